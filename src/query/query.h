@@ -1,0 +1,29 @@
+/*
+ * The vector path, as the rest of the extension sees it: its settings and its
+ * start-up.
+ */
+#ifndef AOSI_QUERY_QUERY_H
+#define AOSI_QUERY_QUERY_H
+
+typedef enum AosiVectorize
+{
+	AOSI_VECTORIZE_OFF,
+	AOSI_VECTORIZE_ON,
+	AOSI_VECTORIZE_REQUIRE
+} AosiVectorize;
+
+typedef enum AosiSimdSetting
+{
+	AOSI_SIMD_SETTING_AUTO,
+	AOSI_SIMD_SETTING_AVX512,
+	AOSI_SIMD_SETTING_AVX2,
+	AOSI_SIMD_SETTING_PORTABLE
+} AosiSimdSetting;
+
+extern int aosi_vectorize;	  /* an AosiVectorize */
+extern int aosi_simd_setting; /* an AosiSimdSetting */
+
+/* Installs the planner's hooks. */
+extern void aosi_query_init(void);
+
+#endif

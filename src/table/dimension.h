@@ -1,0 +1,45 @@
+/*
+ * Dimensions: which partition a row belongs to.
+ *
+ * A table's file stores its dimensions, as a string of bytes, from its first
+ * write on, and those alone give meaning to its partitions' keys.  Both the
+ * stored dimensions and the keys are part of the disk format.  Two rows are in
+ * one partition exactly when their keys are the same bytes.
+ */
+#ifndef AOSI_TABLE_DIMENSION_H
+#define AOSI_TABLE_DIMENSION_H
+
+#include "datatype/timestamp.h"
+#include "lib/stringinfo.h"
+#include "utils/jsonb.h"
+#include "utils/rel.h"
+
+#define AOSI_MAX_DIMENSIONS 8
+#define AOSI_MAX_STORED_DIMENSIONS_BYTES 1024
+#define AOSI_MAX_KEY_BYTES 2048
+
+typedef struct AosiDimensions AosiDimensions;
+
+/* Prepares stored dimensions for use, in the current memory context.  No bytes means none. */
+extern AosiDimensions *aosi_dimensions_open(Relation relation, const uint8 *stored, int size);
+
+/* Appends a row's key.  Runs for each row written, and leaks into the current memory context. */
+extern void aosi_dimensions_key(AosiDimensions *dimensions, const Datum *values,
+								const bool *isnull, StringInfo key);
+
+extern bool aosi_dimensions_use_column(const AosiDimensions *dimensions, AttrNumber attnum);
+
+/* A partition's bounds, as aosi.partitions shows them. */
+extern Jsonb *aosi_key_to_jsonb(const AosiDimensions *dimensions, const uint8 *key, int size);
+
+/* Whether the current user may learn the table's keys, given privileges and row security. */
+extern bool aosi_keys_are_readable(Relation relation, const AosiDimensions *dimensions);
+
+/* A WHERE condition that takes exactly this partition, or NULL if none can be written. */
+extern char *aosi_key_to_condition(const AosiDimensions *dimensions, const uint8 *key, int size);
+
+/* Whether the first time dimension lies wholly before `cutoff`. */
+extern bool aosi_key_is_before(const AosiDimensions *dimensions, const uint8 *key, int size,
+							   TimestampTz cutoff);
+
+#endif

@@ -1,0 +1,89 @@
+/*
+ * A scan: the pieces of a table that a snapshot sees, and their vectors.
+ *
+ * A piece is a segment, or a stretch of a partition's tail.  The list is fixed
+ * when the scan begins and stays readable while the snapshot is held, whatever
+ * writers and purge do.  Only the backend's own thread calls these functions;
+ * any thread may read a piece's fields and a vector that is pinned.
+ *
+ * Pins belong to the current resource owner, like buffer pins, so an error
+ * releases them.
+ */
+#ifndef AOSI_TABLE_SCAN_H
+#define AOSI_TABLE_SCAN_H
+
+#include "storage/itemptr.h"
+#include "storage/spin.h"
+#include "utils/rel.h"
+#include "utils/snapshot.h"
+
+#include "table/predicate.h"
+#include "vector/vector.h"
+
+typedef struct AosiScanPiece
+{
+	uint32 rows;		   /* a vector of the piece has this many */
+	uint32 visible_rows;   /* at least 1 */
+	const uint64 *visible; /* bit set for a visible row, clear past `rows`; NULL if all are */
+	bool all_match;		   /* bounds prove the predicate's quals for every row */
+	struct AosiPieceSource *source;
+} AosiScanPiece;
+
+typedef struct AosiScan
+{
+	Relation relation;
+	Snapshot snapshot;
+	int piece_count;
+	AosiScanPiece *pieces;
+
+	/* For EXPLAIN.  Segments are counted within the partitions that are not skipped. */
+	int64 partitions;
+	int64 partitions_skipped;
+	int64 segments;
+	int64 segments_skipped;
+
+	struct AosiScanPrivate *private;
+} AosiScan;
+
+/* Where the processes of a parallel scan have got to.  It lives in their shared memory. */
+typedef struct AosiScanCursor
+{
+	slock_t mutex;
+	uint64 partition;
+	uint64 row;
+} AosiScanCursor;
+
+/*
+ * Flushes the backend's buffered rows, takes the predicate locks of
+ * SERIALIZABLE, and lists the pieces that may hold a match.  `predicate` may
+ * be NULL.  The scan lives in a child of the current memory context.
+ */
+extern AosiScan *aosi_scan_begin(Relation relation, Snapshot snapshot,
+								 const AosiPredicate *predicate);
+extern void aosi_scan_end(AosiScan *scan);
+
+/*
+ * Pins a column of a piece, loading it if need be, until the piece is
+ * released.  Its type is aosi_attribute_type() of the column, and a column
+ * added later than the rows comes as its default.  Asking again is cheap.
+ */
+extern const AosiVector *aosi_scan_vector(AosiScan *scan, int piece, AttrNumber attnum);
+extern void aosi_scan_release(AosiScan *scan, int piece);
+
+/* True when the scan pins its share of memory, and should release pieces before it takes more. */
+extern bool aosi_scan_is_full(const AosiScan *scan);
+
+/* The column's zone, over visible and invisible rows alike, or NULL if only its vector has it. */
+extern const AosiZone *aosi_scan_zone(const AosiScan *scan, int piece, AttrNumber attnum);
+
+extern void aosi_scan_tid(const AosiScan *scan, int piece, uint32 row, ItemPointer tid);
+
+/*
+ * Each process of a parallel scan begins its own scan with the same snapshot
+ * and claims pieces until it gets -1.  Their lists may be cut differently, so
+ * a claim may hide rows of the piece, even all, that another process has had.
+ */
+extern void aosi_scan_cursor_init(AosiScanCursor *cursor);
+extern int aosi_scan_claim(AosiScan *scan, AosiScanCursor *cursor);
+
+#endif

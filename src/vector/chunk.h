@@ -1,0 +1,33 @@
+/*
+ * Chunks: a vector as it is stored in a segment, encoded and compressed.
+ *
+ * A chunk starts with the id of its encoding.  It is cut into blocks that
+ * decode on their own, so that one row can be had without the rest.  Decoders
+ * trust nothing: any bytes give a sound vector or a status.
+ */
+#ifndef AOSI_VECTOR_CHUNK_H
+#define AOSI_VECTOR_CHUNK_H
+
+#include "vector/vector.h"
+
+/* Copies part of a chunk, which the decoder has checked to lie within it.  May longjmp. */
+typedef void (*AosiChunkReader)(void *context, size_t offset, size_t size, void *into);
+
+/* `vector` comes from aosi_vector_build(). */
+extern AosiStatus aosi_chunk_encode(const AosiVector *vector, AosiScratch *scratch,
+									const uint8_t **bytes, size_t *size);
+
+/* The caller stores the type, row count and zone beside the chunk.  The result has lineage 0. */
+extern AosiStatus aosi_chunk_decode(const uint8_t *bytes, size_t size, AosiType type,
+									uint32_t rows, const AosiZone *zone, AosiScratch *scratch,
+									AosiVector **result);
+
+/* Decodes one row, and reads only the blocks that it needs. */
+extern AosiStatus aosi_chunk_fetch(AosiChunkReader read, void *context, size_t size,
+								   AosiType type, uint32_t rows, const AosiZone *zone,
+								   uint32_t row, AosiScratch *scratch, AosiValue *result);
+
+/* The name of the encoding whose id is a chunk's first byte, or NULL. */
+extern const char *aosi_chunk_encoding_name(uint8_t id);
+
+#endif
