@@ -25,6 +25,13 @@ extern AosiIntern *aosi_intern_init(void *memory, const AosiIntern *from,
  */
 extern bool aosi_intern_add(AosiIntern *intern, const AosiDictionary *more, uint32_t *recode);
 
+/* A private table of lineage 0 with room for that many entries and bytes, or NULL. */
+extern AosiIntern *aosi_intern_create(uint32_t entries, size_t bytes, AosiScratch *scratch);
+
+/* Returns the code of one entry, which it adds if it must, or AOSI_INTERN_FULL. */
+#define AOSI_INTERN_FULL UINT32_MAX
+extern uint32_t aosi_intern_code(AosiIntern *intern, const uint8_t *data, uint32_t size);
+
 extern AosiDictionary aosi_intern_dictionary(const AosiIntern *intern);
 
 #endif

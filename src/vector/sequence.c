@@ -1,0 +1,363 @@
+/*
+ * Bit-packed sequences.  docs/encodings.md gives the format.
+ */
+#include "vector/sequence.h"
+
+#include "vector/layout.h"
+
+#define BLOCK_WORDS (AOSI_BLOCK_ROWS / 64)
+
+/* The first byte of packed numbers is their width in bits, and this flag. */
+#define DELTAS 0x80
+
+/* The first byte of a block. */
+enum
+{
+	NO_NULLS = 0,
+	SOME_NULLS = 1,
+	ONLY_NULLS = 2
+};
+
+/* Number i is base + field i or, with deltas, number i - 1 + step + field i - 1. */
+typedef struct Packing
+{
+	unsigned bits;
+	bool deltas;
+	uint64_t base;
+	uint64_t step;
+} Packing;
+
+static size_t
+bytes_for(size_t bits)
+{
+	return (bits + 7) / 8;
+}
+
+static uint32_t
+block_count(uint32_t rows)
+{
+	return (rows + AOSI_BLOCK_ROWS - 1) / AOSI_BLOCK_ROWS;
+}
+
+static Packing
+choose_packing(const uint64_t *numbers, uint32_t count)
+{
+	uint64_t min = numbers[0];
+	uint64_t max = numbers[0];
+	int64_t min_delta = INT64_MAX;
+	int64_t max_delta = INT64_MIN;
+
+	for (uint32_t i = 1; i < count; i++)
+	{
+		int64_t delta = (int64_t) (numbers[i] - numbers[i - 1]);
+
+		min = aosi_min(min, numbers[i]);
+		max = aosi_max(max, numbers[i]);
+		min_delta = delta < min_delta ? delta : min_delta;
+		max_delta = delta > max_delta ? delta : max_delta;
+	}
+
+	unsigned bits = aosi_bits_needed(max - min);
+	unsigned delta_bits = aosi_bits_needed((uint64_t) max_delta - (uint64_t) min_delta);
+
+	if (count > 2 && delta_bits < bits)
+		return (Packing){delta_bits, true, numbers[0], (uint64_t) min_delta};
+	return (Packing){bits, false, min, 0};
+}
+
+/* Packs numbers less `base`, lowest bit first.  Overshoots by up to 8 bytes. */
+static uint8_t *
+pack(const uint64_t *numbers, uint32_t count, uint64_t base, unsigned bits, uint8_t *into)
+{
+	uint64_t word = 0;
+	unsigned filled = 0;
+
+	for (uint32_t i = 0; i < count && bits > 0; i++)
+	{
+		uint64_t field = numbers[i] - base;
+
+		word |= field << filled;
+		filled += bits;
+		if (filled >= 64)
+		{
+			into = aosi_store(into, word, 8);
+			filled -= 64;
+			word = (field >> 1) >> (bits - filled - 1);
+		}
+	}
+	aosi_store(into, word, 8);
+	return into + bytes_for(filled);
+}
+
+uint8_t *
+aosi_numbers_write(const uint64_t *numbers, uint32_t count, uint8_t *into)
+{
+	Packing packing = choose_packing(numbers, count);
+
+	*into++ = (uint8_t) (packing.bits | (packing.deltas ? DELTAS : 0));
+	into = aosi_store_varint(into, packing.base);
+	if (!packing.deltas)
+		return pack(numbers, count, packing.base, packing.bits, into);
+
+	uint64_t deltas[AOSI_BLOCK_ROWS];
+
+	for (uint32_t i = 0; i + 1 < count; i++)
+		deltas[i] = numbers[i + 1] - numbers[i];
+	into = aosi_store_varint(into, aosi_zigzag((int64_t) packing.step));
+	return pack(deltas, count - 1, packing.step, packing.bits, into);
+}
+
+static Packing
+read_packing(AosiInput *input)
+{
+	uint8_t first = aosi_input_byte(input);
+	Packing packing = {first & (DELTAS - 1), (first & DELTAS) != 0, 0, 0};
+
+	if (!aosi_input_check(input, packing.bits <= 64))
+		packing.bits = 0;
+	packing.base = aosi_input_varint(input, UINT64_MAX);
+	if (packing.deltas)
+		packing.step = (uint64_t) aosi_unzigzag(aosi_input_varint(input, UINT64_MAX));
+	return packing;
+}
+
+/* Reads `count` fields, of which the first starts `skew` bits into the next byte. */
+static bool
+unpack(AosiInput *input, unsigned skew, unsigned bits, uint64_t base, uint32_t count,
+	   uint64_t *restrict numbers)
+{
+	size_t size = bytes_for(skew + (size_t) count * bits);
+	const uint8_t *bytes = aosi_input_bytes(input, size);
+	uint64_t mask = bits == 0 ? 0 : UINT64_MAX >> (64 - bits);
+	uint8_t padded[(AOSI_BLOCK_ROWS + 3) * sizeof(uint64_t)];
+
+	if (bytes == NULL)
+		return false;
+	memcpy(padded, bytes, size);
+	memset(padded + size, 0, 2 * sizeof(uint64_t));
+	if (bits <= 56)
+	{
+		for (size_t i = 0, at = skew; i < count; i++, at += bits)
+			numbers[i] = base + ((aosi_load(padded + at / 8, 8) >> (at % 8)) & mask);
+		return true;
+	}
+	for (size_t i = 0, at = skew; i < count; i++, at += bits)
+	{
+		uint64_t low = aosi_load(padded + at / 8, 8) >> (at % 8);
+		uint64_t high = (uint64_t) padded[at / 8 + 8] << 1 << (63 - at % 8);
+
+		numbers[i] = base + ((low | high) & mask);
+	}
+	return true;
+}
+
+/* Reads the first `count` numbers. */
+static bool
+read_numbers(AosiInput *input, Packing packing, uint64_t *numbers, uint32_t count)
+{
+	if (!packing.deltas)
+		return unpack(input, 0, packing.bits, packing.base, count, numbers);
+	if (!unpack(input, 0, packing.bits, packing.step, count - 1, numbers + 1))
+		return false;
+
+	uint64_t sum = numbers[0] = packing.base;
+
+	for (uint32_t i = 1; i < count; i++)
+		numbers[i] = sum += numbers[i];
+	return true;
+}
+
+bool
+aosi_numbers_read(AosiInput *input, uint64_t *numbers, uint32_t count, uint64_t max)
+{
+	Packing packing = read_packing(input);
+	bool above = false;
+
+	if (!read_numbers(input, packing, numbers, count))
+		return false;
+
+	/* Often the width alone shows that all are in range. */
+	if (!packing.deltas && packing.base <= max &&
+		packing.bits < aosi_bits_needed(max - packing.base))
+		return true;
+	for (uint32_t i = 0; i < count; i++)
+		above |= numbers[i] > max;
+	return aosi_input_check(input, !above);
+}
+
+static uint64_t
+fetch_number(AosiInput *input, uint32_t index)
+{
+	Packing packing = read_packing(input);
+	uint64_t numbers[AOSI_BLOCK_ROWS];
+	size_t at = (size_t) index * packing.bits;
+
+	if (packing.deltas)
+		return read_numbers(input, packing, numbers, index + 1) ? numbers[index] : 0;
+	aosi_input_skip(input, at / 8);
+	return unpack(input, at % 8, packing.bits, packing.base, 1, numbers) ? numbers[0] : 0;
+}
+
+size_t
+aosi_sequence_bound(uint32_t rows, uint32_t width)
+{
+	size_t per_block = sizeof(uint32_t) + 2 + 2 * (size_t) AOSI_MAX_VARINT_BYTES + 1;
+
+	return sizeof(uint32_t) + block_count(rows) * per_block + bytes_for(rows) +
+		   (size_t) rows * width + 2 * sizeof(uint64_t);
+}
+
+static uint8_t *
+write_block(const AosiVector *vector, uint32_t first, uint8_t *into)
+{
+	uint32_t rows = aosi_block_rows(vector->rows, first);
+	uint32_t count = rows;
+	uint64_t codes[AOSI_BLOCK_ROWS];
+
+	aosi_vector_load_block(vector, first, codes);
+	if (vector->nulls != NULL)
+	{
+		count = 0;
+		for (uint32_t i = 0; i < rows; i++)
+		{
+			codes[count] = codes[i];
+			count += !aosi_vector_is_null(vector, first + i);
+		}
+	}
+	if (count == 0)
+	{
+		*into++ = ONLY_NULLS;
+		return into;
+	}
+	*into++ = count == rows ? NO_NULLS : SOME_NULLS;
+	for (uint32_t i = 0; i < rows && count < rows; i += 8)
+		*into++ = (uint8_t) (vector->nulls[(first + i) / 64] >> (i % 64));
+	return aosi_numbers_write(codes, count, into);
+}
+
+uint8_t *
+aosi_sequence_write(const AosiVector *vector, uint8_t *into)
+{
+	uint32_t blocks = vector->width == 0 && vector->nulls == NULL ? 0 : block_count(vector->rows);
+	uint8_t *directory = into + sizeof(uint32_t);
+	uint8_t *next = directory + aosi_directory_size(blocks);
+
+	for (uint32_t block = 0; block < blocks; block++)
+	{
+		aosi_directory_set(directory, block, next);
+		next = write_block(vector, block * AOSI_BLOCK_ROWS, next);
+	}
+	aosi_store(into, (uint64_t) (next - directory), sizeof(uint32_t));
+	return next;
+}
+
+/* Sets a bit for each of a block's rows that is not NULL.  Returns how many there are. */
+static uint32_t
+read_present(AosiInput *input, uint32_t rows, uint64_t present[BLOCK_WORDS])
+{
+	uint8_t form = aosi_input_byte(input);
+	const uint8_t *bitmap = form == SOME_NULLS ? aosi_input_bytes(input, bytes_for(rows)) : NULL;
+	uint32_t count = 0;
+
+	memset(present, form == NO_NULLS ? 0 : 0xFF, BLOCK_WORDS * sizeof(uint64_t));
+	aosi_input_check(input, form <= ONLY_NULLS);
+	if (bitmap != NULL)
+		memcpy(present, bitmap, bytes_for(rows));
+	for (uint32_t i = 0; i < rows; i += 64)
+	{
+		uint64_t *word = &present[i / 64];
+
+		*word = ~aosi_little_endian(*word) & (UINT64_MAX >> (64 - aosi_min(rows - i, 64)));
+		if (form != NO_NULLS)
+			count += (uint32_t) __builtin_popcountll(*word);
+	}
+	return form == NO_NULLS ? rows : count;
+}
+
+/* Returns the number of NULLs. */
+static uint32_t
+read_block(AosiInput *input, AosiVector *vector, uint32_t first, uint64_t max_code)
+{
+	uint32_t rows = aosi_block_rows(vector->rows, first);
+	uint64_t present[BLOCK_WORDS];
+	uint64_t numbers[AOSI_BLOCK_ROWS];
+	uint32_t count = read_present(input, rows, present);
+
+	if (!aosi_input_check(input, count == rows || vector->nulls != NULL) ||
+		(count > 0 && !aosi_numbers_read(input, numbers, count, max_code)))
+		return 0;
+	if (count == rows)
+	{
+		aosi_vector_store_block(vector, first, numbers);
+		return 0;
+	}
+
+	uint64_t codes[AOSI_BLOCK_ROWS] = {0};
+	uint32_t taken = 0;
+
+	for (uint32_t i = 0; i < rows; i += 64)
+	{
+		uint64_t word = present[i / 64];
+
+		((uint64_t *) vector->nulls)[(first + i) / 64] =
+			~word & (UINT64_MAX >> (64 - aosi_min(rows - i, 64)));
+		for (; word != 0; word &= word - 1)
+			codes[i + (uint32_t) __builtin_ctzll(word)] = numbers[taken++];
+	}
+	aosi_vector_store_block(vector, first, codes);
+	return rows - count;
+}
+
+bool
+aosi_sequence_read(AosiInput *input, AosiVector *vector, uint64_t max_code)
+{
+	size_t size = aosi_input_uint32(input);
+	size_t directory = aosi_input_skip(input, size);
+	uint32_t blocks = size == 0 ? 0 : block_count(vector->rows);
+	uint32_t nulls = 0;
+
+	if (!aosi_input_check(input, size > 0 || max_code == 0))
+		return false;
+	if (!aosi_vector_add_codes(vector, aosi_code_width(max_code), input->scratch))
+		return aosi_input_fail(input, AOSI_NO_MEMORY);
+	for (uint32_t block = 0; block < blocks && input->status == AOSI_OK; block++)
+	{
+		aosi_input_seek_block(input, directory, blocks, block);
+		nulls += read_block(input, vector, block * AOSI_BLOCK_ROWS, max_code);
+	}
+	return aosi_input_check(input, input->position == directory + size &&
+									   nulls == vector->zone.null_count);
+}
+
+bool
+aosi_sequence_fetch(AosiInput *input, uint32_t rows, uint32_t row, uint64_t max_code,
+					uint64_t *code)
+{
+	size_t size = aosi_input_uint32(input);
+	size_t directory = aosi_input_skip(input, size);
+	uint32_t index = row % AOSI_BLOCK_ROWS;
+	uint32_t block_rows = aosi_block_rows(rows, row - index);
+	uint64_t present[BLOCK_WORDS];
+
+	*code = 0;
+	if (size == 0)
+		return input->status == AOSI_OK;
+	aosi_input_seek_block(input, directory, block_count(rows), row / AOSI_BLOCK_ROWS);
+
+	bool has_nulls = read_present(input, block_rows, present) < block_rows;
+	uint64_t bit = (uint64_t) 1 << (index % 64);
+	bool found = (present[index / 64] & bit) != 0;
+
+	if (has_nulls)
+	{
+		uint32_t word = index / 64;
+
+		index = (uint32_t) __builtin_popcountll(present[word] & (bit - 1));
+		while (word > 0)
+			index += (uint32_t) __builtin_popcountll(present[--word]);
+	}
+	if (found)
+		*code = fetch_number(input, index);
+	input->position = directory + size;
+	return aosi_input_check(input, *code <= max_code) && found;
+}
