@@ -11,6 +11,43 @@
 #include "lib/stringinfo.h"
 #include "utils/rel.h"
 
+#include "table/dimension_syntax.h"
+
+#define AOSI_LABEL_PROVIDER "aosi"
+
+/* Columns go by name, so that one table's options can be given to another. */
+typedef struct AosiOptions
+{
+	int dimension_count;
+	struct AosiNamedDimension
+	{
+		NameData column;
+		AosiRule rule;
+	} dimensions[AOSI_MAX_DIMENSIONS];
+	char *retention; /* in a standard spelling, or NULL */
+	bool append_only;
+
+	/*
+	 * False once a partition has been offered its parent's options.  Restoring a
+	 * dump attaches it again, which must not undo what was chosen since.
+	 */
+	bool inherit;
+} AosiOptions;
+
+#define AOSI_DEFAULT_OPTIONS ((AosiOptions){.append_only = true, .inherit = true})
+
+extern AosiOptions aosi_options_read(Relation relation);
+
+/* Replaces the labels.  The caller checks the options first, and rewrites the file after. */
+extern void aosi_options_write(Relation relation, const AosiOptions *options);
+
+/* These raise an error for a label that aosi_options_write() could not have written. */
+extern void aosi_parse_table_label(const char *label, AosiOptions *options);
+extern int aosi_parse_column_label(const char *label, AosiRule *rule);
+
+/* The column of a dimension.  Raises an error if there is none. */
+extern Form_pg_attribute aosi_option_column(Relation relation, const char *name);
+
 extern bool aosi_option_append_only(Relation relation);
 
 /* Returns false if the table has no retention. */

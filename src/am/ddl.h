@@ -1,0 +1,16 @@
+/*
+ * aosi's options in DDL.
+ *
+ * PostgreSQL keeps no options for an extension's access method, so they are
+ * taken out of each command before it runs and kept as security labels.
+ */
+#ifndef AOSI_AM_DDL_H
+#define AOSI_AM_DDL_H
+
+/* Buffered rows must be flushed before a command reaches the hook that this installs. */
+extern void aosi_ddl_init(void);
+
+/* Has the table's file checked against its dimensions when the current command ends. */
+extern void aosi_ddl_dimensions_changed(Oid table);
+
+#endif

@@ -1,0 +1,289 @@
+#include "postgres.h"
+
+#include "access/relation.h"
+#include "access/xact.h"
+#include "catalog/partition.h"
+#include "catalog/pg_inherits.h"
+#include "commands/defrem.h"
+
+#include "am/ddl.h"
+#include "am/ddl_options.h"
+#include "compat.h"
+#include "table/dimension.h"
+#include "table/table.h"
+
+typedef struct Change
+{
+	Oid table;
+	bool is_named; /* by the command, and not a partition of that table */
+	AosiSettings settings;
+} Change;
+
+List *
+aosi_settings_take(AosiSettings *settings, List *definitions, bool reset)
+{
+	AosiSettings listed = {0};
+	List *others = NIL;
+	ListCell *cell;
+
+	foreach (cell, definitions)
+	{
+		DefElem *definition = lfirst_node(DefElem, cell);
+
+		if (definition->defnamespace == NULL || strcmp(definition->defnamespace, "aosi") != 0)
+		{
+			others = lappend(others, definition);
+			continue;
+		}
+
+		AosiOption option = aosi_option_by_name(definition->defname);
+
+		if (reset && definition->arg != NULL)
+			ereport(ERROR, (errcode(ERRCODE_SYNTAX_ERROR),
+							errmsg("RESET must not include values for parameters")));
+		if (listed.named[option] && !reset)
+			ereport(ERROR,
+					(errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+					 errmsg("option \"aosi.%s\" specified more than once", definition->defname)));
+		settings->any = settings->named[option] = listed.named[option] = true;
+		if (reset)
+			settings->text[option] = NULL;
+		else if (definition->arg != NULL)
+			settings->text[option] = defGetString(definition);
+		else
+			settings->text[option] = option == AOSI_OPTION_APPEND_ONLY ? "on" : "";
+	}
+	return others;
+}
+
+static bool
+is_partitioned(Relation relation)
+{
+	return relation->rd_rel->relkind == RELKIND_PARTITIONED_TABLE;
+}
+
+bool
+aosi_takes_options(Relation relation)
+{
+	return aosi_is_table(relation) ||
+		   (is_partitioned(relation) && OidIsValid(get_table_am_oid("aosi", true)));
+}
+
+void
+aosi_refuse_options(Relation relation)
+{
+	ereport(ERROR, (errcode(ERRCODE_WRONG_OBJECT_TYPE),
+					errmsg("\"%s\" cannot have aosi options", RelationGetRelationName(relation)),
+					errdetail("Only aosi tables and partitioned tables can."),
+					is_partitioned(relation)
+						? errhint("Run CREATE EXTENSION aosi first.")
+						: errhint("Add USING aosi, or SET ACCESS METHOD aosi, to the command.")));
+}
+
+Form_pg_attribute
+aosi_retention_column(Relation relation, const AosiOptions *options)
+{
+	for (int i = 0; i < options->dimension_count; i++)
+	{
+		Form_pg_attribute column =
+			aosi_option_column(relation, NameStr(options->dimensions[i].column));
+
+		if (aosi_is_time_dimension(aosi_type_family(column->atttypid),
+								   &options->dimensions[i].rule))
+			return column;
+	}
+	return NULL;
+}
+
+/* `own_retention` tells one that was chosen for the table from one that is only its parent's. */
+static void
+check_and_write(Relation relation, AosiOptions *options, bool own_retention)
+{
+	for (int i = 0; i < options->dimension_count; i++)
+		aosi_dimension_check(aosi_option_column(relation, NameStr(options->dimensions[i].column)),
+							 &options->dimensions[i].rule);
+
+	if (options->retention != NULL && !is_partitioned(relation) &&
+		aosi_retention_column(relation, options) == NULL)
+	{
+		ereport(
+			own_retention ? ERROR : NOTICE,
+			(errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+			 errmsg("table \"%s\" cannot have aosi.retention without a time dimension",
+					RelationGetRelationName(relation)),
+			 errhint("Put a date or timestamp column in aosi.dimensions, as in \"ts: 1 day\".")));
+		options->retention = NULL;
+	}
+	aosi_options_write(relation, options);
+}
+
+static void
+apply_settings(AosiOptions *options, const AosiSettings *settings)
+{
+	for (int option = 0; option < AOSI_OPTION_COUNT; option++)
+		if (settings->named[option])
+			aosi_option_set(options, option, settings->text[option]);
+}
+
+static AosiOptions
+options_of(Oid table)
+{
+	Relation relation = relation_open(table, AccessShareLock);
+	AosiOptions options = aosi_options_read(relation);
+
+	relation_close(relation, NoLock);
+	return options;
+}
+
+/* Gives a table each of its parent's options that it lacks.  Returns whether there are any. */
+static bool
+inherit(AosiOptions *options, Oid parent)
+{
+	AosiOptions offered = options_of(parent);
+
+	for (int option = 0; option < AOSI_OPTION_COUNT; option++)
+	{
+		char *text = aosi_option_text(&offered, option);
+
+		if (text == NULL)
+			continue;
+		options->inherit = false;
+		if (aosi_option_text(options, option) == NULL)
+			aosi_option_set(options, option, text);
+	}
+	return !options->inherit;
+}
+
+void
+aosi_options_create(Relation relation, const AosiSettings *settings, Oid parent, Oid like)
+{
+	AosiOptions options = AOSI_DEFAULT_OPTIONS;
+
+	if (!aosi_takes_options(relation))
+	{
+		if (settings->any)
+			aosi_refuse_options(relation);
+		return;
+	}
+	if (OidIsValid(like))
+	{
+		/* A copy is often an archive, whose rows must not expire unasked. */
+		options = options_of(like);
+		options.retention = NULL;
+		options.inherit = true;
+	}
+	if (OidIsValid(parent))
+		inherit(&options, parent);
+	apply_settings(&options, settings);
+	check_and_write(relation, &options, settings->named[AOSI_OPTION_RETENTION]);
+}
+
+void
+aosi_options_adopt(Relation partition)
+{
+	AosiOptions options = aosi_options_read(partition);
+	int dimension_count = options.dimension_count;
+
+	/* pg_upgrade brings the file as it is. */
+	if (IsBinaryUpgrade || !options.inherit ||
+		!inherit(&options, get_partition_parent(RelationGetRelid(partition), true)))
+		return;
+	check_and_write(partition, &options, false);
+	if (options.dimension_count != dimension_count)
+		aosi_ddl_dimensions_changed(RelationGetRelid(partition));
+	CommandCounterIncrement();
+}
+
+void
+aosi_options_attach(Oid partition)
+{
+	ListCell *cell;
+
+	/* Parents come before their partitions.  ATTACH has locked them all. */
+	foreach (cell, find_all_inheritors(partition, AccessShareLock, NULL))
+	{
+		Relation relation = relation_open(lfirst_oid(cell), NoLock);
+
+		if (aosi_takes_options(relation))
+			aosi_options_adopt(relation);
+		relation_close(relation, NoLock);
+	}
+}
+
+static Change *
+make_change(Relation relation, const AosiSettings *settings, bool is_named)
+{
+	Change *change = palloc(sizeof(Change));
+
+	if (!aosi_owns_table(RelationGetRelid(relation)))
+		aclcheck_error(ACLCHECK_NOT_OWNER, OBJECT_TABLE, RelationGetRelationName(relation));
+	*change = (Change){RelationGetRelid(relation), is_named, *settings};
+	return change;
+}
+
+static bool
+same_text(const char *a, const char *b)
+{
+	return a == NULL || b == NULL ? a == b : strcmp(a, b) == 0;
+}
+
+List *
+aosi_changes_plan(Relation relation, const AosiSettings *settings, bool recurse, LOCKMODE lock)
+{
+	List *changes = list_make1(make_change(relation, settings, true));
+	AosiOptions before = aosi_options_read(relation);
+	ListCell *cell;
+
+	if (!is_partitioned(relation))
+		return changes;
+
+	List *tables = find_all_inheritors(RelationGetRelid(relation), lock, NULL);
+
+	for_each_from (cell, tables, 1)
+	{
+		Relation partition = relation_open(lfirst_oid(cell), NoLock);
+
+		if (aosi_takes_options(partition))
+		{
+			Change *change = make_change(partition, settings, false);
+			AosiOptions own = aosi_options_read(partition);
+
+			for (int option = 0; option < AOSI_OPTION_COUNT; option++)
+				change->settings.named[option] &=
+					recurse &&
+					same_text(aosi_option_text(&own, option), aosi_option_text(&before, option));
+			changes = lappend(changes, change);
+		}
+		relation_close(partition, NoLock);
+	}
+	return changes;
+}
+
+void
+aosi_changes_apply(List *changes, bool complete)
+{
+	ListCell *cell;
+
+	foreach (cell, changes)
+	{
+		const Change *change = lfirst(cell);
+		Relation relation = relation_open(change->table, NoLock);
+		AosiOptions options = aosi_options_read(relation);
+
+		apply_settings(&options, &change->settings);
+		options.inherit &= !relation->rd_rel->relispartition;
+		if (change->settings.named[AOSI_OPTION_DIMENSIONS])
+		{
+			aosi_ddl_dimensions_changed(change->table);
+			if (!complete)
+				options.dimension_count = 0;
+		}
+		if (complete)
+			check_and_write(relation, &options,
+							change->is_named || !change->settings.named[AOSI_OPTION_RETENTION]);
+		else
+			aosi_options_write(relation, &options);
+		relation_close(relation, NoLock);
+	}
+	CommandCounterIncrement();
+}

@@ -1,0 +1,94 @@
+#include "postgres.h"
+
+#include "access/multixact.h"
+#include "access/relation.h"
+#include "access/table.h"
+#include "access/xact.h"
+#include "commands/cluster.h"
+#include "commands/tablecmds.h"
+#include "storage/predicate.h"
+#include "utils/snapmgr.h"
+
+#include "am/ddl_rewrite.h"
+#include "compat.h"
+#include "storage/meta.h"
+#include "table/options.h"
+#include "table/table.h"
+
+static bool
+file_fits(Relation relation, const StringInfoData *stored)
+{
+	AosiMeta meta;
+
+	if (RELATION_IS_OTHER_TEMP(relation))
+		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+						errmsg("cannot rewrite temporary tables of other sessions")));
+	if (aosi_meta_read(relation, &meta))
+		return meta.dimensions_size == (uint32) stored->len &&
+			   memcmp(meta.dimensions, stored->data, stored->len) == 0;
+
+	/* Even an empty file must go if a rollback could leave it with the new dimensions. */
+	return relation->rd_createSubid == GetCurrentSubTransactionId();
+}
+
+static void
+copy_rows(Relation source, Relation target)
+{
+	Snapshot snapshot = RegisterSnapshot(GetLatestSnapshot());
+	TableScanDesc scan = table_beginscan(source, snapshot, 0, NULL);
+	TupleTableSlot *read = table_slot_create(source, NULL);
+	TupleTableSlot *written = table_slot_create(target, NULL);
+	CommandId command = GetCurrentCommandId(true);
+
+	while (table_scan_getnextslot(scan, ForwardScanDirection, read))
+	{
+		CHECK_FOR_INTERRUPTS();
+		table_tuple_insert(target, ExecCopySlot(written, read), command, 0, NULL);
+	}
+	table_finish_bulk_insert(target, 0);
+	ExecDropSingleTupleTableSlot(written);
+	ExecDropSingleTupleTableSlot(read);
+	table_endscan(scan);
+	UnregisterSnapshot(snapshot);
+}
+
+/* Like any rewrite by ALTER TABLE, it gives the rows to the current transaction.  Closes `source`.
+ */
+static void
+rewrite(Relation source)
+{
+	Oid table = RelationGetRelid(source);
+	char persistence = source->rd_rel->relpersistence;
+
+	CheckTableNotInUse(source, "ALTER TABLE");
+	TransferPredicateLocksToHeapRelation(source);
+
+	Oid copy = make_new_heap(table, source->rd_rel->reltablespace, source->rd_rel->relam,
+							 persistence, AccessExclusiveLock);
+	Relation target = table_open(copy, AccessExclusiveLock);
+
+	copy_rows(source, target);
+	table_close(target, NoLock);
+	table_close(source, NoLock);
+	finish_heap_swap(table, copy, false, false, true, true, RecentXmin, ReadNextMultiXactId(),
+					 persistence);
+	CommandCounterIncrement();
+}
+
+void
+aosi_match_file_to_dimensions(Oid table)
+{
+	Relation relation = try_relation_open(table, AccessExclusiveLock);
+	StringInfoData stored;
+
+	if (relation == NULL)
+		return;
+	initStringInfo(&stored);
+	aosi_option_stored_dimensions(relation, &stored);
+
+	/* pg_upgrade sets the labels first, and then brings the file that has them. */
+	if (IsBinaryUpgrade || !aosi_is_table(relation) || file_fits(relation, &stored))
+		relation_close(relation, NoLock);
+	else
+		rewrite(relation);
+}

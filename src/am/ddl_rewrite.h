@@ -1,0 +1,13 @@
+/*
+ * Keeping a table's file in step with its dimensions.
+ *
+ * A file keeps the dimensions of its first write for life, so other dimensions
+ * need another file.
+ */
+#ifndef AOSI_AM_DDL_REWRITE_H
+#define AOSI_AM_DDL_REWRITE_H
+
+/* Checks the table's dimensions, and rewrites it if its file has others.  It may be gone. */
+extern void aosi_match_file_to_dimensions(Oid table);
+
+#endif

@@ -1,0 +1,58 @@
+/*
+ * The inside of a partition's key: one part for each dimension, in order.
+ *
+ * A range carries its own bounds, so what a key says about its rows stays true
+ * when the rules of a time zone change.
+ */
+#ifndef AOSI_TABLE_KEY_H
+#define AOSI_TABLE_KEY_H
+
+#include "table/dimension.h"
+
+/* The first byte of a part.  These numbers are part of the disk format. */
+typedef enum AosiPartTag
+{
+	AOSI_PART_NULL = 0,
+	AOSI_PART_VALUE = 1, /* also the infinities and NaN of a dimension of ranges */
+	AOSI_PART_BUCKET = 2,
+	AOSI_PART_RANGE = 3,
+	AOSI_PART_BELOW = 4, /* the first range, whose lower bound the type cannot hold */
+	AOSI_PART_FROM = 5   /* the last range, likewise */
+} AosiPartTag;
+
+typedef struct AosiKeyPart
+{
+	AosiPartTag tag;
+	AosiValue value; /* canonical; points into the key */
+	uint32 bucket;
+
+	/* [from, to), as the column stores them, or times 10^scale for numerics and floats. */
+	int64 from;
+	int64 to;
+
+	/* The part's own bytes. */
+	const uint8 *bytes;
+	int size;
+} AosiKeyPart;
+
+/* Appends the part for one value. */
+extern void aosi_key_append_part(const AosiDimensions *dimensions, AosiDimension *dimension,
+								 Datum datum, bool isnull, StringInfo key);
+
+extern void aosi_key_split(const AosiDimensions *dimensions, const uint8 *key, int size,
+						   AosiKeyPart parts[AOSI_MAX_DIMENSIONS]);
+
+static inline bool
+aosi_part_is_range(const AosiKeyPart *part)
+{
+	return part->tag >= AOSI_PART_RANGE;
+}
+
+/* The first and last position in a range; for numerics, at the rule's scale. */
+extern void aosi_range_positions(const AosiDimension *dimension, const AosiKeyPart *part,
+								 int64 *first, int64 *last);
+
+/* A range's bound as a datum of `*type`, which is the column's or a wider one. */
+extern Datum aosi_bound_to_datum(const AosiDimension *dimension, int64 bound, Oid *type);
+
+#endif
