@@ -1,0 +1,90 @@
+#include "postgres.h"
+
+#include "common/hashfn.h"
+#include "storage/lock.h"
+#include "storage/lwlock.h"
+
+#include "compat.h"
+#include "storage/file_lock.h"
+
+#define LOG_LOCKS 128
+#define LOG_TRANCHE "aosi_log"
+
+/* The heavyweight locks are locks on tuples that cannot exist. */
+#define MAINTENANCE_TUPLE 1
+#define ALLOCATION_TUPLE 2
+
+static LWLockPadded *log_locks;
+
+static LOCKTAG
+tuple_tag(Relation relation, OffsetNumber tuple)
+{
+	LOCKTAG tag;
+
+	SET_LOCKTAG_TUPLE(tag, MyDatabaseId, RelationGetRelid(relation), InvalidBlockNumber, tuple);
+	return tag;
+}
+
+bool
+aosi_maintenance_lock(Relation relation, bool wait)
+{
+	LOCKTAG tag = tuple_tag(relation, MAINTENANCE_TUPLE);
+
+	return LockAcquire(&tag, ExclusiveLock, false, !wait) != LOCKACQUIRE_NOT_AVAIL;
+}
+
+void
+aosi_maintenance_unlock(Relation relation)
+{
+	LOCKTAG tag = tuple_tag(relation, MAINTENANCE_TUPLE);
+
+	LockRelease(&tag, ExclusiveLock, false);
+}
+
+bool
+aosi_allocation_lock(Relation relation, LOCKMODE mode, bool wait)
+{
+	LOCKTAG tag = tuple_tag(relation, ALLOCATION_TUPLE);
+
+	return LockAcquire(&tag, mode, false, !wait) != LOCKACQUIRE_NOT_AVAIL;
+}
+
+void
+aosi_allocation_unlock(Relation relation, LOCKMODE mode)
+{
+	LOCKTAG tag = tuple_tag(relation, ALLOCATION_TUPLE);
+
+	LockRelease(&tag, mode, false);
+}
+
+uint64
+aosi_file_id(Relation relation)
+{
+	/* Temporary files are numbered per backend. */
+	return hash_bytes_extended((const unsigned char *) &AOSI_LOCATOR(relation),
+							   sizeof(RelFileLocator), (uint32) relation->rd_backend);
+}
+
+void
+aosi_log_lock(Relation relation)
+{
+	LWLockAcquire(&log_locks[aosi_file_id(relation) % LOG_LOCKS].lock, LW_EXCLUSIVE);
+}
+
+void
+aosi_log_unlock(Relation relation)
+{
+	LWLockRelease(&log_locks[aosi_file_id(relation) % LOG_LOCKS].lock);
+}
+
+void
+aosi_locks_shmem_request(void)
+{
+	RequestNamedLWLockTranche(LOG_TRANCHE, LOG_LOCKS);
+}
+
+void
+aosi_locks_shmem_init(void)
+{
+	log_locks = GetNamedLWLockTranche(LOG_TRANCHE);
+}

@@ -1,0 +1,31 @@
+/*
+ * The locks that guard a table's file, in the order in which they are taken.
+ *
+ * - Maintenance: held by whoever freezes, rewrites segments or sweeps.  Readers
+ *   and writers never wait for it.
+ * - Allocation: shared by writers from allocating a blob until they publish it.
+ * - Log: a lightweight lock, held to compose and append one record.
+ */
+#ifndef AOSI_STORAGE_FILE_LOCK_H
+#define AOSI_STORAGE_FILE_LOCK_H
+
+#include "storage/lockdefs.h"
+#include "utils/rel.h"
+
+extern bool aosi_maintenance_lock(Relation relation, bool wait);
+extern void aosi_maintenance_unlock(Relation relation);
+
+extern bool aosi_allocation_lock(Relation relation, LOCKMODE mode, bool wait);
+extern void aosi_allocation_unlock(Relation relation, LOCKMODE mode);
+
+/* Tables may share a log lock, so a backend holds only one. */
+extern void aosi_log_lock(Relation relation);
+extern void aosi_log_unlock(Relation relation);
+
+/* Identifies the table's present file among all of the server's. */
+extern uint64 aosi_file_id(Relation relation);
+
+extern void aosi_locks_shmem_request(void);
+extern void aosi_locks_shmem_init(void);
+
+#endif

@@ -1,0 +1,129 @@
+#include "postgres.h"
+
+#include "access/xlog.h"
+#include "storage/smgr.h"
+
+#include "storage/meta.h"
+#include "storage/space.h"
+
+#define FIRST_LOG_BLOCK AOSI_FIXED_BLOCKS
+#define INITIAL_BLOCKS (FIRST_LOG_BLOCK + 1)
+
+static const AosiStamp meta_stamp = {AOSI_PAGE_META, 0, 0};
+
+static uint32
+stored_size(const AosiMeta *meta)
+{
+	return offsetof(AosiMeta, dimensions) + meta->dimensions_size;
+}
+
+static void
+fill_page(Page page, const AosiMeta *meta)
+{
+	memcpy(aosi_page_payload(page), meta, stored_size(meta));
+	aosi_page_finish(page, stored_size(meta));
+}
+
+/*
+ * Tells a file whose creation has not finished from one that lost its metapage.
+ * The first pages are written together, and are durable before the file grows.
+ */
+static bool
+is_unwritten(Relation relation)
+{
+	BlockNumber blocks = RelationGetNumberOfBlocks(relation);
+	Buffer buffer;
+	bool unwritten;
+
+	if (blocks != INITIAL_BLOCKS)
+		return blocks < INITIAL_BLOCKS;
+	buffer = ReadBuffer(relation, FIRST_LOG_BLOCK);
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	unwritten = PageIsNew(BufferGetPage(buffer));
+	UnlockReleaseBuffer(buffer);
+	return unwritten;
+}
+
+bool
+aosi_meta_read(Relation relation, AosiMeta *meta)
+{
+	AosiPageCopy page;
+
+	/* The target block saves asking for the file's size.  Truncation resets it. */
+	if (RelationGetTargetBlock(relation) != AOSI_META_BLOCK &&
+		RelationGetNumberOfBlocks(relation) == 0)
+		return false;
+	if (!aosi_page_read(relation, AOSI_META_BLOCK, meta_stamp, &page))
+	{
+		if (is_unwritten(relation))
+			return false;
+		/* Another backend may have created it just now. */
+		if (!aosi_page_read(relation, AOSI_META_BLOCK, meta_stamp, &page))
+			aosi_report_damage(relation, AOSI_META_BLOCK, "The metapage is missing.");
+	}
+	RelationSetTargetBlock(relation, AOSI_META_BLOCK);
+
+	memcpy(meta, page.payload, Min(page.size, sizeof(AosiMeta)));
+	if (page.size < offsetof(AosiMeta, incarnation) || meta->magic != AOSI_MAGIC)
+		aosi_report_damage(relation, AOSI_META_BLOCK, "The metapage has no magic number.");
+	if (meta->version != AOSI_FORMAT_VERSION)
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("aosi table \"%s\" has format version %u, and this build reads version %d",
+					   RelationGetRelationName(relation), meta->version, AOSI_FORMAT_VERSION),
+				errhint("Install the version of aosi that wrote the table, or a later one."));
+	if (page.size < offsetof(AosiMeta, dimensions) || page.size > sizeof(AosiMeta) ||
+		page.size != stored_size(meta) || meta->checkpoint_extent_count > AOSI_CHECKPOINT_EXTENTS)
+		aosi_report_damage(relation, AOSI_META_BLOCK, "The metapage has a wrong size.");
+	return true;
+}
+
+void
+aosi_meta_create(Relation relation, const uint8 *dimensions, uint32 size)
+{
+	AosiMeta meta = {.magic = AOSI_MAGIC, .version = AOSI_FORMAT_VERSION};
+	BlockNumber blocks = RelationGetNumberOfBlocks(relation);
+	Buffer buffers[INITIAL_BLOCKS];
+	Page pages[INITIAL_BLOCKS];
+	GenericXLogState *state;
+	XLogRecPtr lsn;
+
+	if (size > AOSI_META_DIMENSIONS_BYTES)
+		elog(ERROR, "dimensions of %u bytes do not fit the metapage", size);
+	meta.incarnation = aosi_random_id();
+	meta.end = (AosiLogPoint){.token = meta.incarnation, .block = FIRST_LOG_BLOCK};
+	meta.start = meta.replay = meta.end;
+	meta.dimensions_size = size;
+	memcpy(meta.dimensions, dimensions, size);
+
+	if (blocks < INITIAL_BLOCKS)
+		aosi_space_extend(relation, INITIAL_BLOCKS - blocks);
+	state = GenericXLogStart(relation);
+	for (BlockNumber block = 0; block < INITIAL_BLOCKS; block++)
+	{
+		buffers[block] = ReadBuffer(relation, block);
+		LockBuffer(buffers[block], BUFFER_LOCK_EXCLUSIVE);
+		pages[block] = GenericXLogRegisterBuffer(state, buffers[block], GENERIC_XLOG_FULL_IMAGE);
+	}
+	aosi_page_init(pages[AOSI_META_BLOCK], meta_stamp);
+	fill_page(pages[AOSI_META_BLOCK], &meta);
+	aosi_page_init(pages[AOSI_SPACE_BLOCK], (AosiStamp){AOSI_PAGE_SPACE, 0, 0});
+	aosi_page_finish(pages[AOSI_SPACE_BLOCK], 0);
+	aosi_page_init(pages[FIRST_LOG_BLOCK], (AosiStamp){AOSI_PAGE_LOG, meta.incarnation, 0});
+	aosi_page_finish(pages[FIRST_LOG_BLOCK], 0);
+	lsn = GenericXLogFinish(state);
+	for (BlockNumber block = 0; block < INITIAL_BLOCKS; block++)
+		UnlockReleaseBuffer(buffers[block]);
+	if (RelationNeedsWAL(relation))
+		XLogFlush(lsn);
+}
+
+void
+aosi_meta_write(Relation relation, const AosiMeta *meta, GenericXLogState *state)
+{
+	Buffer buffer = ReadBuffer(relation, AOSI_META_BLOCK);
+
+	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
+	fill_page(GenericXLogRegisterBuffer(state, buffer, 0), meta);
+	GenericXLogFinish(state);
+	UnlockReleaseBuffer(buffer);
+}

@@ -1,0 +1,235 @@
+#include "postgres.h"
+
+#include "access/generic_xlog.h"
+#include "access/transam.h"
+#include "catalog/storage.h"
+#include "storage/lmgr.h"
+#include "storage/proc.h"
+#include "utils/snapmgr.h"
+
+#include "storage/space.h"
+#include "storage/stop_point.h"
+
+/* The space page is an array of these, in block order. */
+typedef struct FreeExtent
+{
+	AosiExtent extent;
+	uint64 retired_at; /* the next transaction id at that time; 0 once nobody can hold it */
+} FreeExtent;
+
+#define MAX_FREE_EXTENTS (AOSI_PAYLOAD_SIZE / sizeof(FreeExtent))
+
+static const AosiStamp space_stamp = {AOSI_PAGE_SPACE, 0, 0};
+
+typedef struct Space
+{
+	Relation relation;
+	Buffer buffer;
+	FreeExtent *items;
+	uint32 count;
+} Space;
+
+static bool
+is_reusable(Relation relation, uint64 retired_at)
+{
+	FullTransactionId xid = FullTransactionIdFromU64(retired_at);
+
+	if (retired_at == 0)
+		return true;
+	if (!GlobalVisCheckRemovableFullXid(relation, xid))
+		return false;
+
+	/* The horizon of a temporary table ignores our own cursors. */
+	return !RelationUsesLocalBuffers(relation) || !TransactionIdIsValid(MyProc->xmin) ||
+		   U64FromFullTransactionId(ReadNextFullTransactionId()) - retired_at > PG_INT32_MAX ||
+		   TransactionIdPrecedes(XidFromFullTransactionId(xid), MyProc->xmin);
+}
+
+/*
+ * Locks the space page and copies its list, with room for `extra` more.
+ *
+ * Extending a file leaves no WAL, so after recovery the list may name blocks
+ * past the end.  They are dropped here, before anyone can extend it again.
+ */
+static Space
+open_space(Relation relation, uint32 extra)
+{
+	Space space = {.relation = relation};
+	BlockNumber blocks;
+	Page page;
+
+	space.buffer = aosi_page_lock(relation, AOSI_SPACE_BLOCK, space_stamp);
+	page = BufferGetPage(space.buffer);
+	space.count = aosi_page_payload_size(page) / sizeof(FreeExtent);
+	space.items = palloc((space.count + extra) * sizeof(FreeExtent));
+	memcpy(space.items, aosi_page_payload(page), space.count * sizeof(FreeExtent));
+	blocks = space.count > 0 ? RelationGetNumberOfBlocks(relation) : 0;
+	for (uint32 i = 0; i < space.count; i++)
+	{
+		AosiExtent *extent = &space.items[i].extent;
+
+		extent->count = extent->first < blocks ? Min(extent->count, blocks - extent->first) : 0;
+		if (is_reusable(relation, space.items[i].retired_at))
+			space.items[i].retired_at = 0;
+	}
+	return space;
+}
+
+static int
+compare_by_block(const void *a, const void *b)
+{
+	BlockNumber left = ((const FreeExtent *) a)->extent.first;
+	BlockNumber right = ((const FreeExtent *) b)->extent.first;
+
+	return (left > right) - (left < right);
+}
+
+static int
+compare_largest_first(const void *a, const void *b)
+{
+	uint32 left = ((const FreeExtent *) a)->extent.count;
+	uint32 right = ((const FreeExtent *) b)->extent.count;
+
+	return (left < right) - (left > right);
+}
+
+/* Drops empty extents, joins neighbours, and keeps the largest if the page cannot hold all. */
+static void
+tidy(Space *space)
+{
+	uint32 kept = 0;
+
+	qsort(space->items, space->count, sizeof(FreeExtent), compare_by_block);
+	for (uint32 i = 0; i < space->count; i++)
+	{
+		FreeExtent item = space->items[i];
+		FreeExtent *last = kept > 0 ? &space->items[kept - 1] : NULL;
+
+		if (last != NULL && last->retired_at == item.retired_at &&
+			last->extent.first + last->extent.count == item.extent.first)
+			last->extent.count += item.extent.count;
+		else if (item.extent.count > 0)
+			space->items[kept++] = item;
+	}
+	space->count = Min(kept, MAX_FREE_EXTENTS);
+	if (kept > MAX_FREE_EXTENTS)
+	{
+		qsort(space->items, kept, sizeof(FreeExtent), compare_largest_first);
+		qsort(space->items, space->count, sizeof(FreeExtent), compare_by_block);
+	}
+}
+
+static void
+close_space(Space *space)
+{
+	Page page = BufferGetPage(space->buffer);
+	uint32 size;
+
+	tidy(space);
+	size = space->count * sizeof(FreeExtent);
+	if (size != aosi_page_payload_size(page) ||
+		memcmp(aosi_page_payload(page), space->items, size) != 0)
+	{
+		GenericXLogState *state = GenericXLogStart(space->relation);
+
+		page = GenericXLogRegisterBuffer(state, space->buffer, 0);
+		memcpy(aosi_page_payload(page), space->items, size);
+		aosi_page_finish(page, size);
+		GenericXLogFinish(state);
+	}
+	UnlockReleaseBuffer(space->buffer);
+	pfree(space->items);
+}
+
+BlockNumber
+aosi_space_extend(Relation relation, uint32 pages)
+{
+	BlockNumber first = InvalidBlockNumber;
+
+	aosi_stop_point("extend-file");
+	LockRelationForExtension(relation, ExclusiveLock);
+	for (uint32 i = 0; i < pages; i++)
+	{
+		Buffer buffer = ReadBuffer(relation, P_NEW);
+
+		if (i == 0)
+			first = BufferGetBlockNumber(buffer);
+		ReleaseBuffer(buffer);
+	}
+	UnlockRelationForExtension(relation, ExclusiveLock);
+	return first;
+}
+
+int
+aosi_space_allocate(Relation relation, uint32 pages, AosiExtent *extents, int limit)
+{
+	Space space = open_space(relation, 0);
+	int count = 0;
+
+	/* Lowest blocks first, so that free space gathers at the file's end. */
+	for (uint32 i = 0; i < space.count && pages > 0; i++)
+	{
+		AosiExtent *extent = &space.items[i].extent;
+		uint32 taken = Min(extent->count, pages);
+
+		if (space.items[i].retired_at != 0 || taken == 0 || (count == limit - 1 && taken < pages))
+			continue;
+		extents[count++] = (AosiExtent){extent->first, taken};
+		extent->first += taken;
+		extent->count -= taken;
+		pages -= taken;
+	}
+	close_space(&space);
+	if (pages > 0)
+		extents[count++] = (AosiExtent){aosi_space_extend(relation, pages), pages};
+	return count;
+}
+
+AosiRanges
+aosi_space_listed(Relation relation)
+{
+	AosiRanges blocks = {0};
+	AosiPageCopy page;
+	const FreeExtent *items = (const FreeExtent *) page.payload;
+
+	if (!aosi_page_read(relation, AOSI_SPACE_BLOCK, space_stamp, &page))
+		aosi_report_damage(relation, AOSI_SPACE_BLOCK, "The list of free space is missing.");
+	for (uint32 i = 0; i < page.size / sizeof(FreeExtent); i++)
+		aosi_ranges_add(&blocks, items[i].extent.first,
+						(uint64) items[i].extent.first + items[i].extent.count);
+	return blocks;
+}
+
+void
+aosi_space_retire(Relation relation, const AosiRanges *blocks)
+{
+	uint64 now = U64FromFullTransactionId(ReadNextFullTransactionId());
+	Space space = open_space(relation, blocks->count);
+
+	for (uint32 i = 0; i < blocks->count; i++)
+	{
+		AosiRange range = blocks->items[i];
+
+		space.items[space.count++] = (FreeExtent){{range.first, range.end - range.first}, now};
+	}
+	close_space(&space);
+}
+
+BlockNumber
+aosi_space_truncate(Relation relation, BlockNumber least, bool apply)
+{
+	AosiRanges listed = aosi_space_listed(relation);
+	BlockNumber blocks = RelationGetNumberOfBlocks(relation);
+	uint32 last = aosi_ranges_seek(&listed, blocks - 1);
+	Space space;
+
+	if (last == listed.count || listed.items[last].first + least > blocks)
+		return 0;
+	if (apply)
+	{
+		RelationTruncate(relation, listed.items[last].first);
+		space = open_space(relation, 0);
+		close_space(&space);
+	}
+	return blocks - listed.items[last].first;
+}

@@ -1,0 +1,35 @@
+/*
+ * Free space: the blocks of a table that may be written again.
+ *
+ * Nothing frees a page.  Purge sweeps: whatever the table does not use is
+ * retired under the next transaction id, and is reused once no snapshot is that
+ * old.  So a crash or an error between allocating and publishing loses nothing.
+ *
+ * A sweep must not take a page that a writer has yet to publish.  Writers hold
+ * either the log lock or the allocation lock from one step to the other.
+ */
+#ifndef AOSI_STORAGE_SPACE_H
+#define AOSI_STORAGE_SPACE_H
+
+#include "storage/page.h"
+#include "storage/ranges.h"
+
+/* Fills `extents` with `pages` blocks, in at most `limit` extents, and returns how many. */
+extern int aosi_space_allocate(Relation relation, uint32 pages, AosiExtent *extents, int limit);
+
+/* Adds zeroed blocks to the file and returns the first. */
+extern BlockNumber aosi_space_extend(Relation relation, uint32 pages);
+
+/* The blocks that are retired or free, as a normal list. */
+extern AosiRanges aosi_space_listed(Relation relation);
+
+/* Lists blocks that nothing uses any more.  If they are too scattered, the next sweep gets some. */
+extern void aosi_space_retire(Relation relation, const AosiRanges *blocks);
+
+/*
+ * Cuts listed blocks off the file's end, if there are at least `least`.  With
+ * `apply` false it only counts them; else the caller has AccessExclusiveLock.
+ */
+extern BlockNumber aosi_space_truncate(Relation relation, BlockNumber least, bool apply);
+
+#endif
