@@ -1,0 +1,104 @@
+/*
+ * The objects in the arena: how they are found, evicted and reclaimed.
+ *
+ * Everything here is derived from the tables' pages, so any object may vanish
+ * when nobody has it pinned.  An object that is dropped or replaced while
+ * pinned is freed by the last unpin.  A pin belongs to the resource owner that
+ * was current when it was taken.
+ */
+#ifndef AOSI_MEMORY_CACHE_H
+#define AOSI_MEMORY_CACHE_H
+
+#include "lib/ilist.h"
+#include "nodes/pg_list.h"
+#include "port/atomics.h"
+
+typedef enum AosiObjectKind
+{
+	AOSI_OBJECT_DIRECTORY,
+	AOSI_OBJECT_VECTOR,
+	AOSI_OBJECT_SIEVE,
+	AOSI_OBJECT_DICTIONARY
+} AosiObjectKind;
+
+typedef struct AosiObjectKey
+{
+	uint64 file; /* aosi_file_id() */
+	uint64 id;
+	uint32 column;
+	uint32 kind;
+} AosiObjectKey;
+
+typedef struct AosiObject
+{
+	/* Set by its creator, before it is published. */
+	AosiObjectKey key;
+	uint64 version;
+	uint64 partition;
+
+	void *data; /* aligned to 64 */
+	Size size;  /* of all its memory */
+
+	/* The cache's own. */
+	Size own_size;
+	struct AosiObject *needs;
+	struct AosiObject *next;
+	dlist_node clock;
+	dlist_head parts;
+	pg_atomic_uint32 references;
+	uint8 usage;
+	bool published;
+} AosiObject;
+
+typedef struct AosiPin
+{
+	AosiObject *object; /* NULL if there is none */
+	int slot;
+} AosiPin;
+
+typedef struct AosiObjectUse
+{
+	AosiObjectKey key;
+	uint64 partition;
+	Size size;
+} AosiObjectUse;
+
+typedef struct AosiCacheCounters
+{
+	uint64 objects;
+	uint64 hits;
+	uint64 loads;
+	uint64 evictions;
+	uint64 pinned; /* objects that a backend is using now */
+} AosiCacheCounters;
+
+extern AosiPin aosi_cache_find(AosiObjectKey key);
+
+/* Makes an object that nobody else sees yet, evicting others if it must.  May give none. */
+extern AosiPin aosi_cache_create(AosiObjectKey key, Size size);
+
+/* Keeps `needed` alive for as long as `object` is. */
+extern void aosi_cache_depend(AosiObject *object, AosiObject *needed);
+
+/* If the key is taken, either replaces that object or returns false. */
+extern bool aosi_cache_publish(AosiObject *object, bool replace);
+
+/* Does nothing for a pin that has no object, and leaves it so. */
+extern void aosi_cache_unpin(AosiPin *pin);
+
+extern void aosi_cache_drop(AosiObject *object);
+extern void aosi_cache_drop_file(uint64 file);
+
+/* More memory, zeroed, that is freed with the object.  May be NULL.  Callers serialise these. */
+extern void *aosi_cache_allocate_part(AosiObject *object, Size size);
+extern void aosi_cache_free_part(AosiObject *object, void *memory);
+
+/* A list of AosiObjectUse. */
+extern List *aosi_cache_uses(uint64 file);
+extern AosiCacheCounters aosi_cache_counters(void);
+
+extern void aosi_cache_shmem_request(void);
+extern void aosi_cache_shmem_init(void);
+extern void aosi_cache_init(void);
+
+#endif

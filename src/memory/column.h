@@ -1,0 +1,49 @@
+/*
+ * The vectors of pieces' columns, kept in the arena, and their sieves.
+ *
+ * A vector for which the arena has no room lives in the current memory context
+ * instead, so a full arena never fails a query.
+ */
+#ifndef AOSI_MEMORY_COLUMN_H
+#define AOSI_MEMORY_COLUMN_H
+
+#include "memory/cache.h"
+#include "memory/dictionary.h"
+#include "memory/piece.h"
+
+/* A vector and what keeps it alive.  Zeroed, it holds none. */
+typedef struct AosiColumn
+{
+	const AosiVector *vector;
+	Size size;
+	AosiPin pin;
+	void *private_memory;
+} AosiColumn;
+
+/* Returns false if the column is not in the arena. */
+extern bool aosi_column_find(const AosiPiece *piece, uint32 column, AosiColumn *result);
+
+/* Loads a segment's column; or for a tail's piece builds it from `values`. */
+extern void aosi_column_load(Relation relation, const AosiPiece *piece, uint32 column,
+							 const AosiValue *values, AosiColumn *result);
+
+/* Copies a vector to the current memory context. */
+extern void aosi_column_keep_private(const AosiVector *vector, AosiColumn *result);
+
+extern void aosi_column_release(AosiColumn *column);
+
+/* False proves that no row of the segment has this value, which is of the stored type. */
+extern bool aosi_column_may_contain(Relation relation, const AosiPiece *piece, uint32 column,
+									AosiValue value);
+
+/* Frees the vectors of a piece that is gone. */
+extern void aosi_columns_forget(const AosiPiece *piece);
+
+/* Builds a vector anew from its values, as a type of the same length. */
+extern AosiStatus aosi_vector_rebuild(const AosiVector *stored, AosiType type, AosiScratch *scratch,
+									  AosiVector **result);
+
+/* Empty scratch space for one step that calls no other user of it. */
+extern AosiScratch *aosi_backend_scratch(void);
+
+#endif

@@ -1,0 +1,360 @@
+#include "postgres.h"
+
+#include "access/transam.h"
+#include "access/xact.h"
+#include "miscadmin.h"
+#include "storage/lwlock.h"
+#include "utils/memutils.h"
+
+#include "epoch/status.h"
+#include "memory/arena.h"
+#include "memory/replay.h"
+#include "memory/resident.h"
+#include "storage/file_lock.h"
+
+#define MAX_PRIVATE_RESIDENTS 8
+
+/* A private directory is given up for another try at the arena after this long, per byte. */
+#define PRIVATE_MICROSECONDS_PER_BYTE 10
+
+typedef struct AosiResident
+{
+	LWLock lock;
+	bool loaded;
+	bool broken; /* set while replaying, so that an error leaves it set */
+	AosiDirectory directory;
+
+	/* For a private one. */
+	MemoryContext context;
+	TimestampTz made_at;
+} AosiResident;
+
+/*
+ * Replay cannot stop halfway for want of memory.  When the arena is full it
+ * goes on in private memory, and the directory is then thrown away.
+ */
+typedef struct ResidentAllocator
+{
+	AosiAllocator base;
+	AosiObject *object;
+	MemoryContext context;
+	bool spilled;
+} ResidentAllocator;
+
+typedef enum Outcome
+{
+	UP_TO_DATE,
+	START_AFRESH,
+	ARENA_FULL
+} Outcome;
+
+static const AosiDirectory empty_directory;
+static List *private_residents;
+static MemoryContext replay_context;
+
+static void *
+allocate(AosiAllocator *base, Size size)
+{
+	ResidentAllocator *self = (ResidentAllocator *) base;
+
+	if (self->object != NULL && !self->spilled)
+	{
+		void *memory = aosi_cache_allocate_part(self->object, size);
+
+		if (memory != NULL)
+			return memory;
+		self->spilled = true;
+	}
+	return MemoryContextAllocExtended(self->context, size, MCXT_ALLOC_HUGE | MCXT_ALLOC_ZERO);
+}
+
+static void
+deallocate(AosiAllocator *base, void *memory)
+{
+	if (aosi_arena_contains(memory))
+		aosi_cache_free_part(((ResidentAllocator *) base)->object, memory);
+	else
+		pfree(memory);
+}
+
+/* A page may be gone because purge has trimmed the log since.  If it has not, that is damage. */
+static Outcome
+lost_page(Relation relation, const AosiMeta *meta, BlockNumber block)
+{
+	AosiMeta now;
+
+	if (aosi_meta_read(relation, &now) && now.checkpoint_id == meta->checkpoint_id)
+		aosi_report_damage(relation, block, "The page does not continue the table's log.");
+	return START_AFRESH;
+}
+
+static BlockNumber
+load_checkpoint(Relation relation, const AosiMeta *meta, AosiDirectory *directory,
+				AosiAllocator *allocator)
+{
+	AosiBlob blob = aosi_log_checkpoint(meta);
+	AosiRecord record = {.bytes = palloc(meta->checkpoint_size), .size = meta->checkpoint_size};
+	BlockNumber lost = aosi_blob_try_read(relation, &blob, 0, record.size, record.bytes);
+
+	directory->file = aosi_file_id(relation);
+	directory->incarnation = meta->incarnation;
+	directory->at = meta->replay;
+	directory->counters.next_partition = 1;
+	if (lost == InvalidBlockNumber)
+		aosi_check_status(relation, aosi_blob_block(&blob, 0),
+						  aosi_replay(directory, allocator, &record));
+	return lost;
+}
+
+static Outcome
+replay_log(Relation relation, const AosiMeta *meta, AosiResident *resident,
+		   ResidentAllocator *allocator)
+{
+	AosiDirectory *directory = &resident->directory;
+	bool fresh = !resident->loaded;
+	AosiLogReader reader;
+
+	if (fresh)
+	{
+		BlockNumber lost = load_checkpoint(relation, meta, directory, &allocator->base);
+
+		if (lost != InvalidBlockNumber)
+			return lost_page(relation, meta, lost);
+		resident->loaded = true;
+	}
+	else if (directory->at.position < meta->start.position)
+		return START_AFRESH;
+
+	aosi_log_reader_init(&reader, relation, meta->incarnation, directory->at);
+	while (reader.at.position < meta->end.position && !allocator->spilled)
+	{
+		AosiRecord record;
+
+		MemoryContextReset(replay_context);
+		if (!aosi_log_read_record(&reader, meta->end.position, &record))
+			break;
+		directory->at = reader.at;
+		aosi_check_status(relation, record.blocks[0],
+						  aosi_replay(directory, &allocator->base, &record));
+	}
+	if (allocator->spilled)
+		return ARENA_FULL;
+	if (directory->at.position == meta->end.position && directory->at.token == meta->end.token)
+		return UP_TO_DATE;
+
+	/* An old directory may be that of another copy of the file, which has diverged. */
+	return fresh ? lost_page(relation, meta, reader.at.block) : START_AFRESH;
+}
+
+/* The caller holds the resident's lock exclusively, or is alone with it. */
+static Outcome
+catch_up(Relation relation, AosiMeta *meta, AosiResident *resident, AosiObject *object)
+{
+	ResidentAllocator allocator = {{allocate, deallocate}, object, resident->context};
+	MemoryContext old;
+	Outcome outcome;
+
+	/* Read under the lock, the metapage cannot be older than the directory. */
+	if (resident->broken || !aosi_meta_read(relation, meta) ||
+		(resident->loaded && meta->incarnation != resident->directory.incarnation))
+		return START_AFRESH;
+	if (replay_context == NULL)
+		replay_context =
+			AllocSetContextCreate(TopMemoryContext, "aosi replay", ALLOCSET_DEFAULT_SIZES);
+	if (object != NULL)
+		allocator.context = replay_context;
+
+	resident->broken = true;
+	old = MemoryContextSwitchTo(replay_context);
+	outcome = replay_log(relation, meta, resident, &allocator);
+	MemoryContextSwitchTo(old);
+	MemoryContextReset(replay_context);
+	resident->broken = outcome != UP_TO_DATE;
+	return outcome;
+}
+
+static void
+drop_private(AosiResident *resident)
+{
+	private_residents = list_delete_ptr(private_residents, resident);
+	MemoryContextDelete(resident->context);
+}
+
+static AosiResident *
+make_private(Relation relation)
+{
+	MemoryContext context;
+	MemoryContext old;
+	AosiResident *resident;
+
+	if (list_length(private_residents) >= MAX_PRIVATE_RESIDENTS)
+		drop_private(linitial(private_residents));
+	context = AllocSetContextCreate(TopMemoryContext, "aosi directory", ALLOCSET_DEFAULT_SIZES);
+	resident = MemoryContextAllocZero(context, sizeof(AosiResident));
+	LWLockInitialize(&resident->lock, aosi_arena_tranche());
+	resident->context = context;
+	resident->made_at = GetCurrentStatementStartTimestamp();
+	resident->directory.file = aosi_file_id(relation);
+	old = MemoryContextSwitchTo(TopMemoryContext);
+	private_residents = lappend(private_residents, resident);
+	MemoryContextSwitchTo(old);
+	return resident;
+}
+
+static AosiResident *
+find_private(uint64 file)
+{
+	ListCell *cell;
+
+	foreach (cell, private_residents)
+	{
+		AosiResident *resident = lfirst(cell);
+
+		if (resident->directory.file != file)
+			continue;
+		if (GetCurrentStatementStartTimestamp() - resident->made_at <=
+			(int64) MemoryContextMemAllocated(resident->context, false) *
+				PRIVATE_MICROSECONDS_PER_BYTE)
+			return resident;
+		drop_private(resident);
+		break;
+	}
+	return NULL;
+}
+
+/* A new one is published empty, so that backends wait for one load and do not each start theirs. */
+static AosiPin
+find_shared(uint64 file, uint64 incarnation)
+{
+	AosiObjectKey key = {file, incarnation, 0, AOSI_OBJECT_DIRECTORY};
+
+	for (;;)
+	{
+		AosiPin pin = aosi_cache_find(key);
+		AosiResident *resident;
+
+		if (pin.object != NULL)
+			return pin;
+		pin = aosi_cache_create(key, sizeof(AosiResident));
+		if (pin.object == NULL)
+			return pin;
+		resident = memset(pin.object->data, 0, sizeof(AosiResident));
+		LWLockInitialize(&resident->lock, aosi_arena_tranche());
+		if (aosi_cache_publish(pin.object, false))
+			return pin;
+		aosi_cache_unpin(&pin);
+	}
+}
+
+/* Returns with the lock held in shared mode if the directory is up to date, else without it. */
+static Outcome
+lock_up_to_date(Relation relation, AosiView *view)
+{
+	AosiResident *resident = view->resident;
+	const AosiLogPoint *at = &resident->directory.at;
+	Outcome outcome;
+
+	LWLockAcquire(&resident->lock, LW_SHARED);
+	if (resident->loaded && !resident->broken && at->position == view->meta.end.position &&
+		at->token == view->meta.end.token)
+		return UP_TO_DATE;
+	LWLockRelease(&resident->lock);
+
+	LWLockAcquire(&resident->lock, LW_EXCLUSIVE);
+	outcome = catch_up(relation, &view->meta, resident, view->pin.object);
+	LWLockRelease(&resident->lock);
+	if (outcome != UP_TO_DATE)
+		return outcome;
+
+	LWLockAcquire(&resident->lock, LW_SHARED);
+	if (!resident->broken)
+		return UP_TO_DATE;
+	LWLockRelease(&resident->lock);
+	return START_AFRESH;
+}
+
+void
+aosi_view_open(Relation relation, AosiView *view)
+{
+	uint64 file = aosi_file_id(relation);
+	Outcome outcome = START_AFRESH;
+
+	view->pin.object = NULL;
+	while (aosi_meta_read(relation, &view->meta))
+	{
+		view->resident = find_private(file);
+		if (view->resident == NULL && outcome != ARENA_FULL)
+			view->pin = find_shared(file, view->meta.incarnation);
+		if (view->resident == NULL)
+			view->resident = view->pin.object ? view->pin.object->data : make_private(relation);
+		view->directory = &view->resident->directory;
+
+		outcome = lock_up_to_date(relation, view);
+		if (outcome == UP_TO_DATE)
+			return;
+		if (view->pin.object != NULL)
+			aosi_cache_drop(view->pin.object);
+		else
+			drop_private(view->resident);
+		aosi_cache_unpin(&view->pin);
+		CHECK_FOR_INTERRUPTS();
+	}
+	memset(&view->meta, 0, offsetof(AosiMeta, dimensions));
+	view->directory = &empty_directory;
+	view->resident = NULL;
+}
+
+/*
+ * Freezing is wrong for a snapshot that took a frozen epoch for running.  It
+ * cannot have if that epoch is below its xmin, nor if it has seen the end of a
+ * transaction that began after the freeze's horizon was set.
+ */
+static bool
+is_overtaken(const AosiCounters *counters, Snapshot snapshot)
+{
+	return snapshot->snapshot_type == SNAPSHOT_MVCC && snapshot->takenDuringRecovery &&
+		   aosi_epoch_of_xid(snapshot->xmin) <= counters->newest_frozen &&
+		   aosi_epoch_of_xid(snapshot->xmax) <= counters->frozen_before;
+}
+
+void
+aosi_view_open_for(Relation relation, Snapshot snapshot, AosiView *view)
+{
+	aosi_view_open(relation, view);
+	if (is_overtaken(&view->directory->counters, snapshot))
+		aosi_report_overtaken(relation);
+}
+
+void
+aosi_view_close(AosiView *view)
+{
+	if (view->resident != NULL)
+		LWLockRelease(&view->resident->lock);
+	aosi_cache_unpin(&view->pin);
+	view->directory = NULL;
+}
+
+const AosiDirectory *
+aosi_directory_load(Relation relation, AosiMeta *meta)
+{
+	while (aosi_meta_read(relation, meta))
+	{
+		AosiResident *resident = palloc0(sizeof(AosiResident));
+
+		resident->context = CurrentMemoryContext;
+		if (catch_up(relation, meta, resident, NULL) == UP_TO_DATE)
+			return &resident->directory;
+	}
+	return NULL;
+}
+
+void
+aosi_resident_forget(Relation relation)
+{
+	uint64 file = aosi_file_id(relation);
+	AosiResident *resident = find_private(file);
+
+	if (resident != NULL)
+		drop_private(resident);
+	aosi_cache_drop_file(file);
+}
