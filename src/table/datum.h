@@ -17,4 +17,10 @@ extern AosiValue aosi_datum_to_value(AosiType type, Datum datum, bool isnull);
 /* `value` is not NULL.  What is passed by reference is copied to the current memory context. */
 extern Datum aosi_value_to_datum(AosiType type, AosiValue value);
 
+/*
+ * Whether stored values can be datums of a column.  If not, the column was
+ * dropped, or they belong to one whose ADD COLUMN was rolled back.
+ */
+extern bool aosi_type_fits(AosiType stored, Form_pg_attribute attribute);
+
 #endif

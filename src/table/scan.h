@@ -22,10 +22,10 @@
 
 typedef struct AosiScanPiece
 {
-	uint32 rows;		   /* a vector of the piece has this many */
+	uint32 rows;           /* a vector of the piece has this many */
 	uint32 visible_rows;   /* at least 1 */
 	const uint64 *visible; /* bit set for a visible row, clear past `rows`; NULL if all are */
-	bool all_match;		   /* bounds prove the predicate's quals for every row */
+	bool all_match;        /* bounds prove the predicate's quals for every row */
 	struct AosiPieceSource *source;
 } AosiScanPiece;
 
@@ -70,6 +70,9 @@ extern void aosi_scan_end(AosiScan *scan);
 extern const AosiVector *aosi_scan_vector(AosiScan *scan, int piece, AttrNumber attnum);
 extern void aosi_scan_release(AosiScan *scan, int piece);
 
+/* Reads the columns as an older descriptor of the relation has them.  No piece may be pinned. */
+extern void aosi_scan_read_as(AosiScan *scan, TupleDesc descriptor);
+
 /* True when the scan pins its share of memory, and should release pieces before it takes more. */
 extern bool aosi_scan_is_full(const AosiScan *scan);
 
@@ -77,6 +80,10 @@ extern bool aosi_scan_is_full(const AosiScan *scan);
 extern const AosiZone *aosi_scan_zone(const AosiScan *scan, int piece, AttrNumber attnum);
 
 extern void aosi_scan_tid(const AosiScan *scan, int piece, uint32 row, ItemPointer tid);
+
+/* Whether its partition had no run of a live transaction id; and whether it had markers. */
+extern bool aosi_scan_is_frozen(const AosiScan *scan, int piece);
+extern bool aosi_scan_has_markers(const AosiScan *scan, int piece);
 
 /*
  * Each process of a parallel scan begins its own scan with the same snapshot

@@ -1,0 +1,124 @@
+#include "postgres.h"
+
+#include "access/htup_details.h"
+
+#include "epoch/visibility.h"
+#include "memory/arena.h"
+#include "memory/column.h"
+#include "table/datum.h"
+#include "table/fetch.h"
+#include "table/serializable.h"
+#include "vector/row.h"
+
+/*
+ * Loading a segment costs as much as about a hundred lookups in its pages.  It
+ * is loaded after a few while the arena has room, and else only for a scan
+ * that stays in it.
+ */
+#define MISSES_WITH_ROOM 8
+#define MISSES_IN_A_ROW 64
+#define MISS_SLOTS 4096
+
+bool
+aosi_row_find(Relation relation, Snapshot snapshot, uint64 id, AosiRow *row)
+{
+	bool serializable = id < AOSI_ID_LIMIT && aosi_serializable_fetch(relation, snapshot, id);
+	List *unseen = NIL;
+	bool visible = false;
+	AosiPlace place;
+	AosiView view;
+
+	aosi_view_open_for(relation, snapshot, &view);
+	if (aosi_directory_locate(view.directory, id, &place))
+	{
+		row->history = aosi_epochs_history(&place.partition->epochs, place.row);
+		visible = aosi_history_is_visible(&row->history, snapshot);
+		if (serializable)
+			unseen = aosi_history_unseen(&row->history, place.row, snapshot);
+	}
+	if (visible)
+	{
+		row->piece = aosi_piece_of_place(view.directory, &place);
+		row->position = aosi_piece_position(&row->piece, place.row);
+		aosi_piece_detach(&row->piece, false);
+	}
+	aosi_view_close(&view);
+	aosi_serializable_unseen(relation, snapshot, unseen);
+	return visible;
+}
+
+static bool
+should_load(const AosiSegment *segment)
+{
+	static uint8 misses[MISS_SLOTS];
+	static uint64 last_segment;
+	static uint32 in_a_row;
+	uint8 *count = &misses[segment->id % MISS_SLOTS];
+
+	in_a_row = segment->id == last_segment ? in_a_row + 1 : 0;
+	last_segment = segment->id;
+	*count = (*count + 1) % MISSES_WITH_ROOM;
+	if (*count == 0 && aosi_arena_used() < aosi_arena_size() - aosi_arena_size() / 16)
+		return true;
+	return in_a_row % MISSES_IN_A_ROW == MISSES_IN_A_ROW - 1;
+}
+
+static AosiValue *
+read_from_tail(Relation relation, const AosiRow *row)
+{
+	AosiLayout layout = row->piece.layout;
+	const uint8 *at = aosi_piece_read_rows(relation, &row->piece);
+	const uint8 *end = at + row->piece.plain_bytes;
+	AosiValue *values = palloc(layout.columns * sizeof(AosiValue));
+	AosiValue **columns = palloc(layout.columns * sizeof(AosiValue *));
+	AosiStatus status =
+		aosi_rows_read(layout.types, (int) layout.columns, &at, end, row->position, NULL, 0);
+
+	for (uint32 i = 0; i < layout.columns; i++)
+		columns[i] = &values[i];
+	if (status == AOSI_OK)
+		status = aosi_rows_read(layout.types, (int) layout.columns, &at, end, 1, columns, 0);
+	aosi_check_status(relation, aosi_piece_block(&row->piece, 0), status);
+	return values;
+}
+
+void
+aosi_row_read(Relation relation, const AosiRow *row, Datum *values, bool *isnull)
+{
+	TupleDesc descriptor = RelationGetDescr(relation);
+	const AosiPiece *piece = &row->piece;
+	const AosiValue *tail = piece->segment == NULL ? read_from_tail(relation, row) : NULL;
+	bool decided = false;
+	bool load = false;
+
+	for (int i = 0; i < descriptor->natts; i++)
+	{
+		uint8 decimal[AOSI_DECIMAL_BYTES];
+		AosiColumn column = {0};
+		AosiValue value;
+
+		if (i >= (int) piece->layout.columns ||
+			!aosi_type_fits(piece->layout.types[i], TupleDescAttr(descriptor, i)))
+		{
+			values[i] = getmissingattr(descriptor, i + 1, &isnull[i]);
+			continue;
+		}
+		if (tail == NULL && !aosi_column_find(piece, i, &column))
+		{
+			load = decided ? load : should_load(piece->segment);
+			decided = true;
+			if (load)
+				aosi_column_load(relation, piece, i, NULL, &column);
+		}
+		if (tail != NULL)
+			value = tail[i];
+		else if (column.vector != NULL)
+			value = aosi_vector_value(column.vector, row->position, decimal);
+		else
+			value =
+				aosi_piece_decode_value(relation, piece, i, row->position, aosi_backend_scratch());
+		isnull[i] = value.isnull;
+		values[i] = value.isnull ? (Datum) 0 : aosi_value_to_datum(piece->layout.types[i], value);
+		aosi_column_release(&column);
+	}
+}

@@ -1,0 +1,144 @@
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "utils/memutils.h"
+
+#include "storage/file_lock.h"
+#include "storage/stop_point.h"
+#include "table/encode.h"
+#include "table/flush.h"
+#include "table/purge.h"
+#include "table/serializable.h"
+#include "vector/row.h"
+
+/* A batch this large becomes a segment at once. */
+#define SEGMENT_WORTHY_ROWS 4096
+#define SEGMENT_WORTHY_BYTES ((Size) 256 * 1024)
+
+/* So does a much smaller one that is part of a bulk load. */
+#define BULK_BYTES ((Size) 4 * 1024 * 1024)
+#define BULK_WORTHY_ROWS 64
+
+/* Of rows and segments together.  Other writers wait while a record is appended. */
+#define RECORD_BYTES ((Size) 4 * 1024 * 1024)
+#define RECORD_BATCHES 4096
+
+typedef struct BatchSource
+{
+	Relation relation;
+	AosiLayout layout;
+	const AosiBatch *batch;
+} BatchSource;
+
+static void
+fill_from_batch(void *context, AosiValue *const *values, AosiScratch *scratch)
+{
+	const BatchSource *source = context;
+	const uint8 *at = source->batch->bytes;
+
+	aosi_check_status(source->relation, InvalidBlockNumber,
+					  aosi_rows_read(source->layout.types, (int) source->layout.columns, &at,
+									 at + source->batch->size, source->batch->rows, values, 0));
+}
+
+static bool
+becomes_segment(const AosiBatch *batch, bool bulk)
+{
+	return batch->rows >= (bulk ? BULK_WORTHY_ROWS : SEGMENT_WORTHY_ROWS) ||
+		   batch->size >= SEGMENT_WORTHY_BYTES;
+}
+
+/* Writes one record, and returns how many batches it took. */
+static uint32
+flush_some(Relation relation, AosiLayout layout, AosiBatch *const *batches, uint32 most, bool bulk)
+{
+	AosiBatch *flushed = palloc(most * sizeof(AosiBatch));
+	AosiSegmentSet set = {0};
+	AosiRecorder recorder;
+	Size tail_bytes = 0;
+	uint64 log_bytes;
+	uint32 count = 0;
+	int segment = 0;
+
+	for (; count < most && tail_bytes + set.size < RECORD_BYTES; count++)
+	{
+		BatchSource source = {relation, layout, batches[count]};
+		AosiRange rows = {0, batches[count]->rows};
+
+		if (becomes_segment(batches[count], bulk))
+			aosi_segment_set_add(&set, relation, layout, &(AosiRanges){&rows, 1},
+								 batches[count]->size, fill_from_batch, &source);
+		else
+			tail_bytes += batches[count]->size;
+	}
+	if (set.segments != NIL)
+	{
+		aosi_allocation_lock(relation, ShareLock, true);
+		aosi_segment_set_write(&set, relation);
+		aosi_stop_point("write-after-segments");
+	}
+	aosi_stop_point("write-before-record");
+
+	aosi_recorder_open(relation, &recorder);
+	for (uint32 i = 0; i < count; i++)
+		aosi_recorder_add_batch(
+			&recorder, layout, batches[i],
+			becomes_segment(batches[i], bulk) ? list_nth(set.segments, segment++) : NULL);
+	log_bytes = aosi_recorder_close(&recorder);
+	for (uint32 i = 0; i < count; i++)
+	{
+		flushed[i] = *batches[i];
+		batches[i]->rows = batches[i]->run_count = batches[i]->size = 0;
+	}
+
+	if (set.segments != NIL)
+		aosi_allocation_unlock(relation, ShareLock);
+	aosi_stop_point("write-after-record");
+	aosi_serializable_inserted(relation, layout, flushed, count);
+	aosi_purge_if_log_is_long(relation, log_bytes);
+	return count;
+}
+
+/* Refuses a load with too many partitions before a part of it fills the table. */
+static void
+check_partition_count(Relation relation, AosiBatch *const *batches, uint32 count)
+{
+	AosiView view;
+	uint64 total;
+
+	aosi_view_open(relation, &view);
+	total = view.directory->partitions.count;
+	for (uint32 i = 0; i < count; i++)
+		total +=
+			aosi_partition_by_key(view.directory, batches[i]->key, batches[i]->key_size) == NULL;
+	aosi_view_close(&view);
+	aosi_check_partition_count(relation, total);
+}
+
+void
+aosi_flush_batches(Relation relation, AosiLayout layout, AosiBatch *const *batches, uint32 count)
+{
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "aosi flush", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext old = MemoryContextSwitchTo(context);
+	Size total = 0;
+
+	/*
+	 * Recovery learns which transaction ids are taken from the headers of WAL
+	 * records, so the records below must carry one at least as new as the rows'.
+	 */
+	GetCurrentTransactionId();
+
+	if (count > RECORD_BATCHES)
+		check_partition_count(relation, batches, count);
+	for (uint32 i = 0; i < count; i++)
+		total += batches[i]->size;
+	for (uint32 done = 0; done < count;)
+	{
+		done += flush_some(relation, layout, batches + done, Min(count - done, RECORD_BATCHES),
+						   total >= BULK_BYTES);
+		MemoryContextReset(context);
+	}
+	MemoryContextSwitchTo(old);
+	MemoryContextDelete(context);
+}

@@ -1,0 +1,33 @@
+/*
+ * Markers on single rows: locks, deletes and updates.
+ *
+ * Waiting and the results are as on heap.  A row lock is a marker too, so it
+ * costs no shared lock table entry and survives PREPARE TRANSACTION.
+ */
+#ifndef AOSI_TABLE_MARK_H
+#define AOSI_TABLE_MARK_H
+
+#include "access/tableam.h"
+
+#include "storage/entry.h"
+
+typedef struct AosiMark
+{
+	uint64 id;
+	CommandId command;
+	AosiMarkerKind kind;
+	uint64 successor; /* for an update, the new version, which is written already */
+	LockWaitPolicy wait;
+	Snapshot crosscheck; /* if set, a row that it does not see counts as updated */
+	bool only_wait;      /* find the result, and leave no marker */
+
+	uint64 partition; /* set with TM_Ok */
+} AosiMark;
+
+/* Fills in `failure` unless it returns TM_Ok or TM_Invisible. */
+extern TM_Result aosi_mark_row(Relation relation, AosiMark *mark, TM_FailureData *failure);
+
+/* Takes back a row that this command has written, so that nobody sees it or waits for it. */
+extern void aosi_kill_row(Relation relation, uint64 id);
+
+#endif

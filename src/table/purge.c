@@ -1,0 +1,93 @@
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "storage/lmgr.h"
+#include "utils/memutils.h"
+
+#include "compat.h"
+#include "memory/activity.h"
+#include "storage/file_lock.h"
+#include "storage/stop_point.h"
+#include "table/purge.h"
+#include "table/recorder.h"
+#include "table/writer.h"
+
+#define LONG_LOG_BYTES ((uint64) 64 * 1024 * 1024)
+
+void
+aosi_purge_pause(const AosiPurge *purge)
+{
+	vacuum_delay_point(false);
+	if (purge->give_way && (LockHasWaitersRelation(purge->relation, ShareUpdateExclusiveLock) ||
+							aosi_activity_database_is_claimed(MyDatabaseId)))
+		ereport(ERROR, errcode(ERRCODE_LOCK_NOT_AVAILABLE),
+				errmsg("purge of \"%s\" gives way", RelationGetRelationName(purge->relation)));
+}
+
+static void
+forget_empty_partitions(AosiPurge *purge)
+{
+	AosiRanges empty = {0};
+	AosiView view;
+
+	aosi_view_open(purge->relation, &view);
+	for (uint32 i = 0; i < view.directory->partitions.count; i++)
+	{
+		const AosiPartition *partition = view.directory->partitions.items[i];
+
+		if (aosi_partition_is_empty(partition))
+			aosi_ranges_add(&empty, partition->id, partition->id + 1);
+	}
+	aosi_view_close(&view);
+	if (empty.count == 0)
+		return;
+	aosi_stop_point("purge-before-forget");
+	aosi_record_entry(purge->relation, &(AosiEntry){AOSI_ENTRY_FORGET, .numbers = empty});
+	purge->partitions_removed += (int64) aosi_ranges_total(&empty);
+}
+
+static void
+run_step(AosiPurge *purge, void (*step)(AosiPurge *), const char *stop_point)
+{
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "aosi purge", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext old = MemoryContextSwitchTo(context);
+
+	step(purge);
+	MemoryContextSwitchTo(old);
+	MemoryContextDelete(context);
+	aosi_stop_point(stop_point);
+	aosi_purge_pause(purge);
+}
+
+void
+aosi_purge(AosiPurge *purge)
+{
+	aosi_flush_table(purge->relation);
+	aosi_maintenance_lock(purge->relation, true);
+	run_step(purge, aosi_purge_freeze, "purge-after-freeze");
+	run_step(purge, aosi_purge_compact, "purge-after-compact");
+	run_step(purge, forget_empty_partitions, "purge-after-forget");
+	run_step(purge, aosi_purge_indexes, "purge-after-indexes");
+	run_step(purge, aosi_purge_reclaim, "purge-after-reclaim");
+	aosi_maintenance_unlock(purge->relation);
+}
+
+void
+aosi_purge_hasten_reuse(const AosiPurge *purge)
+{
+	if (purge->pages_freed > 0)
+		GetTopTransactionId();
+}
+
+void
+aosi_purge_if_log_is_long(Relation relation, uint64 log_bytes)
+{
+	AosiPurge purge = {relation};
+
+	if (log_bytes < LONG_LOG_BYTES || IsInParallelMode() || !aosi_maintenance_lock(relation, false))
+		return;
+	run_step(&purge, aosi_purge_compact, "purge-after-compact");
+	run_step(&purge, aosi_purge_reclaim, "purge-after-reclaim");
+	aosi_maintenance_unlock(relation);
+}

@@ -1,0 +1,18 @@
+/*
+ * aosi.retention: deleting the partitions that have grown too old.
+ *
+ * It is an ordinary delete by the current transaction, so older snapshots keep
+ * their rows, and purge frees them once it has committed.
+ */
+#ifndef AOSI_TABLE_RETENTION_H
+#define AOSI_TABLE_RETENTION_H
+
+#include "utils/rel.h"
+
+/*
+ * Returns the number of rows that it deleted.  Partitions that someone else is
+ * changing are left for next time.  The caller has become the table's owner.
+ */
+extern uint64 aosi_apply_retention(Relation relation);
+
+#endif

@@ -1,0 +1,35 @@
+/*
+ * What scan.c, which plans a scan, shares with scan_read.c, which reads it.
+ */
+#ifndef AOSI_TABLE_SCAN_PRIVATE_H
+#define AOSI_TABLE_SCAN_PRIVATE_H
+
+#include "memory/column.h"
+#include "table/scan.h"
+
+typedef struct AosiPieceSource
+{
+	AosiPiece piece;
+	const AosiIdRange *ids; /* its partition's */
+	uint32 id_count;
+	bool is_frozen;
+	bool has_markers;
+
+	/* While it is being read. */
+	AosiColumn *columns;
+	AosiValue **tail_values;
+	MemoryContext tail_context;
+} AosiPieceSource;
+
+typedef struct AosiScanPrivate
+{
+	MemoryContext context;
+	int capacity;
+	int next_claim;
+	TupleDesc descriptor; /* NULL for the relation's own */
+	AosiType *types;      /* of its columns */
+	Size shared_bytes;
+	Size private_bytes;
+} AosiScanPrivate;
+
+#endif

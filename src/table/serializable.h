@@ -1,0 +1,28 @@
+/*
+ * SERIALIZABLE: what scans and writes tell PostgreSQL's SSI.
+ *
+ * Readers lock before they look at epochs, and writers report after they have
+ * published, so one of the two always sees the other.  No view is open during
+ * these calls.  Other isolation levels pay one test.
+ */
+#ifndef AOSI_TABLE_SERIALIZABLE_H
+#define AOSI_TABLE_SERIALIZABLE_H
+
+#include "table/predicate.h"
+#include "table/recorder.h"
+
+/* Both return whether the caller must report what the snapshot does not see. */
+extern bool aosi_serializable_scan(Relation relation, Snapshot snapshot,
+								   const AosiPredicate *predicate);
+extern bool aosi_serializable_fetch(Relation relation, Snapshot snapshot, uint64 id);
+
+/* Takes a list of AosiUnseen. */
+extern void aosi_serializable_unseen(Relation relation, Snapshot snapshot, List *unseen);
+
+extern void aosi_serializable_inserted(Relation relation, AosiLayout layout,
+									   const AosiBatch *batches, uint32 count);
+extern void aosi_serializable_removed_row(Relation relation, uint64 id);
+extern void aosi_serializable_removed_partitions(Relation relation, const uint64 *partitions,
+												 uint32 count);
+
+#endif
