@@ -1,0 +1,138 @@
+/*
+ * aosi.columns.
+ */
+#include "postgres.h"
+
+#include "access/relation.h"
+#include "catalog/pg_type.h"
+#include "utils/array.h"
+
+#include "admin/access.h"
+#include "admin/result.h"
+#include "compat.h"
+#include "memory/piece.h"
+#include "memory/resident.h"
+#include "storage/file_lock.h"
+#include "table/writer.h"
+#include "vector/chunk.h"
+
+PG_FUNCTION_INFO_V1(aosi_column_figures);
+
+typedef struct ColumnFigures
+{
+	Bitmapset *kinds;
+	Bitmapset *encodings;
+	uint64 memory_bytes;
+	uint64 disk_bytes;
+} ColumnFigures;
+
+static const char *
+kind_name(uint8 kind)
+{
+	static const char *const names[] = {[AOSI_VECTOR_INT] = "integer",
+										[AOSI_VECTOR_FLOAT] = "float",
+										[AOSI_VECTOR_DECIMAL] = "decimal",
+										[AOSI_VECTOR_DICTIONARY] = "dictionary"};
+
+	return kind < lengthof(names) ? names[kind] : NULL;
+}
+
+static List *
+copy_segments(Relation relation)
+{
+	List *pieces = NIL;
+	AosiView view;
+
+	aosi_flush_table(relation);
+	aosi_view_open(relation, &view);
+	for (uint32 p = 0; p < view.directory->partitions.count; p++)
+	{
+		const AosiPartition *partition = view.directory->partitions.items[p];
+
+		for (uint32 i = 0; i < partition->segments.count; i++)
+		{
+			AosiPiece *piece = palloc(sizeof(AosiPiece));
+
+			*piece = aosi_piece_of_segment(view.directory, partition, partition->segments.items[i]);
+			aosi_piece_detach(piece, false);
+			pieces = lappend(pieces, piece);
+		}
+	}
+	aosi_view_close(&view);
+	return pieces;
+}
+
+static ColumnFigures *
+count_columns(Relation relation)
+{
+	uint32 count = RelationGetNumberOfAttributes(relation);
+	ColumnFigures *columns = palloc0(count * sizeof(ColumnFigures));
+	ListCell *cell;
+
+	foreach (cell, copy_segments(relation))
+	{
+		const AosiPiece *piece = lfirst(cell);
+		const uint64 *offsets = aosi_segment_offsets(piece->segment);
+
+		for (uint32 c = 0; c < Min(count, piece->layout.columns); c++)
+		{
+			uint8 encoding;
+
+			aosi_piece_read_chunk(relation, piece, c, 0, 1, &encoding);
+			columns[c].encodings = bms_add_member(columns[c].encodings, encoding);
+			columns[c].kinds =
+				bms_add_member(columns[c].kinds, aosi_segment_zones(piece->segment)[c].kind);
+			columns[c].disk_bytes += offsets[c + 1] - offsets[c];
+		}
+	}
+	foreach (cell, aosi_cache_uses(aosi_file_id(relation)))
+	{
+		const AosiObjectUse *use = lfirst(cell);
+
+		if (use->key.kind != AOSI_OBJECT_DIRECTORY && use->key.column < count)
+			columns[use->key.column].memory_bytes += use->size;
+	}
+	return columns;
+}
+
+static ArrayType *
+names_of(const Bitmapset *ids, const char *(*name_of)(uint8))
+{
+	Datum *names = palloc(bms_num_members(ids) * sizeof(Datum));
+	int count = 0;
+
+	for (int id = -1; (id = bms_next_member(ids, id)) >= 0;)
+		names[count++] = CStringGetTextDatum(name_of(id) != NULL ? name_of(id) : "unknown");
+	return construct_array(names, count, TEXTOID, -1, false, TYPALIGN_INT);
+}
+
+Datum
+aosi_column_figures(PG_FUNCTION_ARGS)
+{
+	Oid table = PG_GETARG_OID(0);
+	AosiResult result = aosi_result_begin(fcinfo);
+	Relation relation = aosi_open_for_view(table);
+	const ColumnFigures *columns;
+
+	if (relation == NULL)
+		PG_RETURN_VOID();
+	columns = count_columns(relation);
+	for (int i = 0; i < RelationGetNumberOfAttributes(relation); i++)
+	{
+		Form_pg_attribute attribute = TupleDescAttr(RelationGetDescr(relation), i);
+
+		if (attribute->attisdropped ||
+			(pg_class_aclcheck(table, GetUserId(), ACL_SELECT) != ACLCHECK_OK &&
+			 pg_attribute_aclcheck(table, attribute->attnum, GetUserId(), ACL_SELECT) !=
+				 ACLCHECK_OK))
+			continue;
+		aosi_result_add_pointer(&result, &attribute->attname);
+		aosi_result_add_pointer(&result, names_of(columns[i].encodings, aosi_chunk_encoding_name));
+		aosi_result_add_count(&result, columns[i].disk_bytes);
+		aosi_result_add_pointer(&result, names_of(columns[i].kinds, kind_name));
+		aosi_result_add_count(&result, columns[i].memory_bytes);
+		aosi_result_end_row(&result);
+	}
+	relation_close(relation, AccessShareLock);
+	PG_RETURN_VOID();
+}

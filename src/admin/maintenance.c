@@ -1,0 +1,119 @@
+/*
+ * aosi.purge(), aosi.prewarm() and aosi.verify().
+ */
+#include "postgres.h"
+
+#include "access/relation.h"
+#include "miscadmin.h"
+#include "utils/snapmgr.h"
+
+#include "admin/access.h"
+#include "admin/result.h"
+#include "table/purge.h"
+#include "table/retention.h"
+#include "table/scan.h"
+#include "table/verify.h"
+
+PG_FUNCTION_INFO_V1(aosi_purge_function);
+PG_FUNCTION_INFO_V1(aosi_prewarm);
+PG_FUNCTION_INFO_V1(aosi_verify);
+
+static List *
+owned_tables(Oid table)
+{
+	aosi_require_owner(table);
+	return aosi_tables_under(table);
+}
+
+Datum
+aosi_purge_function(PG_FUNCTION_ARGS)
+{
+	AosiResult result = aosi_result_begin(fcinfo);
+	AosiPurge purge = {.thorough = true};
+	uint64 expired = 0;
+	ListCell *cell;
+
+	PreventCommandDuringRecovery("aosi.purge()");
+	PreventCommandIfReadOnly("aosi.purge()");
+	foreach (cell, owned_tables(PG_GETARG_OID(0)))
+	{
+		AosiSavedUser saved;
+
+		purge.relation = aosi_open_table(lfirst_oid(cell), ShareUpdateExclusiveLock);
+		saved = aosi_become_owner(purge.relation);
+		aosi_purge(&purge);
+		expired += aosi_apply_retention(purge.relation);
+		aosi_restore_user(saved);
+		relation_close(purge.relation, NoLock);
+	}
+	aosi_purge_hasten_reuse(&purge);
+
+	aosi_result_add_count(&result, purge.runs_merged);
+	aosi_result_add_count(&result, purge.rows_sealed);
+	aosi_result_add_count(&result, purge.rows_removed);
+	aosi_result_add_count(&result, expired);
+	aosi_result_add_count(&result, purge.segments_written);
+	aosi_result_add_count(&result, purge.partitions_removed);
+	aosi_result_add_count(&result, purge.pages_freed * BLCKSZ);
+	aosi_result_end_row(&result);
+	PG_RETURN_VOID();
+}
+
+static int64
+prewarm_table(Relation relation)
+{
+	AosiScan *scan = aosi_scan_begin(relation, SnapshotSelf, NULL);
+	TupleDesc descriptor = RelationGetDescr(relation);
+	int64 rows = 0;
+
+	for (int piece = 0; piece < scan->piece_count; piece++)
+	{
+		for (int i = 0; i < descriptor->natts; i++)
+		{
+			if (!TupleDescAttr(descriptor, i)->attisdropped)
+				aosi_scan_vector(scan, piece, (AttrNumber) (i + 1));
+		}
+		aosi_scan_release(scan, piece);
+		rows += scan->pieces[piece].visible_rows;
+	}
+	aosi_scan_end(scan);
+	return rows;
+}
+
+Datum
+aosi_prewarm(PG_FUNCTION_ARGS)
+{
+	int64 rows = 0;
+	ListCell *cell;
+
+	foreach (cell, owned_tables(PG_GETARG_OID(0)))
+	{
+		Relation relation = aosi_open_table(lfirst_oid(cell), AccessShareLock);
+
+		rows += prewarm_table(relation);
+		relation_close(relation, AccessShareLock);
+	}
+	PG_RETURN_INT64(rows);
+}
+
+Datum
+aosi_verify(PG_FUNCTION_ARGS)
+{
+	AosiResult result = aosi_result_begin(fcinfo);
+	ListCell *table;
+
+	foreach (table, owned_tables(PG_GETARG_OID(0)))
+	{
+		Relation relation = aosi_open_table(lfirst_oid(table), AccessShareLock);
+		ListCell *problem;
+
+		foreach (problem, aosi_verify_table(relation))
+		{
+			aosi_result_add(&result, ObjectIdGetDatum(lfirst_oid(table)), false);
+			aosi_result_add_text(&result, lfirst(problem));
+			aosi_result_end_row(&result);
+		}
+		relation_close(relation, AccessShareLock);
+	}
+	PG_RETURN_VOID();
+}

@@ -1,0 +1,177 @@
+/*
+ * The purge worker: one visit to one database.  Each table gets transactions
+ * of its own, so an error or a kill costs only the step in hand.
+ */
+#include "postgres.h"
+
+#include "access/heapam.h"
+#include "access/relation.h"
+#include "access/xact.h"
+#include "commands/defrem.h"
+#include "postmaster/bgworker.h"
+#include "tcop/tcopprot.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+
+#include "admin/access.h"
+#include "admin/launcher.h"
+#include "compat.h"
+#include "memory/activity.h"
+#include "table/options.h"
+#include "table/purge.h"
+#include "table/retention.h"
+#include "table/table.h"
+
+static List *
+list_tables(uint64 since)
+{
+	List *tables = NIL;
+	Oid method;
+
+	StartTransactionCommand();
+	method = get_table_am_oid("aosi", true);
+	if (OidIsValid(method))
+	{
+		Relation catalog = table_open(RelationRelationId, AccessShareLock);
+		TableScanDesc scan = table_beginscan_catalog(catalog, 0, NULL);
+		HeapTuple tuple;
+
+		while ((tuple = heap_getnext(scan, ForwardScanDirection)) != NULL)
+		{
+			Form_pg_class form = (Form_pg_class) GETSTRUCT(tuple);
+			MemoryContext old = MemoryContextSwitchTo(TopMemoryContext);
+
+			if (form->relam == method && RELKIND_HAS_STORAGE(form->relkind) &&
+				form->relpersistence != RELPERSISTENCE_TEMP &&
+				aosi_activity_in_table(form->oid, since))
+				tables = lappend_oid(tables, form->oid);
+			MemoryContextSwitchTo(old);
+		}
+		table_endscan(scan);
+		table_close(catalog, AccessShareLock);
+	}
+	CommitTransactionCommand();
+	return tables;
+}
+
+/* Time alone makes work for a table with retention, so it asks for every round. */
+static void
+expire(Relation relation)
+{
+	Interval retention;
+
+	if (!aosi_option_retention(relation, &retention))
+		return;
+	aosi_activity_note(RelationGetRelid(relation));
+	aosi_apply_retention(relation);
+}
+
+static void
+purge(Relation relation)
+{
+	AosiPurge round = {relation, .give_way = true};
+
+	aosi_purge(&round);
+	aosi_purge_hasten_reuse(&round);
+	if (round.unfinished)
+		aosi_activity_note(RelationGetRelid(relation));
+}
+
+static void
+name_table(void *table)
+{
+	errcontext("aosi purge of table with OID %u", *(Oid *) table);
+}
+
+static void
+run_locked(Oid table, void (*step)(Relation))
+{
+	Relation relation;
+
+	if (!ConditionalLockRelationOid(table, ShareUpdateExclusiveLock))
+	{
+		aosi_activity_note(table);
+		return;
+	}
+	relation = try_relation_open(table, NoLock);
+	if (relation == NULL)
+		return;
+	if (aosi_is_table(relation))
+	{
+		AosiSavedUser saved;
+
+		pgstat_report_activity(STATE_RUNNING,
+							   psprintf("aosi purge: %s", RelationGetRelationName(relation)));
+		PushActiveSnapshot(GetTransactionSnapshot());
+		saved = aosi_become_owner(relation);
+		step(relation);
+		aosi_restore_user(saved);
+		PopActiveSnapshot();
+	}
+	relation_close(relation, NoLock);
+}
+
+static void
+run_in_transaction(Oid table, void (*step)(Relation))
+{
+	ErrorContextCallback context = {error_context_stack, name_table, &table};
+
+	SetCurrentStatementStartTimestamp();
+	StartTransactionCommand();
+	error_context_stack = &context;
+	PG_TRY();
+	{
+		run_locked(table, step);
+		CommitTransactionCommand();
+	}
+	PG_CATCH();
+	{
+		HOLD_INTERRUPTS();
+		if (geterrcode() != ERRCODE_LOCK_NOT_AVAILABLE)
+			EmitErrorReport();
+		AbortOutOfAnyTransaction();
+		FlushErrorState();
+		RESUME_INTERRUPTS();
+		aosi_activity_note(table);
+	}
+	PG_END_TRY();
+	error_context_stack = context.previous;
+}
+
+/* What a database's owner has set for its sessions must not stop its maintenance. */
+static void
+override_settings(void)
+{
+	static const char *const settings[][2] = {
+		{"default_transaction_isolation", "read committed"},
+		{"default_transaction_read_only", "off"},
+		{"lock_timeout", "1s"},
+		{"synchronous_commit", "local"},
+		{"zero_damaged_pages", "off"},
+		{"aosi.read_uncommitted", "off"},
+	};
+
+	for (Size i = 0; i < lengthof(settings); i++)
+		SetConfigOption(settings[i][0], settings[i][1], PGC_SUSET, PGC_S_OVERRIDE);
+}
+
+void
+aosi_worker_main(Datum database)
+{
+	ListCell *cell;
+
+	pqsignal(SIGTERM, die);
+	BackgroundWorkerUnblockSignals();
+	BackgroundWorkerInitializeConnectionByOid(DatumGetObjectId(database), InvalidOid, 0);
+	override_settings();
+	foreach (cell, list_tables(aosi_visit->since))
+	{
+		if (aosi_activity_database_is_claimed(MyDatabaseId))
+			return;
+		run_in_transaction(lfirst_oid(cell), expire);
+		run_in_transaction(lfirst_oid(cell), purge);
+	}
+	aosi_visit->finished = true;
+	pgstat_report_stat(true);
+}

@@ -1,0 +1,173 @@
+/*
+ * VACUUM FULL and CLUSTER: a new file gets every row that a snapshot may still
+ * see.  Rows of recent transactions keep their runs and their markers.
+ */
+#include "postgres.h"
+
+#include "access/transam.h"
+#include "catalog/pg_am.h"
+#include "storage/procarray.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+
+#include "am/callbacks.h"
+#include "am/row_scan.h"
+#include "am/slot.h"
+#include "compat.h"
+#include "epoch/visibility.h"
+#include "table/recorder.h"
+#include "table/writer.h"
+
+typedef struct Copier
+{
+	Relation from;
+	Relation to;
+	uint64 horizon;
+	SnapshotData still_needed;
+	TupleTableSlot *slot;
+	MemoryContext row_context;
+	double rows;
+	double recently_dead;
+} Copier;
+
+static AosiAuthor
+frozen_if_old(const Copier *copier, uint64 epoch, CommandId command)
+{
+	return epoch < copier->horizon ? (AosiAuthor){AOSI_FROZEN_EPOCH} : (AosiAuthor){epoch, command};
+}
+
+static void
+copy_row(Copier *copier, TupleTableSlot *slot, uint64 id, bool frozen)
+{
+	MemoryContext old = MemoryContextSwitchTo(copier->row_context);
+	AosiAuthor author = {AOSI_FROZEN_EPOCH};
+	AosiAuthor remover = {0};
+	bool needed = true;
+	AosiRow row;
+
+	CHECK_FOR_INTERRUPTS();
+	if (!frozen)
+		needed = aosi_row_find(copier->from, &copier->still_needed, id, &row);
+	if (!frozen && needed)
+	{
+		const AosiMarker *marker = aosi_history_remover(&row.history);
+
+		author = frozen_if_old(copier, row.history.run.epoch, row.history.run.command);
+		if (marker != NULL)
+			remover = frozen_if_old(copier, marker->epoch, marker->command);
+	}
+	MemoryContextSwitchTo(old);
+	MemoryContextReset(copier->row_context);
+	if (!needed || remover.epoch == AOSI_FROZEN_EPOCH)
+		return;
+	aosi_write_old_row(copier->to, slot, author, remover);
+	copier->rows += 1;
+	copier->recently_dead += remover.epoch != 0;
+}
+
+/* With `sort`, the rows only go into it. */
+static void
+copy_in_table_order(Copier *copier, Tuplesortstate *sort)
+{
+	TableScanDesc base = table_beginscan(copier->from, &copier->still_needed, 0, NULL);
+	const AosiRowScan *scan = (const AosiRowScan *) base;
+
+	while (table_scan_getnextslot(base, ForwardScanDirection, copier->slot))
+	{
+		HeapTuple tuple;
+
+		if (sort == NULL)
+		{
+			copy_row(copier, copier->slot, aosi_tid_to_id(&copier->slot->tts_tid),
+					 aosi_scan_is_frozen(scan->scan, scan->piece));
+			continue;
+		}
+		tuple = ExecCopySlotHeapTuple(copier->slot);
+		tuplesort_putheaptuple(sort, tuple);
+		heap_freetuple(tuple);
+	}
+	table_endscan(base);
+}
+
+static void
+copy_sorted(Copier *copier, Relation index)
+{
+	TupleDesc descriptor = RelationGetDescr(copier->from);
+	TupleTableSlot *slot = MakeSingleTupleTableSlot(descriptor, &TTSOpsHeapTuple);
+	Tuplesortstate *sort =
+		tuplesort_begin_cluster(descriptor, index, maintenance_work_mem, NULL, TUPLESORT_NONE);
+	HeapTuple tuple;
+
+	copy_in_table_order(copier, sort);
+	tuplesort_performsort(sort);
+	while ((tuple = tuplesort_getheaptuple(sort, true)) != NULL)
+		copy_row(copier, ExecStoreHeapTuple(tuple, slot, false), aosi_tid_to_id(&tuple->t_self),
+				 false);
+	ExecDropSingleTupleTableSlot(slot);
+	tuplesort_end(sort);
+}
+
+static void
+copy_in_index_order(Copier *copier, Relation index)
+{
+	IndexScanDesc scan = index_beginscan(copier->from, index, &copier->still_needed, NULL, 0, 0);
+
+	index_rescan(scan, NULL, 0, NULL, 0);
+	while (index_getnext_slot(scan, ForwardScanDirection, copier->slot))
+		copy_row(copier, copier->slot, aosi_tid_to_id(&copier->slot->tts_tid), false);
+	index_endscan(scan);
+}
+
+/* A standby's snapshot from before the horizon must not read the new file as if it were its own. */
+static void
+record_horizon(const Copier *copier)
+{
+	AosiRecorder recorder;
+	AosiCounters counters;
+
+	aosi_writer_create_file(copier->to);
+	aosi_recorder_open(copier->to, &recorder);
+	counters = recorder.directory->counters;
+	counters.newest_frozen = copier->horizon - 1;
+	counters.frozen_before = U64FromFullTransactionId(ReadNextFullTransactionId());
+	AOSI_PUT_ENTRY(&recorder.record, AOSI_ENTRY_COUNTERS, .counters = counters);
+	aosi_recorder_close(&recorder);
+}
+
+static void
+copy_for_cluster(Relation from, Relation to, Relation index, bool use_sort,
+				 TransactionId oldest_xmin, TransactionId *frozen_xid, MultiXactId *min_multixact,
+				 double *rows, double *removed, double *recently_dead)
+{
+	Copier copier = {from, to, aosi_epoch_of_xid(oldest_xmin)};
+	AosiView view;
+
+	InitNonVacuumableSnapshot(copier.still_needed, GlobalVisTestFor(from));
+	copier.slot = table_slot_create(from, NULL);
+	copier.row_context =
+		AllocSetContextCreate(CurrentMemoryContext, "aosi cluster", ALLOCSET_DEFAULT_SIZES);
+
+	/* Sorting beats looking rows up one by one, whatever the planner thinks of heap's costs. */
+	if (index == NULL)
+		copy_in_table_order(&copier, NULL);
+	else if (index->rd_rel->relam == BTREE_AM_OID)
+		copy_sorted(&copier, index);
+	else
+		copy_in_index_order(&copier, index);
+	aosi_flush_all();
+	record_horizon(&copier);
+	ExecDropSingleTupleTableSlot(copier.slot);
+	MemoryContextDelete(copier.row_context);
+
+	aosi_view_open(from, &view);
+	*removed = (double) view.directory->stored_rows - copier.rows;
+	aosi_view_close(&view);
+	*rows = copier.rows;
+	*recently_dead = copier.recently_dead;
+}
+
+void
+aosi_cluster_callbacks(TableAmRoutine *routine)
+{
+	routine->relation_copy_for_cluster = copy_for_cluster;
+}

@@ -1,0 +1,196 @@
+/*
+ * Feeding CREATE INDEX and REINDEX, also their concurrent forms.
+ */
+#include "postgres.h"
+
+#include "access/genam.h"
+#include "access/sysattr.h"
+#include "catalog/index.h"
+#include "catalog/pg_am.h"
+#include "optimizer/optimizer.h"
+#include "storage/procarray.h"
+#include "utils/snapmgr.h"
+#include "utils/tuplesort.h"
+
+#include "am/callbacks.h"
+#include "am/row_scan.h"
+#include "am/slot.h"
+#include "compat.h"
+#include "epoch/visibility.h"
+
+/* Turns rows into index values. */
+typedef struct Former
+{
+	IndexInfo *info;
+	EState *state;
+	ExprContext *context;
+	ExprState *predicate;
+	TupleTableSlot *slot;
+	Datum values[INDEX_MAX_KEYS];
+	bool isnull[INDEX_MAX_KEYS];
+} Former;
+
+static void
+read_indexed_columns(TableScanDesc scan, const IndexInfo *info)
+{
+	Bitmapset *used = NULL;
+	Bitmapset *columns = NULL;
+
+	pull_varattnos((Node *) info->ii_Expressions, 1, &used);
+	pull_varattnos((Node *) info->ii_Predicate, 1, &used);
+	for (int member = -1; (member = bms_next_member(used, member)) >= 0;)
+		columns = bms_add_member(columns, Max(member + FirstLowInvalidHeapAttributeNumber, 0));
+	for (int i = 0; i < info->ii_NumIndexAttrs; i++)
+	{
+		if (info->ii_IndexAttrNumbers[i] > 0)
+			columns = bms_add_member(columns, info->ii_IndexAttrNumbers[i]);
+	}
+	aosi_row_scan_narrow(scan, NULL, bms_is_member(0, columns), columns);
+}
+
+static void
+begin_forming(Former *former, TableScanDesc scan, IndexInfo *info)
+{
+	read_indexed_columns(scan, info);
+	former->info = info;
+	former->state = CreateExecutorState();
+	former->context = GetPerTupleExprContext(former->state);
+	former->context->ecxt_scantuple = former->slot = table_slot_create(scan->rs_rd, NULL);
+	former->predicate = ExecPrepareQual(info->ii_Predicate, former->state);
+}
+
+static bool
+next_row(Former *former, TableScanDesc scan)
+{
+	CHECK_FOR_INTERRUPTS();
+	ResetExprContext(former->context);
+	return table_scan_getnextslot(scan, ForwardScanDirection, former->slot);
+}
+
+/* Returns false for a row that a partial index leaves out. */
+static bool
+form(Former *former)
+{
+	if (!ExecQual(former->predicate, former->context))
+		return false;
+	FormIndexDatum(former->info, former->slot, former->state, former->values, former->isnull);
+	return true;
+}
+
+static void
+end_forming(Former *former, TableScanDesc scan)
+{
+	table_endscan(scan);
+	ExecDropSingleTupleTableSlot(former->slot);
+	FreeExecutorState(former->state);
+	former->info->ii_ExpressionsState = NIL;
+	former->info->ii_PredicateState = NULL;
+}
+
+/* A deleted row is indexed for older snapshots, but takes no part in a uniqueness check. */
+static bool
+is_alive(const Former *former, const AosiRowScan *scan)
+{
+	const AosiMarker *remover = NULL;
+	MemoryContext old;
+	AosiRow row;
+
+	if (IsMVCCSnapshot(scan->base.rs_snapshot) || !aosi_scan_has_markers(scan->scan, scan->piece))
+		return true;
+	old = MemoryContextSwitchTo(former->context->ecxt_per_tuple_memory);
+	if (aosi_row_find(scan->base.rs_rd, SnapshotAny, aosi_tid_to_id(&former->slot->tts_tid), &row))
+		remover = aosi_history_remover(&row.history);
+	MemoryContextSwitchTo(old);
+	return remover == NULL || aosi_epoch_status(remover->epoch) == AOSI_EPOCH_RUNNING;
+}
+
+static double
+build_scan(Relation table, Relation index, IndexInfo *info, bool allow_sync, bool any_visible,
+		   bool progress, BlockNumber first_block, BlockNumber blocks, IndexBuildCallback callback,
+		   void *callback_state, TableScanDesc scan)
+{
+	SnapshotData still_needed;
+	Snapshot registered = NULL;
+	double alive_rows = 0;
+	Former former;
+
+	if (index->rd_rel->relam == BRIN_AM_OID || first_block != 0 || blocks != InvalidBlockNumber)
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("aosi tables do not support indexes on ranges of blocks"),
+				errhint("Scans already skip segments by their minimum and maximum."));
+	if (scan == NULL)
+	{
+		if (info->ii_Concurrent)
+			registered = RegisterSnapshot(GetTransactionSnapshot());
+		scan = table_beginscan_strat(table, registered ? registered : SnapshotAny, 0, NULL, true,
+									 false);
+	}
+	InitNonVacuumableSnapshot(still_needed, GlobalVisTestFor(table));
+	begin_forming(&former, scan, info);
+	aosi_row_scan_open((AosiRowScan *) scan,
+					   IsMVCCSnapshot(scan->rs_snapshot) ? scan->rs_snapshot : &still_needed);
+	while (next_row(&former, scan))
+	{
+		bool alive = is_alive(&former, (AosiRowScan *) scan);
+
+		alive_rows += alive;
+		if (form(&former))
+			callback(index, &former.slot->tts_tid, former.values, former.isnull, alive,
+					 callback_state);
+	}
+	end_forming(&former, scan);
+	if (registered != NULL)
+		UnregisterSnapshot(registered);
+	return alive_rows;
+}
+
+/* A scan is not in the order of its TIDs, so the index's are gathered first. */
+static AosiRanges
+indexed_ids(ValidateIndexState *state)
+{
+	AosiRanges ids = {0};
+	Datum encoded;
+	bool isnull;
+
+	while (tuplesort_getdatum(state->tuplesort, true, false, &encoded, &isnull, NULL))
+	{
+		ItemPointerData tid;
+		uint64 id;
+
+		itemptr_decode(&tid, DatumGetInt64(encoded));
+		id = aosi_tid_to_id(&tid);
+		if (ids.count == 0 || id >= ids.items[ids.count - 1].end)
+			aosi_ranges_add(&ids, id, id + 1);
+	}
+	return ids;
+}
+
+static void
+validate_scan(Relation table, Relation index, IndexInfo *info, Snapshot snapshot,
+			  ValidateIndexState *state)
+{
+	AosiRanges indexed = indexed_ids(state);
+	TableScanDesc scan = table_beginscan_strat(table, snapshot, 0, NULL, true, false);
+	Former former;
+
+	begin_forming(&former, scan, info);
+	while (next_row(&former, scan))
+	{
+		uint64 id = aosi_tid_to_id(&former.slot->tts_tid);
+
+		state->htups += 1;
+		if (aosi_ranges_overlap(&indexed, id, id + 1) || !form(&former))
+			continue;
+		index_insert(index, former.values, former.isnull, &former.slot->tts_tid, table,
+					 info->ii_Unique ? UNIQUE_CHECK_YES : UNIQUE_CHECK_NO, false, info);
+		state->tups_inserted += 1;
+	}
+	end_forming(&former, scan);
+}
+
+void
+aosi_index_build_callbacks(TableAmRoutine *routine)
+{
+	routine->index_build_range_scan = build_scan;
+	routine->index_validate_scan = validate_scan;
+}

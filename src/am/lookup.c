@@ -1,0 +1,109 @@
+/*
+ * Rows by TID, for index scans, TID scans and triggers.
+ */
+#include "postgres.h"
+
+#include "utils/snapmgr.h"
+
+#include "am/callbacks.h"
+#include "am/slot.h"
+#include "am/speculation.h"
+#include "epoch/visibility.h"
+
+static IndexFetchTableData *
+index_fetch_begin(Relation relation)
+{
+	IndexFetchTableData *fetch = palloc0(sizeof(IndexFetchTableData));
+
+	fetch->rel = relation;
+	return fetch;
+}
+
+/* Nothing stays pinned between rows. */
+static void
+index_fetch_reset(IndexFetchTableData *fetch)
+{
+}
+
+static void
+index_fetch_end(IndexFetchTableData *fetch)
+{
+	pfree(fetch);
+}
+
+static bool
+index_fetch(IndexFetchTableData *fetch, ItemPointer tid, Snapshot snapshot, TupleTableSlot *slot,
+			bool *call_again, bool *all_dead)
+{
+	ItemPointerData wanted = *tid;
+	uint32 token;
+
+	*call_again = false;
+	if (all_dead != NULL)
+		*all_dead = false;
+	if (!aosi_slot_fetch(fetch->rel, &wanted, snapshot, slot))
+		return false;
+	if (snapshot->snapshot_type != SNAPSHOT_DIRTY || !TransactionIdIsValid(snapshot->xmin))
+		return true;
+
+	/* The inserter takes its row back before it withdraws its token, so look again after. */
+	token = aosi_speculation_token(fetch->rel, aosi_tid_to_id(&wanted), snapshot->xmin);
+	if (token == 0)
+		return aosi_slot_fetch(fetch->rel, &wanted, snapshot, slot);
+	snapshot->speculativeToken = token;
+	return true;
+}
+
+static bool
+tid_valid(TableScanDesc scan, ItemPointer tid)
+{
+	return aosi_tid_to_id(tid) < AOSI_ID_LIMIT;
+}
+
+static void
+latest_tid(TableScanDesc scan, ItemPointer tid)
+{
+	uint64 id = aosi_tid_to_id(tid);
+	AosiRow row;
+
+	while (aosi_row_find(scan->rs_rd, SnapshotAny, id, &row))
+	{
+		const AosiMarker *remover = aosi_history_remover(&row.history);
+
+		if (aosi_history_is_visible(&row.history, scan->rs_snapshot))
+			aosi_id_to_tid(id, tid);
+		if (remover == NULL || !aosi_marker_updates(remover->kind))
+			break;
+		id = remover->successor;
+	}
+}
+
+static bool
+satisfies_snapshot(Relation relation, TupleTableSlot *slot, Snapshot snapshot)
+{
+	AosiRow row;
+
+	return aosi_row_find(relation, snapshot, aosi_tid_to_id(&slot->tts_tid), &row);
+}
+
+/* Purge removes index entries.  None is ever reported dead, so there is none to confirm here. */
+static TransactionId
+index_delete_tuples(Relation relation, TM_IndexDeleteOp *operation)
+{
+	operation->ndeltids = 0;
+	return InvalidTransactionId;
+}
+
+void
+aosi_lookup_callbacks(TableAmRoutine *routine)
+{
+	routine->index_fetch_begin = index_fetch_begin;
+	routine->index_fetch_reset = index_fetch_reset;
+	routine->index_fetch_end = index_fetch_end;
+	routine->index_fetch_tuple = index_fetch;
+	routine->tuple_fetch_row_version = aosi_slot_fetch;
+	routine->tuple_tid_valid = tid_valid;
+	routine->tuple_get_latest_tid = latest_tid;
+	routine->tuple_satisfies_snapshot = satisfies_snapshot;
+	routine->index_delete_tuples = index_delete_tuples;
+}

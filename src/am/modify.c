@@ -1,0 +1,220 @@
+/*
+ * INSERT, DELETE, UPDATE and row locks.  An update is an append and a marker.
+ */
+#include "postgres.h"
+
+#include "access/sysattr.h"
+#include "access/xact.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+
+#include "am/callbacks.h"
+#include "am/publication.h"
+#include "am/slot.h"
+#include "am/speculation.h"
+#include "am/statement.h"
+#include "compat.h"
+#include "epoch/status.h"
+#include "table/datum.h"
+#include "table/mark.h"
+#include "table/options.h"
+#include "table/split_check.h"
+#include "table/writer.h"
+
+/* Index entries, queued triggers and RETURNING take a row's TID before any flush would come. */
+static bool
+needs_tids(Relation relation)
+{
+	return relation->rd_rel->relhasindex || aosi_statement_returns_rows() ||
+		   (relation->trigdesc != NULL && relation->trigdesc->trig_insert_after_row);
+}
+
+static void
+insert_rows(Relation relation, TupleTableSlot **slots, int count, CommandId command, int options,
+			struct BulkInsertStateData *bulk)
+{
+	AosiAuthor author = aosi_current_author(command);
+
+	if (options & TABLE_INSERT_FROZEN)
+		author = (AosiAuthor){AOSI_FROZEN_EPOCH};
+	aosi_check_publication(relation);
+	aosi_write_rows(relation, slots, count, author, needs_tids(relation));
+	pgstat_count_heap_insert(relation, count);
+}
+
+static void
+insert_row(Relation relation, TupleTableSlot *slot, CommandId command, int options,
+		   struct BulkInsertStateData *bulk)
+{
+	insert_rows(relation, &slot, 1, command, options, bulk);
+}
+
+static void
+insert_speculative(Relation relation, TupleTableSlot *slot, CommandId command, int options,
+				   struct BulkInsertStateData *bulk, uint32 token)
+{
+	insert_rows(relation, &slot, 1, command, options, bulk);
+	aosi_speculation_begin(relation, aosi_tid_to_id(&slot->tts_tid), token);
+}
+
+static void
+complete_speculative(Relation relation, TupleTableSlot *slot, uint32 token, bool succeeded)
+{
+	if (!succeeded)
+	{
+		aosi_kill_row(relation, aosi_tid_to_id(&slot->tts_tid));
+		pgstat_count_heap_delete(relation);
+	}
+	aosi_speculation_end();
+}
+
+static void
+finish_bulk_insert(Relation relation, int options)
+{
+	aosi_flush_all();
+}
+
+static TM_Result
+remove_row(Relation relation, AosiMark *mark, TM_FailureData *failure)
+{
+	TM_Result result = aosi_mark_row(relation, mark, failure);
+
+	if (result == TM_Invisible)
+		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				mark->kind == AOSI_MARKER_DELETE ? errmsg("attempted to delete invisible tuple")
+												 : errmsg("attempted to update invisible tuple"));
+	return result == TM_WouldBlock ? TM_BeingModified : result;
+}
+
+static TM_Result
+delete_row(Relation relation, ItemPointer tid, CommandId command, Snapshot snapshot,
+		   Snapshot crosscheck, bool wait, TM_FailureData *failure, bool changing_partition)
+{
+	AosiMark mark = {aosi_tid_to_id(tid), command,
+					 changing_partition ? AOSI_MARKER_MOVE : AOSI_MARKER_DELETE,
+					 .wait = wait ? LockWaitBlock : LockWaitSkip, .crosscheck = crosscheck};
+	TM_Result result;
+
+	aosi_check_publication(relation);
+	if (changing_partition)
+		aosi_check_updatable(relation);
+	result = remove_row(relation, &mark, failure);
+	if (result != TM_Ok)
+		return result;
+	if (aosi_option_append_only(relation))
+		aosi_split_check_note(relation, mark.partition, snapshot, aosi_statement_depth());
+	pgstat_count_heap_delete(relation);
+	return TM_Ok;
+}
+
+static bool
+same_value(AosiType type, AosiValue a, AosiValue b)
+{
+	if (a.isnull || b.isnull)
+		return a.isnull == b.isnull;
+	if (aosi_type_by_value(type))
+		return a.integer == b.integer;
+	return a.size == b.size && memcmp(a.data, b.data, a.size) == 0;
+}
+
+/* Whether a column that a foreign key could reference changes. */
+static bool
+changes_key(Relation relation, ItemPointer old_tid, TupleTableSlot *new_row)
+{
+	Bitmapset *keys = RelationGetIndexAttrBitmap(relation, INDEX_ATTR_BITMAP_KEY);
+	TupleTableSlot *old_row;
+	bool changed = false;
+
+	if (keys == NULL)
+		return false;
+	old_row = table_slot_create(relation, NULL);
+	changed = !aosi_slot_fetch(relation, old_tid, SnapshotAny, old_row);
+	slot_getallattrs(new_row);
+	for (int member = -1; !changed && (member = bms_next_member(keys, member)) >= 0;)
+	{
+		int i = member + FirstLowInvalidHeapAttributeNumber - 1;
+		AosiType type = aosi_attribute_type(TupleDescAttr(RelationGetDescr(relation), i));
+
+		changed = !same_value(
+			type, aosi_datum_to_value(type, old_row->tts_values[i], old_row->tts_isnull[i]),
+			aosi_datum_to_value(type, new_row->tts_values[i], new_row->tts_isnull[i]));
+	}
+	ExecDropSingleTupleTableSlot(old_row);
+	bms_free(keys);
+	return changed;
+}
+
+static TM_Result
+update_row(Relation relation, ItemPointer tid, TupleTableSlot *slot, CommandId command,
+		   Snapshot snapshot, Snapshot crosscheck, bool wait, TM_FailureData *failure,
+		   LockTupleMode *mode, TU_UpdateIndexes *update_indexes)
+{
+	AosiMark mark = {aosi_tid_to_id(tid), command, .wait = wait ? LockWaitBlock : LockWaitSkip,
+					 .crosscheck = crosscheck, .only_wait = true};
+	TM_Result result;
+
+	aosi_check_updatable(relation);
+	aosi_check_publication(relation);
+	mark.kind = changes_key(relation, tid, slot) ? AOSI_MARKER_UPDATE : AOSI_MARKER_NO_KEY_UPDATE;
+	*mode = mark.kind == AOSI_MARKER_UPDATE ? LockTupleExclusive : LockTupleNoKeyExclusive;
+	*update_indexes = TU_None;
+
+	/* The marker names the new version, so that is written first, and taken back if we lose. */
+	result = remove_row(relation, &mark, failure);
+	if (result != TM_Ok)
+		return result;
+	aosi_write_rows(relation, &slot, 1, aosi_current_author(command), true);
+	mark.successor = aosi_tid_to_id(&slot->tts_tid);
+	mark.only_wait = false;
+	result = remove_row(relation, &mark, failure);
+	if (result != TM_Ok)
+	{
+		aosi_kill_row(relation, mark.successor);
+		return result;
+	}
+	*update_indexes = TU_All;
+	pgstat_count_heap_update(relation, false, true);
+	return TM_Ok;
+}
+
+static TM_Result
+lock_row(Relation relation, ItemPointer tid, Snapshot snapshot, TupleTableSlot *slot,
+		 CommandId command, LockTupleMode mode, LockWaitPolicy wait, uint8 flags,
+		 TM_FailureData *failure)
+{
+	AosiMark mark = {aosi_tid_to_id(tid), command, (AosiMarkerKind) mode, .wait = wait};
+	ItemPointerData locked;
+	TM_Result result;
+
+	failure->traversed = false;
+	while ((result = aosi_mark_row(relation, &mark, failure)) == TM_Updated &&
+		   (flags & TUPLE_LOCK_FLAG_FIND_LAST_VERSION))
+	{
+		if (ItemPointerIndicatesMovedPartitions(&failure->ctid))
+			ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
+					errmsg("tuple to be locked was already moved to another partition due to "
+						   "concurrent update"));
+		mark.id = aosi_tid_to_id(&failure->ctid);
+		failure->traversed = true;
+	}
+
+	/* Callers go on with the version that was locked, and some pass the slot's own TID. */
+	aosi_id_to_tid(mark.id, &locked);
+	if (!aosi_slot_fetch(relation, &locked, SnapshotAny, slot))
+		return TM_Deleted;
+	*tid = locked;
+	return result;
+}
+
+void
+aosi_modify_callbacks(TableAmRoutine *routine)
+{
+	routine->tuple_insert = insert_row;
+	routine->multi_insert = insert_rows;
+	routine->tuple_insert_speculative = insert_speculative;
+	routine->tuple_complete_speculative = complete_speculative;
+	routine->finish_bulk_insert = finish_bulk_insert;
+	routine->tuple_delete = delete_row;
+	routine->tuple_update = update_row;
+	routine->tuple_lock = lock_row;
+}

@@ -1,0 +1,52 @@
+/*
+ * The row path: a scan that hands PostgreSQL one row at a time.
+ *
+ * Its pieces are listed when the first row is asked for, so until then it can
+ * still be narrowed.
+ */
+#ifndef AOSI_AM_ROW_SCAN_H
+#define AOSI_AM_ROW_SCAN_H
+
+#include "access/tableam.h"
+
+#include "table/scan.h"
+
+typedef struct AosiRowScan
+{
+	TableScanDescData base;
+	MemoryContext context;
+	const AosiPredicate *predicate;
+	bool *skipped; /* columns that come as NULL; NULL if there are none */
+
+	AosiScan *scan;
+	const AosiVector **vectors;
+	int held; /* the piece that they belong to, or -1 */
+	int piece;
+	int64 row;
+
+	struct AosiSampler *sampler;
+	struct AosiBitmapPage *bitmap;
+} AosiRowScan;
+
+/*
+ * Skips what the predicate rules out, which may be NULL.  With `columns`, a set
+ * of attribute numbers, only those are read; pass false in `all_columns` then.
+ */
+extern void aosi_row_scan_narrow(TableScanDesc scan, const AosiPredicate *predicate,
+								 bool all_columns, const Bitmapset *columns);
+
+/* Lists the pieces, if that is still to do. */
+extern AosiScan *aosi_row_scan_open(AosiRowScan *scan, Snapshot snapshot);
+
+extern void aosi_row_scan_store(AosiRowScan *scan, int piece, uint32 row, TupleTableSlot *slot);
+
+static inline bool
+aosi_piece_shows(const AosiScanPiece *piece, uint32 row)
+{
+	return piece->visible_rows > 0 &&
+		   (piece->visible == NULL || ((piece->visible[row / 64] >> (row % 64)) & 1) != 0);
+}
+
+extern void aosi_row_scan_callbacks(TableAmRoutine *routine);
+
+#endif

@@ -1,0 +1,152 @@
+#include "postgres.h"
+
+#include "access/relation.h"
+#include "access/sysattr.h"
+#include "access/xact.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+
+#include "am/slot.h"
+#include "epoch/visibility.h"
+
+typedef struct AosiSlot
+{
+	VirtualTupleTableSlot base;
+	MemoryContext values;
+} AosiSlot;
+
+static TupleTableSlotOps slot_ops;
+
+static void
+slot_release(TupleTableSlot *slot)
+{
+	AosiSlot *own = (AosiSlot *) slot;
+
+	if (own->values != NULL)
+		MemoryContextDelete(own->values);
+	own->values = NULL;
+}
+
+static void
+slot_copy(TupleTableSlot *to, TupleTableSlot *from)
+{
+	TTSOpsVirtual.copyslot(to, from);
+	to->tts_tid = from->tts_tid;
+	to->tts_tableOid = from->tts_tableOid;
+}
+
+static HeapTuple
+slot_copy_heap_tuple(TupleTableSlot *slot)
+{
+	HeapTuple tuple = TTSOpsVirtual.copy_heap_tuple(slot);
+
+	tuple->t_self = slot->tts_tid;
+	tuple->t_tableOid = slot->tts_tableOid;
+	return tuple;
+}
+
+/* Rows carry no transaction data, so it is looked up in the epochs vector when asked for. */
+static Datum
+slot_system_column(TupleTableSlot *slot, int attnum, bool *isnull)
+{
+	AosiRow row;
+	bool found = false;
+	const AosiMarker *remover;
+
+	if (ItemPointerIsValid(&slot->tts_tid) && OidIsValid(slot->tts_tableOid))
+	{
+		Relation relation = relation_open(slot->tts_tableOid, NoLock);
+
+		found = aosi_row_find(relation, SnapshotAny, aosi_tid_to_id(&slot->tts_tid), &row);
+		relation_close(relation, NoLock);
+	}
+	if (!found)
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("cannot retrieve a system column in this context"),
+				errhint("Select it from the table in a statement of its own."));
+	*isnull = false;
+	remover = aosi_history_remover(&row.history);
+	if (attnum == MinTransactionIdAttributeNumber)
+		return TransactionIdGetDatum(aosi_epoch_xid(row.history.run.epoch));
+	if (attnum == MaxTransactionIdAttributeNumber)
+		return TransactionIdGetDatum(remover != NULL ? aosi_epoch_xid(remover->epoch) : 0);
+	return CommandIdGetDatum(remover != NULL ? remover->command : row.history.run.command);
+}
+
+#if PG_VERSION_NUM >= 170000
+static bool
+slot_is_own_row(TupleTableSlot *slot)
+{
+	bool isnull;
+
+	return TransactionIdIsCurrentTransactionId(
+		DatumGetTransactionId(slot_system_column(slot, MinTransactionIdAttributeNumber, &isnull)));
+}
+#endif
+
+const TupleTableSlotOps *
+aosi_slot_callbacks(Relation relation)
+{
+	return &slot_ops;
+}
+
+MemoryContext
+aosi_slot_begin(TupleTableSlot *slot)
+{
+	AosiSlot *own = (AosiSlot *) slot;
+
+	ExecClearTuple(slot);
+	if (slot->tts_ops != &slot_ops)
+		return MemoryContextSwitchTo(
+			AllocSetContextCreate(CurrentMemoryContext, "aosi row", ALLOCSET_DEFAULT_SIZES));
+	if (own->values == NULL)
+		own->values = AllocSetContextCreate(slot->tts_mcxt, "aosi row", ALLOCSET_DEFAULT_SIZES);
+	MemoryContextReset(own->values);
+	return MemoryContextSwitchTo(own->values);
+}
+
+void
+aosi_slot_end(TupleTableSlot *slot, MemoryContext old, Relation relation,
+			  const ItemPointerData *tid)
+{
+	MemoryContext values = MemoryContextSwitchTo(old);
+
+	if (tid != NULL)
+	{
+		ExecStoreVirtualTuple(slot);
+		if (slot->tts_ops != &slot_ops)
+			ExecMaterializeSlot(slot);
+		slot->tts_tid = *tid;
+		slot->tts_tableOid = RelationGetRelid(relation);
+	}
+	if (slot->tts_ops != &slot_ops)
+		MemoryContextDelete(values);
+}
+
+bool
+aosi_slot_fetch(Relation relation, ItemPointer tid, Snapshot snapshot, TupleTableSlot *slot)
+{
+	ItemPointerData wanted = *tid;
+	MemoryContext old = aosi_slot_begin(slot);
+	AosiRow row;
+	bool found = aosi_row_find(relation, snapshot, aosi_tid_to_id(&wanted), &row);
+
+	if (found)
+		aosi_row_read(relation, &row, slot->tts_values, slot->tts_isnull);
+	aosi_slot_end(slot, old, relation, found ? &wanted : NULL);
+	return found;
+}
+
+void
+aosi_slot_init(void)
+{
+	slot_ops = TTSOpsVirtual;
+	slot_ops.base_slot_size = sizeof(AosiSlot);
+	slot_ops.release = slot_release;
+	slot_ops.copyslot = slot_copy;
+	slot_ops.copy_heap_tuple = slot_copy_heap_tuple;
+	slot_ops.getsysattr = slot_system_column;
+#if PG_VERSION_NUM >= 170000
+	slot_ops.is_current_xact_tuple = slot_is_own_row;
+#endif
+}

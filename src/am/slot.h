@@ -1,0 +1,28 @@
+/*
+ * The slot of an aosi table: a virtual slot that owns its values and can give
+ * the system columns, which foreign keys and ON CONFLICT ask for.
+ */
+#ifndef AOSI_AM_SLOT_H
+#define AOSI_AM_SLOT_H
+
+#include "executor/tuptable.h"
+
+#include "table/fetch.h"
+
+extern const TupleTableSlotOps *aosi_slot_callbacks(Relation relation);
+
+/*
+ * Filling a slot of any type: begin clears it and switches to the context for
+ * its values; end stores them, unless `tid` is NULL, and switches back.
+ */
+extern MemoryContext aosi_slot_begin(TupleTableSlot *slot);
+extern void aosi_slot_end(TupleTableSlot *slot, MemoryContext old, Relation relation,
+						  const ItemPointerData *tid);
+
+/* Returns whether the snapshot sees the row.  `tid` may point into the slot. */
+extern bool aosi_slot_fetch(Relation relation, ItemPointer tid, Snapshot snapshot,
+							TupleTableSlot *slot);
+
+extern void aosi_slot_init(void);
+
+#endif

@@ -1,0 +1,81 @@
+/*
+ * VACUUM: a thorough purge, after which relfrozenxid can advance, and free
+ * pages at the end of the file go back to the system.
+ */
+#include "postgres.h"
+
+#include "access/multixact.h"
+#include "utils/timestamp.h"
+
+#include "am/callbacks.h"
+#include "compat.h"
+#include "epoch/status.h"
+#include "memory/resident.h"
+#include "storage/space.h"
+#include "table/purge.h"
+#include "table/retention.h"
+
+/* As for heap: the exclusive lock is worth taking for this many pages, or this part of the file. */
+#define TRUNCATE_PAGES 1000
+#define TRUNCATE_SHARE 16
+
+static void
+truncate_file(Relation relation)
+{
+	BlockNumber blocks = RelationGetNumberOfBlocks(relation);
+	BlockNumber least = Min(TRUNCATE_PAGES, Max(blocks / TRUNCATE_SHARE, 1));
+	AosiMeta meta;
+
+	if (!aosi_meta_read(relation, &meta) || aosi_space_truncate(relation, least, false) == 0 ||
+		!ConditionalLockRelation(relation, AccessExclusiveLock))
+		return;
+	aosi_space_truncate(relation, least, true);
+	UnlockRelation(relation, AccessExclusiveLock);
+}
+
+static void
+report(const AosiPurge *purge, TimestampTz started)
+{
+	Relation relation = purge->relation;
+	uint64 stored;
+	uint64 doomed;
+	AosiView view;
+
+	aosi_view_open(relation, &view);
+	stored = view.directory->stored_rows;
+	doomed = Min(view.directory->doomed_rows, stored);
+	aosi_view_close(&view);
+	vac_update_relstats(relation, RelationGetNumberOfBlocks(relation), (double) (stored - doomed),
+						0, 0, RelationGetIndexList(relation) != NIL, aosi_epoch_xid(purge->horizon),
+						GetOldestMultiXactId(), NULL, NULL, false);
+	pgstat_report_vacuum(RelationGetRelid(relation), false, (PgStat_Counter) (stored - doomed),
+						 (PgStat_Counter) doomed, started);
+}
+
+static void
+vacuum_table(Relation relation, VacuumParams *parameters, BufferAccessStrategy strategy)
+{
+	TimestampTz started = GetCurrentTimestamp();
+	bool with_indexes = parameters->index_cleanup != VACOPTVALUE_DISABLED;
+	AosiPurge purge = {relation, .thorough = true, .skip_indexes = !with_indexes,
+					   .tidy_indexes = with_indexes, .strategy = strategy};
+
+	aosi_purge(&purge);
+	if (parameters->truncate != VACOPTVALUE_DISABLED)
+		truncate_file(relation);
+	report(&purge, started);
+	ereport((parameters->options & VACOPT_VERBOSE) ? INFO : DEBUG2,
+			errmsg("purged \"%s\": %lld rows removed, %lld rows sealed, %lld pages freed",
+				   RelationGetRelationName(relation), (long long) purge.rows_removed,
+				   (long long) purge.rows_sealed, (long long) purge.pages_freed));
+
+	/* Last, since it needs a transaction id, and those are refused near wraparound. */
+	if (!parameters->is_wraparound)
+		aosi_apply_retention(relation);
+}
+
+void
+aosi_vacuum_callbacks(TableAmRoutine *routine)
+{
+	routine->relation_vacuum = vacuum_table;
+}

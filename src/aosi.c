@@ -1,0 +1,92 @@
+/*
+ * Wires the modules up when the server starts.
+ */
+#include "postgres.h"
+
+#include "fmgr.h"
+#include "miscadmin.h"
+#include "storage/ipc.h"
+#include "storage/lwlock.h"
+#include "storage/shmem.h"
+
+#include "admin/launcher.h"
+#include "admin/settings.h"
+#include "am/callbacks.h"
+#include "am/ddl.h"
+#include "am/speculation.h"
+#include "am/statement.h"
+#include "memory/activity.h"
+#include "memory/arena.h"
+#include "memory/dictionary.h"
+#include "memory/helpers.h"
+#include "query/query.h"
+#include "storage/file_lock.h"
+#include "table/split_check.h"
+#include "table/writer.h"
+
+PG_MODULE_MAGIC;
+
+PGDLLEXPORT void _PG_init(void);
+
+static shmem_request_hook_type next_shmem_request;
+static shmem_startup_hook_type next_shmem_startup;
+
+static void
+request_shared_memory(void)
+{
+	if (next_shmem_request != NULL)
+		next_shmem_request();
+	RequestAddinShmemSpace(aosi_arena_shmem_size());
+	RequestAddinShmemSpace(aosi_activity_shmem_size());
+	RequestAddinShmemSpace(aosi_helpers_shmem_size());
+	RequestAddinShmemSpace(aosi_speculation_shmem_size());
+	RequestAddinShmemSpace(aosi_launcher_shmem_size());
+	aosi_locks_shmem_request();
+	aosi_cache_shmem_request();
+	aosi_dictionaries_shmem_request();
+}
+
+static void
+start_shared_memory(void)
+{
+	if (next_shmem_startup != NULL)
+		next_shmem_startup();
+	LWLockAcquire(AddinShmemInitLock, LW_EXCLUSIVE);
+	aosi_arena_shmem_init();
+	aosi_activity_shmem_init();
+	aosi_helpers_shmem_init();
+	aosi_speculation_shmem_init();
+	aosi_launcher_shmem_init();
+	aosi_locks_shmem_init();
+	aosi_cache_shmem_init();
+	aosi_dictionaries_shmem_init();
+	LWLockRelease(AddinShmemInitLock);
+}
+
+void
+_PG_init(void)
+{
+	if (!process_shared_preload_libraries_in_progress)
+		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("aosi must be loaded when the server starts"),
+				errhint("Add aosi to shared_preload_libraries in postgresql.conf, and restart the "
+						"server."));
+	aosi_settings_init();
+	next_shmem_request = shmem_request_hook;
+	shmem_request_hook = request_shared_memory;
+	next_shmem_startup = shmem_startup_hook;
+	shmem_startup_hook = start_shared_memory;
+
+	aosi_cache_init();
+	aosi_helpers_init();
+	aosi_activity_init();
+	aosi_split_check_init();
+	aosi_writer_init();
+	aosi_handler_init();
+	aosi_query_init();
+
+	/* A hook that is installed later runs earlier. */
+	aosi_ddl_init();
+	aosi_statement_init();
+	aosi_launcher_register();
+}
