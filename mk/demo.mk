@@ -1,0 +1,3 @@
+.PHONY: psql
+psql: build ## open a prompt on a throwaway server
+	@scripts/server psql

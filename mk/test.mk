@@ -1,0 +1,16 @@
+# T picks suites or single tests: make test T='regress tap/crash'.
+
+UNIT_PROGRAMS := $(patsubst %.c,build/%,$(wildcard test/unit/*.c))
+
+$(UNIT_PROGRAMS): %: %.o $(PLAIN_SOURCES:%.c=build/%.o)
+	$(CC) $(CFLAGS) -o $@ $^ $(SHLIB_LINK)
+
+-include $(UNIT_PROGRAMS:=.d)
+
+.PHONY: test installcheck
+test: build ## run all tests on throwaway servers; T='regress tap/crash' picks some
+	@scripts/packages test
+	+@scripts/test $(T)
+
+installcheck: ## run the SQL tests on the server that PGHOST and PGPORT name
+	@scripts/test --installed $(or $(T),regress isolation cases)
