@@ -12,6 +12,7 @@
 #include "admin/launcher.h"
 #include "admin/settings.h"
 #include "am/callbacks.h"
+#include "am/copy.h"
 #include "am/ddl.h"
 #include "am/speculation.h"
 #include "am/statement.h"
@@ -86,6 +87,7 @@ _PG_init(void)
 	aosi_query_init();
 
 	/* A hook that is installed later runs earlier. */
+	aosi_copy_init();
 	aosi_ddl_init();
 	aosi_statement_init();
 	aosi_launcher_register();

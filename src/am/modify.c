@@ -9,6 +9,7 @@
 #include "utils/snapmgr.h"
 
 #include "am/callbacks.h"
+#include "am/copy.h"
 #include "am/publication.h"
 #include "am/slot.h"
 #include "am/speculation.h"
@@ -38,6 +39,7 @@ insert_rows(Relation relation, TupleTableSlot **slots, int count, CommandId comm
 	if (options & TABLE_INSERT_FROZEN)
 		author = (AosiAuthor){AOSI_FROZEN_EPOCH};
 	aosi_check_publication(relation);
+	aosi_copy_accelerate();
 	aosi_write_rows(relation, slots, count, author, needs_tids(relation));
 	pgstat_count_heap_insert(relation, count);
 }

@@ -24,7 +24,7 @@ LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 								.null_count = (uint32_t) aosi_load(data + 5, 2),
 								.min = (int64_t) aosi_load(data + 8, 8),
 								.max = (int64_t) aosi_load(data + 16, 8)}};
-	Chunk chunk = {data + HEADER_BYTES, size - HEADER_BYTES, 0};
+	Chunk chunk = {.bytes = data + HEADER_BYTES, .size = size - HEADER_BYTES, .damaged = true};
 	uint8_t *changed = NULL;
 	AosiVector *decoded;
 
@@ -34,6 +34,7 @@ LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 		like = *build(like.type, make_column(like.type, like.rows, &scratch), like.rows, &scratch);
 		chunk = encode(&like, &scratch);
 		REQUIRE(decode(chunk, &like, &scratch, &decoded) == AOSI_OK);
+		chunk.damaged = true;
 		chunk.bytes = changed = memcpy(malloc(chunk.size), chunk.bytes, chunk.size);
 		for (size_t at = HEADER_BYTES; at + 3 <= size && at < HEADER_BYTES + 12; at += 3)
 			changed[aosi_load(data + at, 2) % chunk.size] = data[at + 2];

@@ -37,7 +37,8 @@ damage(Chunk chunk, const AosiVector *vector)
 	if (size == chunk.size)
 		copy[below(below(2) ? (uint32_t) size : (uint32_t) aosi_min(size, 40))] ^= 1 << below(8);
 
-	AosiStatus status = decode((Chunk){copy, size, 0}, vector, &scratch, &decoded);
+	AosiStatus status =
+		decode((Chunk){.bytes = copy, .size = size, .damaged = true}, vector, &scratch, &decoded);
 
 	REQUIRE(size == chunk.size || status == AOSI_CORRUPT);
 	free(copy);
@@ -154,8 +155,8 @@ require_stored(AosiType type, const AosiValue *values, uint32_t rows, const char
 {
 	AosiVector *decoded;
 
-	REQUIRE(decode((Chunk){(const uint8_t *) bytes, size, 0}, build(type, values, rows, &scratch),
-				   &scratch, &decoded) == AOSI_OK);
+	REQUIRE(decode((Chunk){.bytes = (const uint8_t *) bytes, .size = size},
+				   build(type, values, rows, &scratch), &scratch, &decoded) == AOSI_OK);
 	require_values(decoded, values);
 }
 
@@ -193,8 +194,8 @@ test_format(void)
 				   TEXT("xxxxxxxxxxxxxxxyyyyy"));
 	/* clang-format on */
 
-	REQUIRE(decode((Chunk){(const uint8_t *) "\x7f", 1, 0}, vector, &scratch, &decoded) ==
-			AOSI_UNSUPPORTED);
+	REQUIRE(decode((Chunk){.bytes = (const uint8_t *) "\x7f", .size = 1}, vector, &scratch,
+				   &decoded) == AOSI_UNSUPPORTED);
 	aosi_scratch_reset(&scratch, 0);
 }
 

@@ -206,6 +206,7 @@ typedef struct Chunk
 {
 	const uint8_t *bytes;
 	size_t size;
+	bool damaged;
 	size_t bytes_read;
 } Chunk;
 
@@ -247,10 +248,12 @@ decode(Chunk chunk, const AosiVector *like, AosiScratch *scratch, AosiVector **v
 		AosiStatus fetched = aosi_chunk_fetch(read_chunk, &chunk, chunk.size, like->type,
 											  like->rows, &like->zone, row, scratch, &value);
 
-		if (status == AOSI_OK && fetched == AOSI_OK)
-			REQUIRE(same_value(like->type, value, aosi_vector_value(*vector, row, buffer)));
-		else if (status == AOSI_OK)
+		if (status == AOSI_OK)
 			status = fetched;
+
+		/* LZ4 leaves some bytes unset for a match at distance 0, which only a checksum catches. */
+		if (status == AOSI_OK && !(chunk.damaged && like->zone.kind == AOSI_VECTOR_DICTIONARY))
+			REQUIRE(same_value(like->type, value, aosi_vector_value(*vector, row, buffer)));
 	}
 	return status;
 }
