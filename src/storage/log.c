@@ -54,9 +54,8 @@ aosi_log_append(Relation relation, AosiMeta *meta, StringInfo record)
 	uint32 part = Min((uint32) record->len, AOSI_PAYLOAD_SIZE - within);
 	uint32 new_pages = (within + record->len) / AOSI_PAYLOAD_SIZE;
 	BlockNumber next = InvalidBlockNumber;
-	GenericXLogState *state;
-	Buffer buffer;
-	Page page;
+	AosiStamp stamp = stamp_at(meta->incarnation, old.position);
+	AosiPatch patches[2];
 
 	memcpy(record->data, &header, sizeof(header));
 	if (new_pages > 0)
@@ -74,20 +73,19 @@ aosi_log_append(Relation relation, AosiMeta *meta, StringInfo record)
 	aosi_stop_point("log-before-publish");
 
 	/* One WAL record links the new pages in and moves the end. */
-	buffer = aosi_page_lock(relation, old.block, stamp_at(meta->incarnation, old.position));
-	state = GenericXLogStart(relation);
-	page = GenericXLogRegisterBuffer(state, buffer, 0);
-	memcpy(aosi_page_payload(page) + within, record->data, part);
-	aosi_page_header(page)->next = next;
-	aosi_page_finish(page, within + part);
-	aosi_meta_write(relation, meta, state);
-	UnlockReleaseBuffer(buffer);
+	patches[0] = (AosiPatch){InvalidBuffer, within, part, record->data, next};
+	patches[0].buffer = new_pages > 0
+							? aosi_page_lock(relation, old.block, stamp)
+							: aosi_page_lock_to_append(relation, old.block, stamp, within);
+	patches[1] = aosi_meta_patch(relation, meta, offsetof(AosiMeta, end), sizeof(AosiLogPoint));
+	aosi_pages_patch(relation, patches, lengthof(patches));
 }
 
 void
 aosi_log_trim(Relation relation, const AosiBlob *checkpoint, uint64 size, AosiLogPoint replay,
 			  AosiLogPoint start)
 {
+	AosiPatch patch;
 	AosiMeta meta;
 
 	aosi_log_lock(relation);
@@ -100,7 +98,8 @@ aosi_log_trim(Relation relation, const AosiBlob *checkpoint, uint64 size, AosiLo
 		meta.checkpoint_extent_count = checkpoint->extent_count;
 		memcpy(meta.checkpoint_extents, checkpoint->extents,
 			   checkpoint->extent_count * sizeof(AosiExtent));
-		aosi_meta_write(relation, &meta, GenericXLogStart(relation));
+		patch = aosi_meta_patch(relation, &meta, 0, offsetof(AosiMeta, dimensions));
+		aosi_pages_patch(relation, &patch, 1);
 	}
 	aosi_log_unlock(relation);
 }

@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "access/generic_xlog.h"
 #include "access/xlog.h"
 #include "storage/smgr.h"
 
@@ -15,13 +16,6 @@ static uint32
 stored_size(const AosiMeta *meta)
 {
 	return offsetof(AosiMeta, dimensions) + meta->dimensions_size;
-}
-
-static void
-fill_page(Page page, const AosiMeta *meta)
-{
-	memcpy(aosi_page_payload(page), meta, stored_size(meta));
-	aosi_page_finish(page, stored_size(meta));
 }
 
 /*
@@ -105,7 +99,8 @@ aosi_meta_create(Relation relation, const uint8 *dimensions, uint32 size)
 		pages[block] = GenericXLogRegisterBuffer(state, buffers[block], GENERIC_XLOG_FULL_IMAGE);
 	}
 	aosi_page_init(pages[AOSI_META_BLOCK], meta_stamp);
-	fill_page(pages[AOSI_META_BLOCK], &meta);
+	memcpy(aosi_page_payload(pages[AOSI_META_BLOCK]), &meta, stored_size(&meta));
+	aosi_page_finish(pages[AOSI_META_BLOCK], stored_size(&meta));
 	aosi_page_init(pages[AOSI_SPACE_BLOCK], (AosiStamp){AOSI_PAGE_SPACE, 0, 0});
 	aosi_page_finish(pages[AOSI_SPACE_BLOCK], 0);
 	aosi_page_init(pages[FIRST_LOG_BLOCK], (AosiStamp){AOSI_PAGE_LOG, meta.incarnation, 0});
@@ -117,13 +112,9 @@ aosi_meta_create(Relation relation, const uint8 *dimensions, uint32 size)
 		XLogFlush(lsn);
 }
 
-void
-aosi_meta_write(Relation relation, const AosiMeta *meta, GenericXLogState *state)
+AosiPatch
+aosi_meta_patch(Relation relation, const AosiMeta *meta, uint32 offset, uint32 size)
 {
-	Buffer buffer = ReadBuffer(relation, AOSI_META_BLOCK);
-
-	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
-	fill_page(GenericXLogRegisterBuffer(state, buffer, 0), meta);
-	GenericXLogFinish(state);
-	UnlockReleaseBuffer(buffer);
+	return (AosiPatch){aosi_page_lock(relation, AOSI_META_BLOCK, meta_stamp), offset, size,
+					   (const char *) meta + offset, InvalidBlockNumber};
 }

@@ -7,9 +7,7 @@
 #ifndef AOSI_STORAGE_META_H
 #define AOSI_STORAGE_META_H
 
-#include "access/generic_xlog.h"
-
-#include "storage/page.h"
+#include "storage/patch.h"
 
 #define AOSI_MAGIC 0x49534F41 /* "AOSI" */
 #define AOSI_FORMAT_VERSION 1
@@ -48,7 +46,8 @@ extern bool aosi_meta_read(Relation relation, AosiMeta *meta);
 /* Gives an empty table its fixed pages and the first page of its log. */
 extern void aosi_meta_create(Relation relation, const uint8 *dimensions, uint32 size);
 
-/* Adds the metapage to a WAL record in the making, and finishes that record. */
-extern void aosi_meta_write(Relation relation, const AosiMeta *meta, GenericXLogState *state);
+/* Locks the metapage, and returns the patch that stores these bytes of `meta`. */
+extern AosiPatch aosi_meta_patch(Relation relation, const AosiMeta *meta, uint32 offset,
+								 uint32 size);
 
 #endif

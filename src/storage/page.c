@@ -35,6 +35,19 @@ aosi_page_finish(Page page, uint32 size)
 	aosi_page_header(page)->checksum = page_checksum(page);
 }
 
+void
+aosi_page_finish_append(Page page, uint32 added)
+{
+	pg_crc32c crc = aosi_page_header(page)->checksum;
+
+	/* The last step of a CRC is its own inverse. */
+	FIN_CRC32C(crc);
+	COMP_CRC32C(crc, (const char *) page + ((PageHeader) page)->pd_lower, added);
+	FIN_CRC32C(crc);
+	aosi_page_header(page)->checksum = crc;
+	((PageHeader) page)->pd_lower += added;
+}
+
 bool
 aosi_page_check(Relation relation, Buffer buffer, AosiStamp stamp)
 {
@@ -76,6 +89,20 @@ aosi_page_lock(Relation relation, BlockNumber block, AosiStamp stamp)
 
 	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
 	if (!aosi_page_check(relation, buffer, stamp))
+		aosi_report_lost_page(relation, block);
+	return buffer;
+}
+
+Buffer
+aosi_page_lock_to_append(Relation relation, BlockNumber block, AosiStamp stamp, uint32 size)
+{
+	Buffer buffer = ReadBuffer(relation, block);
+	Page page = BufferGetPage(buffer);
+
+	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
+	if (aosi_page_payload_size(page) != size ||
+		aosi_page_header(page)->next != InvalidBlockNumber ||
+		memcmp(&aosi_page_header(page)->stamp, &stamp, sizeof(stamp)) != 0)
 		aosi_report_lost_page(relation, block);
 	return buffer;
 }

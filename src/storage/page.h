@@ -81,6 +81,9 @@ extern void aosi_page_init(Page page, AosiStamp stamp);
 /* Sets the payload's size and the checksum.  The last step of every change. */
 extern void aosi_page_finish(Page page, uint32 size);
 
+/* The same after appending bytes.  Damage to the earlier bytes stays detectable. */
+extern void aosi_page_finish_append(Page page, uint32 added);
+
 /* Both return false if the page has another stamp or none, and raise an error if it is damaged. */
 extern bool aosi_page_check(Relation relation, Buffer buffer, AosiStamp stamp);
 extern bool aosi_page_read(Relation relation, BlockNumber block, AosiStamp stamp,
@@ -88,6 +91,10 @@ extern bool aosi_page_read(Relation relation, BlockNumber block, AosiStamp stamp
 
 /* Pins a page that must have this stamp, and locks it exclusively. */
 extern Buffer aosi_page_lock(Relation relation, BlockNumber block, AosiStamp stamp);
+
+/* The same for a page that will only be appended to at `size`, which skips its checksum. */
+extern Buffer aosi_page_lock_to_append(Relation relation, BlockNumber block, AosiStamp stamp,
+									   uint32 size);
 
 /*
  * Writes `size` bytes over the blocks of `extents`, in order.  The stamp's
