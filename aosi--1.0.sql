@@ -74,5 +74,8 @@ RETURNS SETOF record AS 'MODULE_PATHNAME', 'aosi_purge_function' LANGUAGE c STRI
 CREATE FUNCTION aosi.prewarm(regclass) RETURNS bigint
 AS 'MODULE_PATHNAME', 'aosi_prewarm' LANGUAGE c STRICT;
 
+CREATE FUNCTION aosi.lock_partitions(regclass, key jsonb, mode text) RETURNS void
+AS 'MODULE_PATHNAME', 'aosi_lock_partitions' LANGUAGE c;
+
 CREATE FUNCTION aosi.verify(regclass, OUT table_name regclass, OUT problem text)
 RETURNS SETOF record AS 'MODULE_PATHNAME', 'aosi_verify' LANGUAGE c STRICT ROWS 1;

@@ -20,8 +20,12 @@
 #include "memory/arena.h"
 #include "memory/dictionary.h"
 #include "memory/helpers.h"
+#include "query/delete.h"
 #include "query/query.h"
 #include "storage/file_lock.h"
+#include "table/partition_lock.h"
+#include "table/serializable.h"
+#include "table/serializable_registry.h"
 #include "table/split_check.h"
 #include "table/writer.h"
 
@@ -45,6 +49,8 @@ request_shared_memory(void)
 	aosi_locks_shmem_request();
 	aosi_cache_shmem_request();
 	aosi_dictionaries_shmem_request();
+	aosi_partition_locks_shmem_request();
+	aosi_reads_shmem_request();
 }
 
 static void
@@ -61,6 +67,8 @@ start_shared_memory(void)
 	aosi_locks_shmem_init();
 	aosi_cache_shmem_init();
 	aosi_dictionaries_shmem_init();
+	aosi_partition_locks_shmem_init();
+	aosi_reads_shmem_init();
 	LWLockRelease(AddinShmemInitLock);
 }
 
@@ -83,8 +91,10 @@ _PG_init(void)
 	aosi_activity_init();
 	aosi_split_check_init();
 	aosi_writer_init();
+	aosi_serializable_init();
 	aosi_handler_init();
 	aosi_query_init();
+	aosi_delete_init();
 
 	/* A hook that is installed later runs earlier. */
 	aosi_copy_init();

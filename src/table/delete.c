@@ -8,7 +8,7 @@
 #include "epoch/visibility.h"
 #include "storage/stop_point.h"
 #include "table/delete.h"
-#include "table/recorder.h"
+#include "table/partition_lock.h"
 #include "table/serializable.h"
 #include "table/writer.h"
 
@@ -73,6 +73,16 @@ settle_markers(Deleter *deleter, const AosiEpochs *epochs, AosiRanges *rows)
 	return !updated;
 }
 
+static bool
+is_locked(Deleter *deleter, List *locks, const AosiPartition *partition)
+{
+	TransactionId locker = aosi_partition_locker(locks, partition->key, partition->key_size);
+
+	if (deleter->wait)
+		deleter->blocker = locker;
+	return TransactionIdIsValid(locker);
+}
+
 /* Writes one record.  Returns how many partitions are dealt with; the next may have a blocker. */
 static uint32
 delete_some(Deleter *deleter, const uint64 *partitions, uint32 count)
@@ -81,8 +91,10 @@ delete_some(Deleter *deleter, const uint64 *partitions, uint32 count)
 	uint32 marked_count = 0;
 	AosiRecorder recorder;
 	uint32 done = 0;
+	List *locks;
 
 	aosi_recorder_open(deleter->relation, &recorder);
+	locks = aosi_partition_locks(&recorder);
 	for (; done < count; done++)
 	{
 		const AosiPartition *partition = aosi_partition_by_id(recorder.directory, partitions[done]);
@@ -91,7 +103,8 @@ delete_some(Deleter *deleter, const uint64 *partitions, uint32 count)
 		if (partition == NULL)
 			continue;
 		rows = aosi_visible_rows(partition, deleter->snapshot);
-		if (!settle_markers(deleter, &partition->epochs, &rows))
+		if (is_locked(deleter, locks, partition) ||
+			!settle_markers(deleter, &partition->epochs, &rows))
 		{
 			if (TransactionIdIsValid(deleter->blocker))
 				break;

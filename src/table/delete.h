@@ -23,7 +23,8 @@ typedef struct AosiDeleted
 } AosiDeleted;
 
 /*
- * Waits for other deleters and for row locks as heap would.  Then it skips the
+ * `partitions` are in ascending order.  Waits for partition locks, and for other
+ * deleters and row locks as heap would.  Then it skips the
  * rows that were deleted meanwhile, or fails with 40001 above READ COMMITTED.
  * It counts the rows for pgstat.  Triggers and row security are the caller's.
  */

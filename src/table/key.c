@@ -24,6 +24,12 @@ append_tagged(StringInfo key, AosiPartTag tag, const void *bytes, int size)
 	appendBinaryStringInfoNT(key, bytes, size);
 }
 
+void
+aosi_key_append_bucket(uint32 bucket, StringInfo key)
+{
+	append_tagged(key, AOSI_PART_BUCKET, &bucket, sizeof(bucket));
+}
+
 static void
 append_value(const AosiDimensions *dimensions, const AosiDimension *dimension, Datum datum,
 			 StringInfo key)
@@ -211,13 +217,10 @@ aosi_key_append_part(const AosiDimensions *dimensions, AosiDimension *dimension,
 							   dimensions->table_name),
 						errhint("Set aosi.dimensions anew, which rewrites the table.")));
 	else if (rule->kind == AOSI_RULE_HASH)
-	{
-		uint32 bucket =
+		aosi_key_append_bucket(
 			aosi_value_hash(dimension->type, aosi_canonical_value(dimension->type, datum)) %
-			rule->count;
-
-		append_tagged(key, AOSI_PART_BUCKET, &bucket, sizeof(bucket));
-	}
+				rule->count,
+			key);
 	else if (rule->kind == AOSI_RULE_VALUE || !find_range(dimension, datum, &range))
 		append_value(dimensions, dimension, datum, key);
 	else
@@ -244,6 +247,26 @@ aosi_dimensions_key(AosiDimensions *dimensions, const Datum *values, const bool 
 		aosi_key_append_part(dimensions, dimension, values[dimension->attnum - 1],
 							 isnull[dimension->attnum - 1], key);
 	}
+}
+
+int
+aosi_part_size(bool by_value, const uint8 *bytes, int size)
+{
+	size_t rest = 2 * sizeof(int64);
+	uint16 length = 0;
+
+	if (size == 0 || bytes[0] == AOSI_PART_NULL)
+		rest = 0;
+	else if (bytes[0] == AOSI_PART_BUCKET)
+		rest = sizeof(uint32);
+	else if (bytes[0] == AOSI_PART_VALUE && by_value)
+		rest = sizeof(int64);
+	else if (bytes[0] == AOSI_PART_VALUE)
+	{
+		memcpy(&length, bytes + 1, Min(sizeof(length), (size_t) size - 1));
+		rest = sizeof(length) + length;
+	}
+	return Min(size, 1 + (int) rest);
 }
 
 static inline bool
@@ -302,12 +325,10 @@ aosi_key_split(const AosiDimensions *dimensions, const uint8 *key, int size,
 
 	for (int i = 0; i < dimensions->count; i++)
 	{
-		parts[i].bytes = at;
 		if (!take_part(&dimensions->items[i], &at, key + size, &parts[i]))
 			ereport(ERROR,
 					(errcode(ERRCODE_DATA_CORRUPTED),
 					 errmsg("invalid partition key in table \"%s\"", dimensions->table_name)));
-		parts[i].size = (int) (at - parts[i].bytes);
 	}
 }
 

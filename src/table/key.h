@@ -29,15 +29,16 @@ typedef struct AosiKeyPart
 	/* [from, to), as the column stores them, or times 10^scale for numerics and floats. */
 	int64 from;
 	int64 to;
-
-	/* The part's own bytes. */
-	const uint8 *bytes;
-	int size;
 } AosiKeyPart;
 
 /* Appends the part for one value. */
 extern void aosi_key_append_part(const AosiDimensions *dimensions, AosiDimension *dimension,
 								 Datum datum, bool isnull, StringInfo key);
+
+extern void aosi_key_append_bucket(uint32 bucket, StringInfo key);
+
+/* The length of the part at the start of `size` bytes, and never more than that. */
+extern int aosi_part_size(bool by_value, const uint8 *bytes, int size);
 
 extern void aosi_key_split(const AosiDimensions *dimensions, const uint8 *key, int size,
 						   AosiKeyPart parts[AOSI_MAX_DIMENSIONS]);

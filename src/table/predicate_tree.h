@@ -70,6 +70,7 @@ struct AosiPredicate
 {
 	MemoryContext context;
 	AosiClause *root;
+	bool excludes_proved;
 	bool lists_values; /* some test has `values` */
 };
 

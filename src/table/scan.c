@@ -101,6 +101,17 @@ room_for_pieces(AosiScan *scan, uint32 count)
 }
 
 static void
+note_unseen(Planner *planner, const AosiPartition *partition)
+{
+	AosiUnseenWrites writes = {
+		partition->id, aosi_epochs_unseen(&partition->epochs, planner->scan->snapshot, NIL)};
+
+	if (writes.unseen != NIL)
+		planner->unseen =
+			lappend(planner->unseen, memcpy(palloc(sizeof(writes)), &writes, sizeof(writes)));
+}
+
+static void
 add_partition(Planner *planner, const AosiDirectory *directory, const AosiPartition *partition,
 			  bool all_match)
 {
@@ -134,7 +145,7 @@ add_partition(Planner *planner, const AosiDirectory *directory, const AosiPartit
 			scan->pieces[scan->piece_count++] = pieces[i];
 	}
 	if (planner->serializable)
-		planner->unseen = aosi_epochs_unseen(&partition->epochs, scan->snapshot, planner->unseen);
+		note_unseen(planner, partition);
 }
 
 static void
@@ -261,7 +272,7 @@ aosi_scan_begin(Relation relation, Snapshot snapshot, const AosiPredicate *predi
 		plan_matching(&planner, predicate);
 	else
 		plan_all(&planner);
-	aosi_serializable_unseen(relation, snapshot, planner.unseen);
+	aosi_serializable_scanned(relation, snapshot, predicate, planner.unseen);
 	aosi_stop_point("scan-after-plan");
 	MemoryContextSwitchTo(old);
 	return scan;
