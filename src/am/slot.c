@@ -68,6 +68,9 @@ slot_system_column(TupleTableSlot *slot, int attnum, bool *isnull)
 	remover = aosi_history_remover(&row.history);
 	if (attnum == MinTransactionIdAttributeNumber)
 		return TransactionIdGetDatum(aosi_epoch_xid(row.history.run.epoch));
+	if (attnum == MaxTransactionIdAttributeNumber && remover == NULL &&
+		row.history.marker_count > 0)
+		return TransactionIdGetDatum(aosi_epoch_xid(row.history.markers[0].epoch));
 	if (attnum == MaxTransactionIdAttributeNumber)
 		return TransactionIdGetDatum(remover != NULL ? aosi_epoch_xid(remover->epoch) : 0);
 	return CommandIdGetDatum(remover != NULL ? remover->command : row.history.run.command);

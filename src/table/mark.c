@@ -39,16 +39,20 @@ locate_own_row(const AosiRecorder *recorder, uint64 id)
 	return place;
 }
 
-/* Key-share locks do not block an update of other columns, and hold for its new version. */
+/*
+ * Key-share locks do not block an update of other columns, and hold for its new
+ * version.  As on heap the updater's own lock lives on too, and shows in xmax.
+ */
 static void
 carry_locks(AosiRecorder *recorder, const AosiHistory *history, uint64 successor)
 {
 	for (int i = 0; i < history->marker_count; i++)
 	{
 		const AosiMarker *marker = &history->markers[i];
+		AosiEpochStatus status = aosi_epoch_status(marker->epoch);
 
-		if (marker->kind == AOSI_MARKER_KEY_SHARE &&
-			aosi_epoch_status(marker->epoch) == AOSI_EPOCH_RUNNING)
+		if (!aosi_marker_removes(marker->kind) &&
+			(status == AOSI_EPOCH_RUNNING || status == AOSI_EPOCH_OWN))
 		{
 			AosiPlace place = locate_own_row(recorder, successor);
 
@@ -83,7 +87,7 @@ try_mark(Relation relation, AosiMark *mark, bool later_version)
 		(aosi_marker_removes(mark->kind) || !verdict.holds_this_lock))
 	{
 		put_marker(&recorder, &place, author, mark->kind, mark->successor);
-		if (mark->kind == AOSI_MARKER_NO_KEY_UPDATE)
+		if (aosi_marker_updates(mark->kind))
 			carry_locks(&recorder, &history, mark->successor);
 	}
 	aosi_purge_if_log_is_long(relation, aosi_recorder_close(&recorder));

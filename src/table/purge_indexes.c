@@ -8,6 +8,7 @@
 #include "postgres.h"
 
 #include "access/genam.h"
+#include "access/multixact.h"
 #include "access/nbtxlog.h"
 #include "access/xloginsert.h"
 
@@ -94,7 +95,6 @@ static void
 clean_index(Cleaner *cleaner, Relation index, uint64 stored_rows)
 {
 	IndexVacuumInfo info = {.index = index,
-							.estimated_count = true,
 							.message_level = DEBUG2,
 							.num_heap_tuples = (double) stored_rows,
 							.strategy = cleaner->purge->strategy};
@@ -103,7 +103,10 @@ clean_index(Cleaner *cleaner, Relation index, uint64 stored_rows)
 	AOSI_SET_VACUUM_TABLE(info, cleaner->purge->relation);
 	if (cleaner->dead.count > 0)
 		result = index_bulk_delete(&info, NULL, is_dead, cleaner);
-	index_vacuum_cleanup(&info, result);
+	result = index_vacuum_cleanup(&info, result);
+	if (result != NULL && !result->estimated_count && cleaner->purge->tidy_indexes)
+		vac_update_relstats(index, result->num_pages, result->num_index_tuples, 0, 0, false,
+							InvalidTransactionId, InvalidMultiXactId, NULL, NULL, false);
 }
 
 void
