@@ -8,6 +8,7 @@
 #include "epoch/visibility.h"
 #include "storage/stop_point.h"
 #include "table/mark.h"
+#include "table/partition_lock.h"
 #include "table/purge.h"
 #include "table/recorder.h"
 #include "table/serializable.h"
@@ -72,7 +73,10 @@ try_mark(Relation relation, AosiMark *mark, bool later_version)
 	AosiHistory history;
 	AosiPlace place;
 
-	aosi_recorder_open(relation, &recorder);
+	if (aosi_marker_removes(mark->kind))
+		aosi_recorder_open_for_removal(relation, &recorder, mark->id);
+	else
+		aosi_recorder_open(relation, &recorder);
 	if (aosi_directory_locate(recorder.directory, mark->id, &place))
 	{
 		history = aosi_epochs_history(&place.partition->epochs, place.row);
