@@ -1,0 +1,75 @@
+// Timing, and the check of an answer without which no time counts.
+
+const FLOAT_TYPES = [700, 701];
+const TIME_TYPES = [1082, 1114, 1184];
+
+export async function timed(action) {
+	const start = performance.now();
+	const value = await action();
+	return { ms: performance.now() - start, value };
+}
+
+export function median(values) {
+	return [...values].sort((a, b) => a - b)[values.length >> 1];
+}
+
+export function geometricMean(values) {
+	return Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
+}
+
+function near(a, b) {
+	return Math.abs(Number(a) - Number(b)) <= 1e-9 * Math.abs(Number(b));
+}
+
+// PostgreSQL must print the same text, but may add floats in another order.
+function samePostgresValue(value, text, type) {
+	return value === text || (FLOAT_TYPES.includes(type) && near(value, text));
+}
+
+// DuckDB has other types: its averages are floats, for one.
+function sameDuckDBValue(value, text, type) {
+	if (TIME_TYPES.includes(type)) return value.getTime() === Date.parse(`${text.replace(/\+00$/, '')}Z`);
+	if (typeof value === 'boolean') return text === (value ? 't' : 'f');
+	return typeof value === 'number' ? near(value, text) : String(value) === text;
+}
+
+// `expected` is an answer from PostgreSQL.  Only those carry types.
+export function checkAnswer(query, answer, expected) {
+	const same = answer.types ? samePostgresValue : sameDuckDBValue;
+	const fail = (what, got, wanted) => {
+		const engine = answer.types ? 'PostgreSQL' : 'DuckDB';
+		throw new Error(`${query.label} in ${engine}: ${what} is ${got}, not ${wanted}`);
+	};
+	if (answer.types && String(answer.types) !== String(expected.types)) {
+		fail('the list of types', answer.types, expected.types);
+	}
+	if (answer.rows.length !== expected.rows.length) {
+		fail('the number of rows', answer.rows.length, expected.rows.length);
+	}
+	expected.rows.forEach((wanted, n) => {
+		const row = answer.rows[n];
+		const equal = (text, i) =>
+			text === null || row[i] === null ? text === row[i] : same(row[i], text, expected.types[i]);
+		if (!wanted.every(equal)) fail(`row ${n + 1}`, row, wanted);
+	});
+}
+
+// The time of one run.
+export async function runChecked(connection, query, expected) {
+	const { ms, answer } = await connection.timedQuery(query.sql);
+	checkAnswer(query, answer, expected);
+	return ms;
+}
+
+// The times of runs on a connection that has run the query before.
+export async function repeat(connection, query, expected, runs = 5) {
+	const times = [];
+	while (times.length < runs) times.push(await runChecked(connection, query, expected));
+	return times;
+}
+
+// The median of five runs after one warm-up.
+export async function measure(connection, query, expected) {
+	await runChecked(connection, query, expected);
+	return median(await repeat(connection, query, expected));
+}
