@@ -12,7 +12,9 @@ import { Lab } from './lib/lab.js';
 import { CORES, digest, EVENT_ROWS, ROOT } from './lib/workload.js';
 
 function machine() {
-	const postgres = `${execFileSync(process.env.PG_CONFIG || 'pg_config', ['--version'])}`.match(/\S+ \S+/);
+	const postgres = `${execFileSync(process.env.PG_CONFIG || 'pg_config', ['--version'])}`.match(
+		/\S+ \S+/,
+	);
 	const memory = Math.round(os.totalmem() / 2 ** 30);
 	return `Measured on ${CORES} cores of ${os.cpus()[0].model} with ${memory} GB, ${postgres}.`;
 }
@@ -26,7 +28,10 @@ function publish(name, text, charts) {
 		.find((file) => file.endsWith('.md') && part.test(fs.readFileSync(file, 'utf8')));
 	if (!page) throw new Error(`no page in docs/ has <!-- ${name} -->`);
 	const replacement = `<!-- ${name} -->\n\n${text}\n\n<!-- end -->`;
-	fs.writeFileSync(page, fs.readFileSync(page, 'utf8').replace(part, () => replacement));
+	fs.writeFileSync(
+		page,
+		fs.readFileSync(page, 'utf8').replace(part, () => replacement),
+	);
 	for (const [file, svg] of Object.entries(charts)) fs.writeFileSync(path.join(docs, file), svg);
 }
 

@@ -9,6 +9,10 @@
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 PG_CONFIG=$(command -v "${PG_CONFIG:-pg_config}")
 
+# What the regress, isolation and cases suites expect of their server.
+# shellcheck disable=SC2034
+SQL_TEST_SETTINGS=(fsync=off autovacuum=off aosi.purge_interval=0 max_prepared_transactions=10)
+
 # PostgreSQL refuses to run as root.
 AS_SERVER=()
 SERVER_USER=$(id -u)

@@ -24,7 +24,8 @@ export function timesChart(title, results) {
 	const powers = results.flatMap(({ ms }) => Object.values(ms).map(Math.log10));
 	const low = Math.floor(Math.min(...powers));
 	const high = Math.ceil(Math.max(...powers));
-	const x = (ms) => Math.round(LEFT + ((Math.log10(ms) - low) / (high - low)) * (WIDTH - LEFT - RIGHT));
+	const x = (ms) =>
+		Math.round(LEFT + ((Math.log10(ms) - low) / (high - low)) * (WIDTH - LEFT - RIGHT));
 	const bottom = TOP + results.length * LINE;
 	const parts = [`<text x="${LEFT}" y="22" font-size="15" font-weight="bold">${title}</text>`];
 
@@ -34,11 +35,16 @@ export function timesChart(title, results) {
 	for (let power = low; power <= high; power++) {
 		const ms = 10 ** power;
 		parts.push(`<path d="M${x(ms)} ${TOP - 8}V${bottom}" stroke="#ccc"/>`);
-		parts.push(text(x(ms), bottom + 16, 'middle', `${figure(ms).replace(/\.0+$|(?<=\.\d*1)0+$/, '')} ms`));
+		parts.push(
+			text(x(ms), bottom + 16, 'middle', `${figure(ms).replace(/\.0+$|(?<=\.\d*1)0+$/, '')} ms`),
+		);
 	}
 	results.forEach(({ label, ms }, n) => {
 		const y = TOP + n * LINE + 4;
-		parts.push(`<path d="M${LEFT} ${y}H${WIDTH - RIGHT}" stroke="#eee"/>`, text(LEFT - 12, y + 4, 'end', label));
+		parts.push(
+			`<path d="M${LEFT} ${y}H${WIDTH - RIGHT}" stroke="#eee"/>`,
+			text(LEFT - 12, y + 4, 'end', label),
+		);
 		parts.push(...series.map((name, i) => MARKS[i](x(ms[name]), y)).reverse());
 	});
 	return `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${WIDTH} ${bottom + 28}" width="${WIDTH}" font-family="sans-serif" font-size="12">

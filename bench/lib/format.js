@@ -12,7 +12,9 @@ export function ratio(value) {
 
 // The first column is text, and the others are figures.
 export function table(header, rows) {
-	const widths = header.map((_, i) => Math.max(4, ...[header, ...rows].map((row) => row[i].length)));
+	const widths = header.map((_, i) =>
+		Math.max(4, ...[header, ...rows].map((row) => row[i].length)),
+	);
 	const rule = widths.map((width, i) => (i ? `${'-'.repeat(width - 1)}:` : '-'.repeat(width)));
 	const pad = (cell, i) => (i ? cell.padStart(widths[i]) : cell.padEnd(widths[i]));
 	return [header, rule, ...rows].map((row) => `| ${row.map(pad).join(' | ')} |`).join('\n');
@@ -24,11 +26,13 @@ export function timesTable(results, ratios) {
 	const means = series.map((name) => [name, geometricMean(results.map(({ ms }) => ms[name]))]);
 	return table(
 		['Query', ...series.map((name) => `${name}, ms`), ...ratios.map((pair) => pair.join(' / '))],
-		[...results, { label: '**geometric mean**', ms: Object.fromEntries(means) }].map(({ label, ms }) => [
-			label,
-			...series.map((name) => figure(ms[name])),
-			...ratios.map(([a, b]) => ratio(ms[a] / ms[b])),
-		]),
+		[...results, { label: '**geometric mean**', ms: Object.fromEntries(means) }].map(
+			({ label, ms }) => [
+				label,
+				...series.map((name) => figure(ms[name])),
+				...ratios.map(([a, b]) => ratio(ms[a] / ms[b])),
+			],
+		),
 	);
 }
 

@@ -23,7 +23,15 @@ export class Lab {
 		const select = readWorkload('events-rows.sql').replaceAll(':rows', rows);
 		return cached(`events-${rows}-${digest(select)}.csv`, (file) => {
 			progress(`generating ${rows} events`);
-			this.server.runClient('psql', '-Xq', '-o', file, '-c', `COPY (${select}) TO STDOUT (FORMAT csv)`, 'postgres');
+			this.server.runClient(
+				'psql',
+				'-Xq',
+				'-o',
+				file,
+				'-c',
+				`COPY (${select}) TO STDOUT (FORMAT csv)`,
+				'postgres',
+			);
 		});
 	}
 
@@ -73,6 +81,8 @@ export class Lab {
 
 	// Heap's answer, which is the same in every run.
 	expected(query) {
-		return remembered('heap', query, () => this.session('heap', {}, (heap) => heap.query(query.sql)));
+		return remembered('heap', query, () =>
+			this.session('heap', {}, (heap) => heap.query(query.sql)),
+		);
 	}
 }

@@ -28,7 +28,8 @@ function samePostgresValue(value, text, type) {
 
 // DuckDB has other types: its averages are floats, for one.
 function sameDuckDBValue(value, text, type) {
-	if (TIME_TYPES.includes(type)) return value.getTime() === Date.parse(`${text.replace(/\+00$/, '')}Z`);
+	if (TIME_TYPES.includes(type))
+		return value.getTime() === Date.parse(`${text.replace(/\+00$/, '')}Z`);
 	if (typeof value === 'boolean') return text === (value ? 't' : 'f');
 	return typeof value === 'number' ? near(value, text) : String(value) === text;
 }

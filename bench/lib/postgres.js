@@ -71,7 +71,13 @@ export class Server {
 
 	async connect(database, settings = {}) {
 		const types = { getTypeParser: () => (text) => text };
-		const client = new pg.Client({ host: this.host, port: 5432, user: 'postgres', database, types });
+		const client = new pg.Client({
+			host: this.host,
+			port: 5432,
+			user: 'postgres',
+			database,
+			types,
+		});
 		await client.connect();
 		for (const [name, value] of Object.entries(settings)) {
 			await client.query(`SET ${name} = '${value}'`);
@@ -118,7 +124,10 @@ export class Server {
 				await connection.query(`${SCHEMA[table]} USING ${method} ${options}`);
 				const ms = await this.#copyFrom(connection, table, csv);
 				await connection.query(`VACUUM ANALYZE ${table}`);
-				loads[table] = { ms, bytes: Number(await connection.value(`SELECT pg_table_size('${table}')`)) };
+				loads[table] = {
+					ms,
+					bytes: Number(await connection.value(`SELECT pg_table_size('${table}')`)),
+				};
 			}
 			await connection.query('VACUUM ANALYZE tenants');
 			await connection.query('CHECKPOINT');

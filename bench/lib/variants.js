@@ -11,7 +11,8 @@ export async function compareVariants(lab, variants, queries = QUERIES) {
 		const expected = await lab.expected(query);
 		const ms = {};
 		progress(query.label);
-		for (const [name, variant] of Object.entries(variants)) ms[name] = await variant(query, expected);
+		for (const [name, variant] of Object.entries(variants))
+			ms[name] = await variant(query, expected);
 		results.push({ label: query.label, ms });
 	}
 	return results;
@@ -19,5 +20,6 @@ export async function compareVariants(lab, variants, queries = QUERIES) {
 
 // The variant that measures aosi with those settings.
 export function withSettings(lab, settings) {
-	return (query, expected) => lab.session('aosi', settings, (aosi) => measure(aosi, query, expected));
+	return (query, expected) =>
+		lab.session('aosi', settings, (aosi) => measure(aosi, query, expected));
 }

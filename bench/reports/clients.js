@@ -33,7 +33,12 @@ export default async function report(lab) {
 	await lab.load('aosi');
 	const engines = { aosi: () => lab.server.connect('aosi'), DuckDB: () => lab.duckdb() };
 	for (const [engine, connect] of Object.entries(engines)) {
-		for (const count of [1, 8]) rows.push([engine, String(count), ...(await runClients(connect, count, answers))]);
+		for (const count of [1, 8])
+			rows.push([engine, String(count), ...(await runClients(connect, count, answers))]);
 	}
-	return { paragraphs: [table(['Engine', 'Clients', 'Queries a second', 'Median, ms', 'Longest, ms'], rows)] };
+	return {
+		paragraphs: [
+			table(['Engine', 'Clients', 'Queries a second', 'Median, ms', 'Longest, ms'], rows),
+		],
+	};
 }

@@ -4,7 +4,8 @@ import { median, runChecked } from '../lib/measure.js';
 import { compareVariants, withSettings } from '../lib/variants.js';
 
 export default async function report(lab) {
-	const connectAndRun = (query, expected) => lab.session('aosi', {}, (aosi) => runChecked(aosi, query, expected));
+	const connectAndRun = (query, expected) =>
+		lab.session('aosi', {}, (aosi) => runChecked(aosi, query, expected));
 	await lab.load('aosi');
 	const results = await compareVariants(lab, {
 		cold: (query, expected) => {
@@ -18,5 +19,12 @@ export default async function report(lab) {
 		},
 		warm: withSettings(lab, {}),
 	});
-	return { paragraphs: [timesTable(results, [['cold', 'warm'], ['first', 'warm']])] };
+	return {
+		paragraphs: [
+			timesTable(results, [
+				['cold', 'warm'],
+				['first', 'warm'],
+			]),
+		],
+	};
 }

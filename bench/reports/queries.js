@@ -5,6 +5,9 @@ import { progress } from '../lib/lab.js';
 import { measure, median, repeat } from '../lib/measure.js';
 import { EVENT_ROWS, HELD_OUT, QUERIES } from '../lib/workload.js';
 
+// Heap's runs take most of the benchmark's time.
+const HEAP_RUNS = Number(process.env.HEAP_RUNS || 5);
+
 // With no heapRuns, heap's time is that of the run which gave the answer.
 async function compare({ aosi, duckdb, heap }, queries, heapRuns) {
 	const results = [];
@@ -15,7 +18,9 @@ async function compare({ aosi, duckdb, heap }, queries, heapRuns) {
 			DuckDB: await measure(duckdb, query, expected),
 			heap: heapRuns ? median(await repeat(heap, query, expected, heapRuns)) : first,
 		};
-		progress(`${query.label.padEnd(22)}${Object.entries(ms).map(([name, time]) => ` ${name} ${figure(time)} ms`)}`);
+		progress(
+			`${query.label.padEnd(22)}${Object.entries(ms).map(([name, time]) => ` ${name} ${figure(time)} ms`)}`,
+		);
 		results.push({ label: query.label, ms });
 	}
 	return results;
@@ -37,7 +42,10 @@ function loadsTable(loads) {
 		['Engine', 'events, s', 'events, MB', 'flights, s', 'flights, MB'],
 		Object.entries(loads).map(([engine, tables]) => [
 			engine,
-			...Object.values(tables).flatMap(({ ms, bytes }) => [figure(ms / 1000), figure(bytes / 2 ** 20)]),
+			...Object.values(tables).flatMap(({ ms, bytes }) => [
+				figure(ms / 1000),
+				figure(bytes / 2 ** 20),
+			]),
 		]),
 	);
 }
@@ -46,8 +54,12 @@ export default async function report(lab) {
 	await lab.load('aosi');
 	const duckdb = await lab.duckdb();
 	await lab.load('heap');
-	const engines = { duckdb, aosi: await lab.server.connect('aosi'), heap: await lab.server.connect('heap') };
-	const tuned = await compare(engines, QUERIES, 5);
+	const engines = {
+		duckdb,
+		aosi: await lab.server.connect('aosi'),
+		heap: await lab.server.connect('heap'),
+	};
+	const tuned = await compare(engines, QUERIES, HEAP_RUNS);
 	const heldOut = await compare(engines, HELD_OUT, 0);
 	const version = await duckdb.value('SELECT version()');
 	for (const connection of Object.values(engines)) await connection.close();
@@ -57,7 +69,7 @@ export default async function report(lab) {
 		charts: { 'queries.svg': timesChart(title, tuned) },
 		paragraphs: [
 			`![Time per query on aosi, DuckDB and heap](queries.svg)`,
-			`DuckDB is ${version}.`,
+			`DuckDB is ${version}. Heap's runs of each query after the warm-up: ${HEAP_RUNS}.`,
 			...section(tuned),
 			'### Held-out queries',
 			"These have other shapes, and were written before the engine was tuned. Heap's time is of one run.",

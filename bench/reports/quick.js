@@ -10,7 +10,9 @@ export const keepsServer = true;
 export default async function report(lab) {
 	const prefixes = (process.env.Q || '').split(/[ ,]+/);
 	const queries = QUERIES.filter(({ id }) => prefixes.some((prefix) => id.startsWith(prefix)));
-	const settings = Object.fromEntries((process.env.SET?.match(/\S+/g) ?? []).map((pair) => pair.split('=')));
+	const settings = Object.fromEntries(
+		(process.env.SET?.match(/\S+/g) ?? []).map((pair) => pair.split('=')),
+	);
 	const best = async (connection, query, expected) =>
 		Math.min(...(await repeat(connection, query, expected, Number(process.env.RUNS || 6))));
 	if (queries.length === 0) throw new Error(`no query's name starts with ${prefixes.join(' or ')}`);
@@ -18,8 +20,10 @@ export default async function report(lab) {
 	const results = await compareVariants(
 		lab,
 		{
-			aosi: (query, expected) => lab.session('aosi', settings, (aosi) => best(aosi, query, expected)),
-			DuckDB: (query, expected) => remembered('duckdb', query, async () => best(await lab.duckdb(), query, expected)),
+			aosi: (query, expected) =>
+				lab.session('aosi', settings, (aosi) => best(aosi, query, expected)),
+			DuckDB: (query, expected) =>
+				remembered('duckdb', query, async () => best(await lab.duckdb(), query, expected)),
 		},
 		queries,
 	);

@@ -24,6 +24,12 @@ export default async function report(lab) {
 		}
 	});
 	return {
-		paragraphs: [summary(results, large, small), timesTable(results, [[large, small], [large, 'DuckDB']])],
+		paragraphs: [
+			summary(results, large, small),
+			timesTable(results, [
+				[large, small],
+				[large, 'DuckDB'],
+			]),
+		],
 	};
 }

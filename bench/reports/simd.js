@@ -6,7 +6,17 @@ import { compareVariants, withSettings } from '../lib/variants.js';
 export default async function report(lab) {
 	const flags = fs.readFileSync('/proc/cpuinfo', 'utf8');
 	const levels = ['avx512', 'avx2'].filter((level) => flags.includes(level));
-	const variants = [...levels, 'portable'].map((level) => [level, withSettings(lab, { 'aosi.simd': level })]);
+	const variants = [...levels, 'portable'].map((level) => [
+		level,
+		withSettings(lab, { 'aosi.simd': level }),
+	]);
 	const results = await compareVariants(lab, Object.fromEntries(variants));
-	return { paragraphs: [timesTable(results, levels.map((level) => [level, 'portable']))] };
+	return {
+		paragraphs: [
+			timesTable(
+				results,
+				levels.map((level) => [level, 'portable']),
+			),
+		],
+	};
 }
