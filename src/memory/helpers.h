@@ -8,7 +8,7 @@
 #ifndef AOSI_MEMORY_HELPERS_H
 #define AOSI_MEMORY_HELPERS_H
 
-extern int aosi_max_threads;		/* for one query, the backend included */
+extern int aosi_max_threads;        /* for one query, the backend included */
 extern int aosi_max_helper_threads; /* in the whole server */
 
 /* Returns how many it got, within both limits.  Never waits. */

@@ -20,7 +20,7 @@ typedef enum AosiSimdSetting
 	AOSI_SIMD_SETTING_PORTABLE
 } AosiSimdSetting;
 
-extern int aosi_vectorize;	  /* an AosiVectorize */
+extern int aosi_vectorize;    /* an AosiVectorize */
 extern int aosi_simd_setting; /* an AosiSimdSetting */
 
 /* Installs the planner's hooks. */

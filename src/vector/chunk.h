@@ -18,14 +18,14 @@ extern AosiStatus aosi_chunk_encode(const AosiVector *vector, AosiScratch *scrat
 									const uint8_t **bytes, size_t *size);
 
 /* The caller stores the type, row count and zone beside the chunk.  The result has lineage 0. */
-extern AosiStatus aosi_chunk_decode(const uint8_t *bytes, size_t size, AosiType type,
-									uint32_t rows, const AosiZone *zone, AosiScratch *scratch,
+extern AosiStatus aosi_chunk_decode(const uint8_t *bytes, size_t size, AosiType type, uint32_t rows,
+									const AosiZone *zone, AosiScratch *scratch,
 									AosiVector **result);
 
 /* Decodes one row, and reads only the blocks that it needs. */
-extern AosiStatus aosi_chunk_fetch(AosiChunkReader read, void *context, size_t size,
-								   AosiType type, uint32_t rows, const AosiZone *zone,
-								   uint32_t row, AosiScratch *scratch, AosiValue *result);
+extern AosiStatus aosi_chunk_fetch(AosiChunkReader read, void *context, size_t size, AosiType type,
+								   uint32_t rows, const AosiZone *zone, uint32_t row,
+								   AosiScratch *scratch, AosiValue *result);
 
 /* The name of the encoding whose id is a chunk's first byte, or NULL. */
 extern const char *aosi_chunk_encoding_name(uint8_t id);

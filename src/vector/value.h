@@ -16,14 +16,14 @@ typedef enum AosiStatus
 {
 	AOSI_OK = 0,
 	AOSI_NO_MEMORY,
-	AOSI_CORRUPT,	 /* the bytes break the format */
+	AOSI_CORRUPT,    /* the bytes break the format */
 	AOSI_UNSUPPORTED /* an encoding or tag that this version does not know */
 } AosiStatus;
 
 typedef enum AosiClass
 {
 	AOSI_CLASS_NONE = 0,   /* a dropped column: always NULL */
-	AOSI_CLASS_INT = 1,	   /* passed by value, 1, 2, 4 or 8 bytes, sign-extended */
+	AOSI_CLASS_INT = 1,    /* passed by value, 1, 2, 4 or 8 bytes, sign-extended */
 	AOSI_CLASS_FLOAT = 2,  /* float4 or float8 */
 	AOSI_CLASS_FIXED = 3,  /* passed by reference, `length` bytes */
 	AOSI_CLASS_BYTES = 4,  /* a varlena's payload: no header, never compressed */
@@ -32,7 +32,7 @@ typedef enum AosiClass
 
 typedef struct AosiType
 {
-	uint16_t class;	 /* an AosiClass */
+	uint16_t class;  /* an AosiClass */
 	uint16_t length; /* 0 for NONE, BYTES and NUMERIC */
 } AosiType;
 
@@ -41,7 +41,7 @@ typedef struct AosiValue
 {
 	union
 	{
-		int64_t integer;	 /* INT; FLOAT's bits, sign-extended for float4 */
+		int64_t integer;     /* INT; FLOAT's bits, sign-extended for float4 */
 		const uint8_t *data; /* FIXED, BYTES, NUMERIC; not aligned */
 	};
 	uint32_t size; /* of data */

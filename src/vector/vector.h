@@ -46,7 +46,7 @@ typedef struct AosiDictionary
 	uint64_t lineage;
 	uint32_t count;
 	const uint32_t *offsets; /* entry i is bytes[offsets[i] .. offsets[i + 1]) */
-	const uint8_t *bytes;	 /* may be read 64 bytes past the last entry */
+	const uint8_t *bytes;    /* may be read 64 bytes past the last entry */
 } AosiDictionary;
 
 /*
@@ -60,7 +60,7 @@ typedef struct AosiZone
 	int64_t min;
 	int64_t max;
 	uint32_t null_count;
-	uint16_t kind;	/* an AosiVectorKind */
+	uint16_t kind;  /* an AosiVectorKind */
 	uint16_t scale; /* DECIMAL only */
 } AosiZone;
 
@@ -69,11 +69,11 @@ typedef struct AosiVector
 	AosiType type;
 	uint32_t rows;
 	AosiZone zone;
-	uint32_t width;			   /* bytes in an unsigned code: 1, 2, 4, 8, or 0 if all are 0 */
-	int64_t base;			   /* INT, DECIMAL: zone.min */
-	uint64_t stride;		   /* INT, DECIMAL: at least 1 */
-	const void *codes;		   /* NULL if width is 0 */
-	const uint64_t *nulls;	   /* bit set for a NULL row; NULL if there is none */
+	uint32_t width;            /* bytes in an unsigned code: 1, 2, 4, 8, or 0 if all are 0 */
+	int64_t base;              /* INT, DECIMAL: zone.min */
+	uint64_t stride;           /* INT, DECIMAL: at least 1 */
+	const void *codes;         /* NULL if width is 0 */
+	const uint64_t *nulls;     /* bit set for a NULL row; NULL if there is none */
 	AosiDictionary dictionary; /* DICTIONARY only */
 } AosiVector;
 
