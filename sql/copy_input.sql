@@ -20,6 +20,7 @@ SELECT 'number', pick('', '', '', '-', '-', '+', ' ') || pick(digits(3), digits(
 FROM generate_series(1, 1500);
 INSERT INTO samples
 SELECT 'number', unnest('{-0,-0.0,NaN,Infinity,9007199254740993,16777217,999.99,999.995,1000,
+                          32767,32768,-32768,2147483648,-2147483649,9223372036854775808,
                           999999999999999999,1000000000000000000,0.000000000000000001}'::text[]);
 INSERT INTO samples
 SELECT 'time', pick('2026', '2024', '1900', '2000', '1883', '0001', '9999', '0000', '99') || '-'
@@ -66,7 +67,7 @@ BEGIN
 END $$;
 
 SELECT type, c.*
-FROM unnest('{float4,float8,numeric,"numeric(5,2)","numeric(18,9)","numeric(30,2)","numeric(30,20)",
+FROM unnest('{int2,int4,int8,float4,float8,numeric,"numeric(5,2)","numeric(18,9)","numeric(30,2)","numeric(30,20)",
               "numeric(4,0)","numeric(2,3)","numeric(5,-1)"}'::text[]) type, compare('number', type) c;
 SET TimeZone = 'America/New_York';
 SET DateStyle = 'SQL, DMY';
@@ -74,7 +75,7 @@ SELECT type, c.*
 FROM unnest('{date,timestamp,timestamp(3),timestamptz,timestamptz(0)}'::text[]) type,
      compare('time', type) c;
 
--- A plain COPY changes to the quick functions on its way.
+-- Many lines in each format, and again with an index, which leaves the loop to PostgreSQL.
 SET DateStyle = ISO;
 CREATE TABLE source USING heap AS
 SELECT timestamptz '2026-03-07' + i * interval '61.007 s' AS ts, date '2026-01-01' + i AS day,
@@ -96,6 +97,8 @@ END $$;
 SELECT options, round_trip(options) AS differ
 FROM unnest(ARRAY['FORMAT text', 'FORMAT binary', 'FORMAT csv, HEADER', 'ENCODING latin1, NULL x',
                   'FORMAT csv, DELIMITER ''-'', QUOTE ''.'', ESCAPE ''\''']) options;
+CREATE INDEX ON target (day);
+SELECT round_trip('FORMAT csv') AS differ;
 
 SET client_min_messages = warning;
 DROP SCHEMA copy_input CASCADE;

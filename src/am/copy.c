@@ -22,6 +22,7 @@
 #include "am/copy.h"
 #include "am/copy_compat.h"
 #include "am/copy_input.h"
+#include "am/copy_load.h"
 #include "am/copy_skip.h"
 
 typedef struct SkipOptions
@@ -139,13 +140,15 @@ take_options(ParseState *parse, CopyStmt *statement)
 	return options;
 }
 
-/* Whether it is an aosi table, or a partitioned table with one among its partitions. */
+/* Whether the target is an aosi table or, for our options, a partitioned table that has one. */
 static bool
-feeds_aosi(Oid table)
+concerns_aosi(const CopyStmt *statement)
 {
+	Oid table = RangeVarGetRelid(statement->relation, NoLock, true);
 	Oid method = get_table_am_oid("aosi", true);
-	bool partitioned = get_rel_relkind(table) == RELKIND_PARTITIONED_TABLE;
-	List *tables = partitioned ? find_all_inheritors(table, NoLock, NULL) : list_make1_oid(table);
+	bool descend =
+		has_skip_option(statement) && get_rel_relkind(table) == RELKIND_PARTITIONED_TABLE;
+	List *tables = descend ? find_all_inheritors(table, NoLock, NULL) : list_make1_oid(table);
 	bool found = false;
 	ListCell *cell;
 
@@ -207,7 +210,7 @@ prepare_condition(ParseState *parse, ParseNamespaceItem *item, Relation relation
 }
 
 static uint64
-copy_skipping(ParseState *parse, const CopyStmt *statement, Relation relation, SkipOptions options)
+run_copy(ParseState *parse, const CopyStmt *statement, Relation relation, SkipOptions options)
 {
 	ParseNamespaceItem *item =
 		addRangeTableEntryForRelation(parse, relation, RowExclusiveLock, NULL, false, false);
@@ -227,38 +230,51 @@ copy_skipping(ParseState *parse, const CopyStmt *statement, Relation relation, S
 
 	aosi_copy_use_quick_input(copy);
 
-	uint64 loaded = aosi_copy_skipping(copy, options.limit, options.verbosity);
+	AosiCopyLoop loop =
+		aosi_copy_can_load(relation, statement->options) ? aosi_copy_load : CopyFrom;
+	uint64 loaded = options.skip ? aosi_copy_skipping(copy, loop, options.limit, options.verbosity)
+								 : loop(copy);
 
 	EndCopyFrom(copy);
 	return loaded;
 }
 
+/* Speed alone is no reason to hide a statement from another extension's hook, such as an audit. */
+static bool
+gains_speed(const CopyStmt *statement, Relation relation)
+{
+	return next_utility == standard_ProcessUtility && statement->whereClause == NULL &&
+		   aosi_copy_can_load(relation, statement->options);
+}
+
 /*
- * Returns false if the rest is for PostgreSQL: because no row is to be skipped,
+ * Returns false if the rest is for PostgreSQL: because we would add nothing,
  * or because it will refuse the statement, in its own words.
  */
 static bool
 try_copy(ParseState *parse, CopyStmt *statement, QueryCompletion *completion)
 {
-	SkipOptions options = take_options(parse, statement);
+	SkipOptions options =
+		has_skip_option(statement) ? take_options(parse, statement) : (SkipOptions){0};
 
-	if (!options.skip || RecoveryInProgress() || IsInParallelMode() || !may_read_source(statement))
+	if (RecoveryInProgress() || IsInParallelMode() || !may_read_source(statement))
 		return false;
 
 	Relation relation = table_openrv(statement->relation, RowExclusiveLock);
-	bool allowed = (!XactReadOnly || relation->rd_islocaltemp) &&
-				   check_enable_rls(RelationGetRelid(relation), InvalidOid, true) != RLS_ENABLED;
+	bool ours = (options.skip || gains_speed(statement, relation)) &&
+				(!XactReadOnly || relation->rd_islocaltemp) &&
+				check_enable_rls(RelationGetRelid(relation), InvalidOid, true) != RLS_ENABLED;
 
-	if (allowed)
+	if (ours)
 	{
-		uint64 loaded = copy_skipping(parse, statement, relation, options);
+		uint64 loaded = run_copy(parse, statement, relation, options);
 
 		if (completion != NULL)
 			SetQueryCompletion(completion, CMDTAG_COPY, loaded);
 		CommandCounterIncrement();
 	}
 	table_close(relation, NoLock);
-	return allowed;
+	return ours;
 }
 
 static void
@@ -268,8 +284,7 @@ process_utility(PlannedStmt *planned, const char *text, bool read_only_tree,
 {
 	CopyStmt *statement = (CopyStmt *) planned->utilityStmt;
 
-	if (IsA(statement, CopyStmt) && statement->is_from && has_skip_option(statement) &&
-		feeds_aosi(RangeVarGetRelid(statement->relation, NoLock, false)))
+	if (IsA(statement, CopyStmt) && statement->is_from && concerns_aosi(statement))
 	{
 		ParseState *parse = make_parsestate(NULL);
 

@@ -20,6 +20,16 @@
 #define AOSI_CHECK_PERMISSIONS(parse) ExecCheckRTPerms((parse)->p_rtable, true)
 #endif
 
+#if PG_VERSION_NUM >= 180000
+#define AOSI_INIT_RANGE_TABLE(executor, copy)                                                      \
+	ExecInitRangeTable(executor, (copy)->range_table, (copy)->rteperminfos, bms_make_singleton(1))
+#elif PG_VERSION_NUM >= 160000
+#define AOSI_INIT_RANGE_TABLE(executor, copy)                                                      \
+	ExecInitRangeTable(executor, (copy)->range_table, (copy)->rteperminfos)
+#else
+#define AOSI_INIT_RANGE_TABLE(executor, copy) ExecInitRangeTable(executor, (copy)->range_table)
+#endif
+
 #if PG_VERSION_NUM >= 170000
 #define AOSI_REPORT_SKIPPED_ROWS(count)                                                            \
 	pgstat_progress_update_param(PROGRESS_COPY_TUPLES_SKIPPED, count)

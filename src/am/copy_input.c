@@ -181,6 +181,45 @@ parse_decimal(const char *at, Decimal *number)
 	return whole > 0 && *at == '\0';
 }
 
+static inline bool
+parse_integer(const char *at, int64 max, int64 *value)
+{
+	bool negative = read_char(&at, '-');
+
+	*value = 0;
+	if (read_digits(&at, AOSI_DECIMAL_DIGITS, value) == 0 || *at != '\0' || *value > max)
+		return false;
+	*value = negative ? -*value : *value;
+	return true;
+}
+
+static Datum
+quick_int2in(PG_FUNCTION_ARGS)
+{
+	int64 value;
+
+	return parse_integer(PG_GETARG_CSTRING(0), PG_INT16_MAX, &value) ? Int16GetDatum((int16) value)
+																	 : int2in(fcinfo);
+}
+
+static Datum
+quick_int4in(PG_FUNCTION_ARGS)
+{
+	int64 value;
+
+	return parse_integer(PG_GETARG_CSTRING(0), PG_INT32_MAX, &value) ? Int32GetDatum((int32) value)
+																	 : int4in(fcinfo);
+}
+
+static Datum
+quick_int8in(PG_FUNCTION_ARGS)
+{
+	int64 value;
+
+	return parse_integer(PG_GETARG_CSTRING(0), PG_INT64_MAX, &value) ? Int64GetDatum(value)
+																	 : int8in(fcinfo);
+}
+
 /*
  * Where the digits and the power of ten are both exact in a float type, their
  * quotient is rounded once, to the nearest, just as strtod() rounds.
@@ -252,6 +291,9 @@ void
 aosi_copy_use_quick_input(CopyFromState copy)
 {
 	static const PGFunction replacements[][2] = {
+		{int2in, quick_int2in},
+		{int4in, quick_int4in},
+		{int8in, quick_int8in},
 		{date_in, quick_date_in},
 		{timestamp_in, quick_timestamp_in},
 		{timestamptz_in, quick_timestamptz_in},

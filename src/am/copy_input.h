@@ -1,6 +1,6 @@
 /*
- * Quicker input functions for the common ways to write dates, times, floats
- * and numerics.  Each hands all other text to the function that it replaces,
+ * Quicker input functions for the common ways to write dates, times and
+ * numbers.  Each hands all other text to the function that it replaces,
  * and so never differs from it in a result or in an error.
  */
 #ifndef AOSI_AM_COPY_INPUT_H

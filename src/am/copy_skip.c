@@ -261,7 +261,7 @@ place_guards(Skipper *skipper)
 }
 
 uint64
-aosi_copy_skipping(CopyFromState copy, int64 limit, AosiCopyVerbosity verbosity)
+aosi_copy_skipping(CopyFromState copy, AosiCopyLoop loop, int64 limit, AosiCopyVerbosity verbosity)
 {
 	Skipper *skipper = palloc(sizeof(Skipper));
 
@@ -275,7 +275,7 @@ aosi_copy_skipping(CopyFromState copy, int64 limit, AosiCopyVerbosity verbosity)
 	initStringInfo(&skipper->first_rows);
 	place_guards(skipper);
 
-	uint64 loaded = CopyFrom(copy);
+	uint64 loaded = loop(copy);
 
 	if (skipper->skipped > 0 && verbosity != AOSI_COPY_SILENT)
 		ereport(NOTICE,

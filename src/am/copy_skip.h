@@ -14,7 +14,10 @@ typedef enum AosiCopyVerbosity
 	AOSI_COPY_VERBOSE /* and a notice for each row */
 } AosiCopyVerbosity;
 
-/* Like CopyFrom(), for text and CSV.  More than `limit` bad rows are an error, unless it is 0. */
-extern uint64 aosi_copy_skipping(CopyFromState copy, int64 limit, AosiCopyVerbosity verbosity);
+typedef uint64 (*AosiCopyLoop)(CopyFromState copy);
+
+/* Runs `loop`, for text and CSV.  More than `limit` bad rows are an error, unless it is 0. */
+extern uint64 aosi_copy_skipping(CopyFromState copy, AosiCopyLoop loop, int64 limit,
+								 AosiCopyVerbosity verbosity);
 
 #endif

@@ -39,7 +39,8 @@ insert_rows(Relation relation, TupleTableSlot **slots, int count, CommandId comm
 	if (options & TABLE_INSERT_FROZEN)
 		author = (AosiAuthor){AOSI_FROZEN_EPOCH};
 	aosi_check_publication(relation);
-	aosi_copy_accelerate();
+	if (count > 1)
+		aosi_copy_accelerate();
 	aosi_write_rows(relation, slots, count, author, needs_tids(relation));
 	pgstat_count_heap_insert(relation, count);
 }

@@ -13,7 +13,7 @@
 #define AOSI_SEGMENT_ROWS AOSI_MAX_VECTOR_ROWS
 
 /* Of plain values.  Only a single row makes a segment larger. */
-#define AOSI_SEGMENT_BYTES ((uint64) 32 * 1024 * 1024)
+#define AOSI_SEGMENT_BYTES ((uint64) 16 * 1024 * 1024)
 
 typedef struct AosiSegment
 {

@@ -1,85 +1,258 @@
 #include "postgres.h"
 
+#include <stdatomic.h>
+
 #include "miscadmin.h"
 
-#include "memory/column.h"
+#include "kernel/pool.h"
+#include "memory/helpers.h"
 #include "table/encode.h"
 #include "vector/chunk.h"
+#include "vector/row.h"
 
 /* Columns are filled a few at a time, so that a wide table needs no more memory. */
-#define VALUES_AT_ONCE (4 * AOSI_SEGMENT_ROWS)
+#define VALUES_AT_ONCE (8 * AOSI_SEGMENT_ROWS)
+
+/* Of each scratch space, between segments and between transactions. */
+#define KEPT_AT_WORK ((Size) 20 * 1024 * 1024)
+#define KEPT_AT_REST ((Size) 2 * 1024 * 1024)
 
 #define BLOB_EXTENTS 256
 
-static void
-append_chunk(AosiSegmentSet *set, const uint8 *chunk, Size size)
+/* One segment in the making. */
+typedef struct Encoding
 {
+	AosiSegment *segment;
+	AosiValue **values; /* for `fill` */
+	AosiFill fill;
+	void *context;
+	AosiPlainRows rows; /* for fill_from_rows() */
+	AosiSegmentSet *set;
+	bool on_helper; /* so nothing of PostgreSQL may be called, and the set's bytes are malloc's */
+	AosiStatus status;
+} Encoding;
+
+static struct
+{
+	Encoding encoding;
+	AosiSegmentSet set;
+	AosiPoolJob job;
+	bool started;
+	atomic_bool done;
+} background;
+
+/* The helper has these while its job runs. */
+static AosiScratch values_scratch;
+static AosiScratch column_scratch;
+
+static AosiStatus
+append_chunk(Encoding *encoding, const uint8 *chunk, Size size)
+{
+	AosiSegmentSet *set = encoding->set;
+
 	if (set->bytes == NULL || set->size + size > set->capacity)
 	{
-		set->capacity = Max(set->size + size, set->capacity * 2);
-		set->bytes = set->bytes != NULL ? repalloc_huge(set->bytes, set->capacity)
-										: palloc_extended(set->capacity, MCXT_ALLOC_HUGE);
+		Size capacity = Max(set->size + size, set->capacity * 2);
+		uint8 *bytes;
+
+		if (encoding->on_helper)
+			bytes = realloc(set->bytes, capacity);
+		else if (set->bytes != NULL)
+			bytes = repalloc_huge(set->bytes, capacity);
+		else
+			bytes = palloc_extended(capacity, MCXT_ALLOC_HUGE);
+		if (bytes == NULL)
+			return AOSI_NO_MEMORY;
+		set->bytes = bytes;
+		set->capacity = capacity;
 	}
 	memcpy(set->bytes + set->size, chunk, size);
 	set->size += size;
+	return AOSI_OK;
 }
 
 static AosiStatus
-encode_column(AosiSegmentSet *set, AosiSegment *segment, uint32 column, const AosiValue *values,
-			  AosiScratch *scratch)
+encode_column(Encoding *encoding, uint32 column)
 {
+	AosiSegment *segment = encoding->segment;
 	AosiVector *vector;
 	const uint8 *chunk;
 	size_t size;
-	AosiStatus status = aosi_vector_build(aosi_segment_types(segment)[column], values,
-										  segment->rows, scratch, &vector);
+	AosiStatus status =
+		aosi_vector_build(aosi_segment_types(segment)[column], encoding->values[column],
+						  segment->rows, &column_scratch, &vector);
 
 	if (status == AOSI_OK)
-		status = aosi_chunk_encode(vector, scratch, &chunk, &size);
-	if (status != AOSI_OK)
-		return status;
-	append_chunk(set, chunk, size);
-	aosi_segment_zones(segment)[column] = vector->zone;
-	aosi_segment_offsets(segment)[column + 1] = set->size;
-	return AOSI_OK;
+		status = aosi_chunk_encode(vector, &column_scratch, &chunk, &size);
+	if (status == AOSI_OK)
+	{
+		status = append_chunk(encoding, chunk, size);
+		aosi_segment_zones(segment)[column] = vector->zone;
+		aosi_segment_offsets(segment)[column + 1] = encoding->set->size;
+	}
+	aosi_scratch_reset(&column_scratch, KEPT_AT_WORK);
+	return status;
+}
+
+static void
+encode_columns(Encoding *encoding, uint32 first, uint32 end)
+{
+	AosiValue **values = encoding->values;
+
+	aosi_scratch_reset(&values_scratch, KEPT_AT_WORK);
+	for (uint32 c = first; c < end; c++)
+	{
+		values[c] =
+			aosi_scratch_alloc(&values_scratch, encoding->segment->rows * sizeof(AosiValue));
+		if (values[c] == NULL)
+			encoding->status = AOSI_NO_MEMORY;
+	}
+	if (encoding->status == AOSI_OK)
+		encoding->fill(encoding->context, values, &values_scratch);
+	for (uint32 c = first; c < end && encoding->status == AOSI_OK; c++)
+	{
+		if (!encoding->on_helper)
+			CHECK_FOR_INTERRUPTS();
+		encoding->status = encode_column(encoding, c);
+		values[c] = NULL;
+	}
+}
+
+static void
+encode(Encoding *encoding)
+{
+	uint32 columns = encoding->segment->columns;
+	uint32 step = VALUES_AT_ONCE / encoding->segment->rows;
+
+	for (uint32 first = 0; first < columns && encoding->status == AOSI_OK; first += step)
+		encode_columns(encoding, first, Min(first + step, columns));
+}
+
+static void
+prepare(Encoding *encoding, AosiSegmentSet *set, AosiLayout layout, const AosiRanges *rows,
+		uint64 plain_bytes)
+{
+	AosiSegment *segment = aosi_segment_make(layout.columns, 0, rows);
+
+	segment->id = aosi_random_id();
+	segment->plain_bytes = plain_bytes;
+	memcpy(aosi_segment_types(segment), layout.types, layout.columns * sizeof(AosiType));
+	aosi_segment_offsets(segment)[0] = set->size;
+	*encoding = (Encoding){
+		.segment = segment, .values = palloc0(layout.columns * sizeof(AosiValue *)), .set = set};
+}
+
+static void
+fill_from_rows(void *context, AosiValue *const *values, AosiScratch *scratch)
+{
+	Encoding *encoding = context;
+	AosiPlainRows rows = encoding->rows;
+
+	encoding->status = aosi_rows_read(rows.layout.types, (int) rows.layout.columns, &rows.bytes,
+									  rows.bytes + rows.size, rows.count, values, 0);
+}
+
+static void
+prepare_for_rows(Encoding *encoding, AosiSegmentSet *set, AosiPlainRows rows)
+{
+	AosiRange numbers = {0, rows.count};
+
+	prepare(encoding, set, rows.layout, &(AosiRanges){&numbers, 1}, rows.size);
+	encoding->fill = fill_from_rows;
+	encoding->context = encoding;
+	encoding->rows = rows;
+}
+
+static void
+encode_here(Encoding *encoding, Relation relation)
+{
+	if (background.started)
+		aosi_pool_wait(&background.job);
+	encode(encoding);
+	aosi_check_status(relation, InvalidBlockNumber, encoding->status);
+	pfree(encoding->values);
+	encoding->set->segments = lappend(encoding->set->segments, encoding->segment);
 }
 
 void
 aosi_segment_set_add(AosiSegmentSet *set, Relation relation, AosiLayout layout,
 					 const AosiRanges *rows, uint64 plain_bytes, AosiFill fill, void *context)
 {
-	AosiSegment *segment = aosi_segment_make(layout.columns, 0, rows);
-	AosiValue **values = palloc0(layout.columns * sizeof(AosiValue *));
-	uint32 step = VALUES_AT_ONCE / segment->rows;
+	Encoding encoding;
 
-	segment->id = aosi_random_id();
-	segment->plain_bytes = plain_bytes;
-	memcpy(aosi_segment_types(segment), layout.types, layout.columns * sizeof(AosiType));
-	aosi_segment_offsets(segment)[0] = set->size;
-	for (uint32 first = 0; first < layout.columns; first += step)
-	{
-		uint32 end = Min(first + step, layout.columns);
-		AosiScratch *scratch = aosi_backend_scratch();
+	prepare(&encoding, set, layout, rows, plain_bytes);
+	encoding.fill = fill;
+	encoding.context = context;
+	encode_here(&encoding, relation);
+}
 
-		for (uint32 c = first; c < end; c++)
-		{
-			values[c] = aosi_scratch_alloc(scratch, segment->rows * sizeof(AosiValue));
-			if (values[c] == NULL)
-				aosi_check_status(relation, InvalidBlockNumber, AOSI_NO_MEMORY);
-		}
-		fill(context, values, scratch);
-		for (uint32 c = first; c < end; c++)
-		{
-			CHECK_FOR_INTERRUPTS();
-			aosi_check_status(relation, InvalidBlockNumber,
-							  encode_column(set, segment, c, values[c], scratch));
-			values[c] = NULL;
-		}
-	}
-	/* Gives back what a huge value took. */
-	aosi_backend_scratch();
-	pfree(values);
-	set->segments = lappend(set->segments, segment);
+void
+aosi_segment_set_add_rows(AosiSegmentSet *set, Relation relation, AosiPlainRows rows)
+{
+	Encoding encoding;
+
+	prepare_for_rows(&encoding, set, rows);
+	encode_here(&encoding, relation);
+}
+
+static void
+encode_on_helper(void *context, int helper)
+{
+	encode(context);
+	atomic_store(&background.done, true);
+}
+
+bool
+aosi_background_start(AosiPlainRows rows)
+{
+	Assert(!background.started);
+	if (aosi_helpers_take(1) == 0)
+		return false;
+	background.set.size = 0;
+	prepare_for_rows(&background.encoding, &background.set, rows);
+	background.encoding.on_helper = true;
+	atomic_store(&background.done, false);
+	background.started = true;
+	if (aosi_pool_start(&background.job, 1, encode_on_helper, &background.encoding) == 0)
+		aosi_background_end();
+	return background.started;
+}
+
+bool
+aosi_background_is_done(void)
+{
+	return atomic_load_explicit(&background.done, memory_order_relaxed);
+}
+
+AosiSegmentSet
+aosi_background_result(Relation relation)
+{
+	aosi_pool_wait(&background.job);
+	aosi_check_status(relation, InvalidBlockNumber, background.encoding.status);
+	return (AosiSegmentSet){list_make1(background.encoding.segment), background.set.bytes,
+							background.set.size};
+}
+
+void
+aosi_background_end(void)
+{
+	aosi_pool_wait(&background.job);
+	aosi_helpers_give_back(1);
+	pfree(background.encoding.segment);
+	pfree(background.encoding.values);
+	background.started = false;
+}
+
+void
+aosi_encoder_rest(void)
+{
+	Assert(!background.started);
+	if (values_scratch.bytes + column_scratch.bytes + background.set.capacity <= KEPT_AT_REST)
+		return;
+	aosi_scratch_reset(&values_scratch, KEPT_AT_REST);
+	aosi_scratch_reset(&column_scratch, KEPT_AT_REST);
+	free(background.set.bytes);
+	background.set = (AosiSegmentSet){0};
 }
 
 static AosiSegment *

@@ -30,6 +30,32 @@ extern void aosi_segment_set_add(AosiSegmentSet *set, Relation relation, AosiLay
 								 const AosiRanges *rows, uint64 plain_bytes, AosiFill fill,
 								 void *context);
 
+/* Rows as vector/row.h has them. */
+typedef struct AosiPlainRows
+{
+	AosiLayout layout;
+	const uint8 *bytes;
+	Size size;
+	uint32 count;
+} AosiPlainRows;
+
+extern void aosi_segment_set_add_rows(AosiSegmentSet *set, Relation relation, AosiPlainRows rows);
+
+/*
+ * One segment at a time can be encoded in the background, by a helper thread.
+ * Starting fails if no helper is free.  Otherwise the rows, their layout and
+ * the current memory context must stay until aosi_background_end(), which waits for the helper.
+ */
+extern bool aosi_background_start(AosiPlainRows rows);
+extern bool aosi_background_is_done(void);
+
+/* Waits for a set of that segment, to which none may be added.  May be asked for again. */
+extern AosiSegmentSet aosi_background_result(Relation relation);
+extern void aosi_background_end(void);
+
+/* Gives back the memory that a bulk load has kept from one segment to the next. */
+extern void aosi_encoder_rest(void);
+
 /* Writes the blob, and completes the descriptions in `segments`. */
 extern void aosi_segment_set_write(AosiSegmentSet *set, Relation relation);
 

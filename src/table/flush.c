@@ -9,7 +9,6 @@
 #include "table/flush.h"
 #include "table/purge.h"
 #include "table/serializable.h"
-#include "vector/row.h"
 
 /* A batch this large becomes a segment at once. */
 #define SEGMENT_WORTHY_ROWS 4096
@@ -23,22 +22,10 @@
 #define RECORD_BYTES ((Size) 4 * 1024 * 1024)
 #define RECORD_BATCHES 4096
 
-typedef struct BatchSource
+static AosiPlainRows
+rows_of(AosiLayout layout, const AosiBatch *batch)
 {
-	Relation relation;
-	AosiLayout layout;
-	const AosiBatch *batch;
-} BatchSource;
-
-static void
-fill_from_batch(void *context, AosiValue *const *values, AosiScratch *scratch)
-{
-	const BatchSource *source = context;
-	const uint8 *at = source->batch->bytes;
-
-	aosi_check_status(source->relation, InvalidBlockNumber,
-					  aosi_rows_read(source->layout.types, (int) source->layout.columns, &at,
-									 at + source->batch->size, source->batch->rows, values, 0));
+	return (AosiPlainRows){layout, batch->bytes, batch->size, batch->rows};
 }
 
 static bool
@@ -48,29 +35,22 @@ becomes_segment(const AosiBatch *batch, bool bulk)
 		   batch->size >= SEGMENT_WORTHY_BYTES;
 }
 
-/* Writes one record, and returns how many batches it took. */
-static uint32
-flush_some(Relation relation, AosiLayout layout, AosiBatch *const *batches, uint32 most, bool bulk)
+/* Writes one record.  `set` has the segments of those batches that become one. */
+static void
+record_batches(Relation relation, AosiLayout layout, AosiBatch *const *batches, uint32 count,
+			   AosiSegmentSet set, bool bulk)
 {
-	AosiBatch *flushed = palloc(most * sizeof(AosiBatch));
-	AosiSegmentSet set = {0};
+	AosiBatch *flushed = palloc(count * sizeof(AosiBatch));
 	AosiRecorder recorder;
-	Size tail_bytes = 0;
 	uint64 log_bytes;
-	uint32 count = 0;
 	int segment = 0;
 
-	for (; count < most && tail_bytes + set.size < RECORD_BYTES; count++)
-	{
-		BatchSource source = {relation, layout, batches[count]};
-		AosiRange rows = {0, batches[count]->rows};
+	/*
+	 * Recovery learns which transaction ids are taken from the headers of WAL
+	 * records, so the records below must carry one at least as new as the rows'.
+	 */
+	GetCurrentTransactionId();
 
-		if (becomes_segment(batches[count], bulk))
-			aosi_segment_set_add(&set, relation, layout, &(AosiRanges){&rows, 1},
-								 batches[count]->size, fill_from_batch, &source);
-		else
-			tail_bytes += batches[count]->size;
-	}
 	if (set.segments != NIL)
 	{
 		aosi_allocation_lock(relation, ShareLock, true);
@@ -96,6 +76,24 @@ flush_some(Relation relation, AosiLayout layout, AosiBatch *const *batches, uint
 	aosi_stop_point("write-after-record");
 	aosi_serializable_inserted(relation, layout, flushed, count);
 	aosi_purge_if_log_is_long(relation, log_bytes);
+}
+
+/* Writes one record, and returns how many batches it took. */
+static uint32
+flush_some(Relation relation, AosiLayout layout, AosiBatch *const *batches, uint32 most, bool bulk)
+{
+	AosiSegmentSet set = {0};
+	Size tail_bytes = 0;
+	uint32 count = 0;
+
+	for (; count < most && tail_bytes + set.size < RECORD_BYTES; count++)
+	{
+		if (becomes_segment(batches[count], bulk))
+			aosi_segment_set_add_rows(&set, relation, rows_of(layout, batches[count]));
+		else
+			tail_bytes += batches[count]->size;
+	}
+	record_batches(relation, layout, batches, count, set, bulk);
 	return count;
 }
 
@@ -123,12 +121,6 @@ aosi_flush_batches(Relation relation, AosiLayout layout, AosiBatch *const *batch
 	MemoryContext old = MemoryContextSwitchTo(context);
 	Size total = 0;
 
-	/*
-	 * Recovery learns which transaction ids are taken from the headers of WAL
-	 * records, so the records below must carry one at least as new as the rows'.
-	 */
-	GetCurrentTransactionId();
-
 	if (count > RECORD_BATCHES)
 		check_partition_count(relation, batches, count);
 	for (uint32 i = 0; i < count; i++)
@@ -139,6 +131,24 @@ aosi_flush_batches(Relation relation, AosiLayout layout, AosiBatch *const *batch
 						   total >= BULK_BYTES);
 		MemoryContextReset(context);
 	}
+	MemoryContextSwitchTo(old);
+	MemoryContextDelete(context);
+}
+
+bool
+aosi_flush_begin(AosiLayout layout, const AosiBatch *batch)
+{
+	return becomes_segment(batch, false) && aosi_background_start(rows_of(layout, batch));
+}
+
+void
+aosi_flush_finish(Relation relation, AosiLayout layout, AosiBatch *batch)
+{
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "aosi flush", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext old = MemoryContextSwitchTo(context);
+
+	record_batches(relation, layout, &batch, 1, aosi_background_result(relation), false);
 	MemoryContextSwitchTo(old);
 	MemoryContextDelete(context);
 }

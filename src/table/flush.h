@@ -14,4 +14,12 @@
 extern void aosi_flush_batches(Relation relation, AosiLayout layout, AosiBatch *const *batches,
 							   uint32 count);
 
+/*
+ * The same for one large batch, in two steps between which a helper encodes it.
+ * The first returns false if there is none.  The rules of encode.h apply, and
+ * the caller ends the background job once the batch is empty.
+ */
+extern bool aosi_flush_begin(AosiLayout layout, const AosiBatch *batch);
+extern void aosi_flush_finish(Relation relation, AosiLayout layout, AosiBatch *batch);
+
 #endif

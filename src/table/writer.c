@@ -2,62 +2,30 @@
 
 #include "access/relation.h"
 #include "access/xact.h"
-#include "common/hashfn.h"
 #include "utils/memutils.h"
 
 #include "compat.h"
 #include "storage/file_lock.h"
+#include "table/buffer.h"
 #include "table/datum.h"
 #include "table/dimension.h"
+#include "table/encode.h"
 #include "table/flush.h"
 #include "table/options.h"
 #include "table/writer.h"
 #include "vector/row.h"
 
-/* For all of a backend's buffers.  Encoding a segment takes some more. */
-#define BUFFER_BUDGET ((Size) 64 * 1024 * 1024)
+/*
+ * For all of a backend's buffers.  Beside them there is at most one batch in
+ * the background, and what encoding one segment takes: under 128 MB in all.
+ */
+#define BUFFER_BUDGET ((Size) 40 * 1024 * 1024)
 
-/* Roughly what a writer and a buffer cost before they hold a row. */
+/* Roughly what a writer costs before it holds a row. */
 #define WRITER_OVERHEAD ((Size) 32 * 1024)
-#define BUFFER_OVERHEAD 384
 
-typedef struct Buffered
-{
-	AosiBatch batch;
-	uint8 *bytes;
-	Size capacity;
-	uint32 run_capacity;
-	uint32 tid_capacity;
-	ItemPointer *tids;
-	bool listed; /* in its writer's `filled` */
-} Buffered;
-
-typedef struct Key
-{
-	const uint8 *bytes;
-	uint32 size;
-} Key;
-
-typedef struct BufferEntry
-{
-	Key key;
-	Buffered *buffer;
-	uint32 hash;
-	char status;
-} BufferEntry;
-
-#define SH_PREFIX buffers
-#define SH_ELEMENT_TYPE BufferEntry
-#define SH_KEY_TYPE Key
-#define SH_KEY key
-#define SH_HASH_KEY(table, key) hash_bytes((key).bytes, (int) (key).size)
-#define SH_EQUAL(table, a, b) ((a).size == (b).size && memcmp((a).bytes, (b).bytes, (a).size) == 0)
-#define SH_STORE_HASH
-#define SH_GET_HASH(table, entry) ((entry)->hash)
-#define SH_SCOPE static inline
-#define SH_DECLARE
-#define SH_DEFINE
-#include "lib/simplehash.h"
+/* When memory runs short, a batch this large is flushed alone, so that the others grow on. */
+#define LARGE_BATCH_BYTES (BUFFER_BUDGET / 64)
 
 /* One for each table and subtransaction, so that an abort drops whole writers. */
 typedef struct Writer
@@ -73,89 +41,116 @@ typedef struct Writer
 	AosiDimensions *dimensions;
 	AosiValue *values;
 	StringInfoData key;
-
-	MemoryContext buffer_context;
-	buffers_hash *buffers;
-	Buffered *last;
-	List *filled; /* the buffers that may hold rows, in the order of their first */
-	Size buffer_bytes;
+	AosiBuffers buffers;
 } Writer;
 
 /* Oldest first. */
 static dlist_head writers = DLIST_STATIC_INIT(writers);
 static Writer *last_writer;
-static Size total_bytes;
+static Size writer_bytes;
+
+/* The batch that a helper is encoding.  It is stored before any other rows of its writer. */
+static Writer *background_writer;
+static AosiBatch background_batch;
 
 static void
-charge(Writer *writer, Size bytes)
+end_background(void)
 {
-	writer->buffer_bytes += bytes;
-	total_bytes += bytes;
+	aosi_background_end();
+	aosi_buffer_free_detached(&background_batch);
+	background_writer = NULL;
+}
+
+/* The transaction holds its lock on the table until it ends. */
+static Relation
+open_table(const Writer *writer)
+{
+	Relation relation = relation_open(writer->table, NoLock);
+
+	if (!RelFileLocatorEquals(AOSI_LOCATOR(relation), writer->locator))
+		elog(ERROR, "table \"%s\" changed its file while rows were buffered",
+			 RelationGetRelationName(relation));
+	return relation;
 }
 
 static void
-free_buffers(Writer *writer)
+finish_background(void)
 {
-	MemoryContextReset(writer->buffer_context);
-	total_bytes -= writer->buffer_bytes;
-	writer->buffer_bytes = 0;
-	writer->buffers = NULL;
-	writer->last = NULL;
-	writer->filled = NIL;
+	if (background_writer != NULL && background_batch.rows > 0)
+	{
+		Relation relation = open_table(background_writer);
+
+		aosi_flush_finish(relation, background_writer->layout, &background_batch);
+		relation_close(relation, NoLock);
+	}
+	if (background_writer != NULL)
+		end_background();
 }
 
 static void
 destroy_writer(Writer *writer)
 {
-	free_buffers(writer);
-	total_bytes -= WRITER_OVERHEAD;
+	if (writer == background_writer)
+		end_background();
+	aosi_buffers_reset(&writer->buffers);
+	writer_bytes -= WRITER_OVERHEAD;
 	last_writer = NULL;
 	dlist_delete(&writer->node);
 	MemoryContextDelete(writer->context);
 }
 
 static void
-flush_writer(Writer *writer, Relation relation, const Buffered *spared)
+flush_writer(Writer *writer, Relation relation)
 {
 	AosiBatch **batches;
-	uint32 count = 0;
-	ListCell *cell;
+	uint32 count;
 
-	if (writer->filled == NIL)
+	if (writer == background_writer)
+		finish_background();
+	if (writer->buffers.filled == NIL)
 		return;
-	batches = palloc(list_length(writer->filled) * sizeof(AosiBatch *));
-	foreach (cell, writer->filled)
-	{
-		Buffered *buffer = lfirst(cell);
-
-		if (buffer->batch.rows > 0 && buffer != spared)
-			batches[count++] = &buffer->batch;
-	}
+	batches = aosi_buffers_batches(&writer->buffers, &count);
 	aosi_flush_batches(relation, writer->layout, batches, count);
 	pfree(batches);
-	if (spared != NULL)
-		return;
-	foreach (cell, writer->filled)
-		((Buffered *) lfirst(cell))->listed = false;
-	list_free(writer->filled);
-	writer->filled = NIL;
+	aosi_buffers_note_flushed(&writer->buffers);
 }
 
-/* The transaction holds its lock on the table until it ends. */
 static void
 flush_and_destroy(Writer *writer)
 {
-	if (writer->filled != NIL)
+	if (writer->buffers.filled != NIL || writer == background_writer)
 	{
-		Relation relation = relation_open(writer->table, NoLock);
+		Relation relation = open_table(writer);
 
-		if (!RelFileLocatorEquals(AOSI_LOCATOR(relation), writer->locator))
-			elog(ERROR, "table \"%s\" changed its file while rows were buffered",
-				 RelationGetRelationName(relation));
-		flush_writer(writer, relation, NULL);
+		flush_writer(writer, relation);
 		relation_close(relation, NoLock);
 	}
 	destroy_writer(writer);
+}
+
+/* Leaves the buffer empty and without memory.  Its rows may be in the background for a while. */
+static void
+flush_buffer(Writer *writer, Relation relation, AosiBuffer *buffer)
+{
+	MemoryContext old;
+	bool handed_over;
+
+	finish_background();
+	old = MemoryContextSwitchTo(writer->context);
+	/* Slots wait for the TIDs of a batch that has some. */
+	handed_over = buffer->batch.tids == NULL && aosi_flush_begin(writer->layout, &buffer->batch);
+	MemoryContextSwitchTo(old);
+	if (handed_over)
+	{
+		background_batch = aosi_buffer_detach(&writer->buffers, buffer);
+		background_writer = writer;
+		return;
+	}
+	aosi_flush_batches(relation, writer->layout, &(AosiBatch *){&buffer->batch}, 1);
+
+	AosiBatch empty = aosi_buffer_detach(&writer->buffers, buffer);
+
+	aosi_buffer_free_detached(&empty);
 }
 
 /* A file takes the table's dimensions at its first write, and keeps them. */
@@ -197,7 +192,7 @@ make_writer(Relation relation)
 	writer->subtransaction = GetCurrentSubTransactionId();
 	writer->context = context;
 	writer->row_context = AllocSetContextCreate(context, "aosi row", ALLOCSET_DEFAULT_SIZES);
-	writer->buffer_context = AllocSetContextCreate(context, "aosi buffers", ALLOCSET_DEFAULT_SIZES);
+	aosi_buffers_init(&writer->buffers);
 	writer->layout = (AosiLayout){palloc(descriptor->natts * sizeof(AosiType)), descriptor->natts};
 	for (int i = 0; i < descriptor->natts; i++)
 		writer->layout.types[i] = aosi_attribute_type(TupleDescAttr(descriptor, i));
@@ -209,7 +204,7 @@ make_writer(Relation relation)
 	MemoryContextSwitchTo(old);
 
 	dlist_push_tail(&writers, &writer->node);
-	total_bytes += WRITER_OVERHEAD;
+	writer_bytes += WRITER_OVERHEAD;
 	return writer;
 }
 
@@ -231,116 +226,23 @@ writer_for(Relation relation)
 		if (writer->subtransaction == subtransaction)
 			return last_writer = writer;
 		/* An enclosing subtransaction's rows came first, and are stored first. */
-		flush_writer(writer, relation, NULL);
+		flush_writer(writer, relation);
 	}
 	return last_writer = make_writer(relation);
 }
 
-static Buffered *
-buffer_for_key(Writer *writer)
-{
-	Key key = {(const uint8 *) writer->key.data, writer->key.len};
-	BufferEntry *entry;
-	Buffered *buffer = writer->last;
-	bool found;
-
-	if (buffer != NULL && buffer->batch.key_size == key.size &&
-		memcmp(buffer->batch.key, key.bytes, key.size) == 0)
-		return buffer;
-	if (writer->buffers == NULL)
-		writer->buffers = buffers_create(writer->buffer_context, 4, NULL);
-	entry = buffers_lookup(writer->buffers, key);
-	if (entry != NULL)
-		return writer->last = entry->buffer;
-
-	buffer = MemoryContextAllocZero(writer->buffer_context, sizeof(Buffered) + key.size);
-	buffer->batch.key = key.bytes = memcpy(buffer + 1, key.bytes, key.size);
-	buffer->batch.key_size = key.size;
-	buffers_insert(writer->buffers, key, &found)->buffer = buffer;
-	charge(writer, BUFFER_OVERHEAD + (Size) key.size * 2);
-	return writer->last = buffer;
-}
-
-static void *
-grow(Writer *writer, void *memory, Size old_size, Size size)
-{
-	memory = memory != NULL ? repalloc_huge(memory, size)
-							: MemoryContextAllocHuge(writer->buffer_context, size);
-	charge(writer, size - old_size);
-	return memory;
-}
-
-static bool
-same_author(AosiAuthor a, AosiAuthor b)
-{
-	return a.epoch == b.epoch && a.command == b.command;
-}
-
-/* Everything that can fail, so that a row is then added whole. */
-static void
-make_room(Writer *writer, Buffered *buffer, Size size, bool with_tid)
-{
-	AosiBatch *batch = &buffer->batch;
-
-	if (buffer->bytes == NULL || batch->size + size > buffer->capacity)
-	{
-		Size capacity = Max(batch->size + size, Min(buffer->capacity * 2, AOSI_SEGMENT_BYTES));
-
-		batch->bytes = buffer->bytes = grow(writer, buffer->bytes, buffer->capacity, capacity);
-		buffer->capacity = capacity;
-	}
-	if (batch->run_count == buffer->run_capacity)
-	{
-		uint32 capacity = Max(2, buffer->run_capacity * 2);
-
-		batch->runs = grow(writer, batch->runs, buffer->run_capacity * sizeof(AosiBatchRun),
-						   capacity * sizeof(AosiBatchRun));
-		buffer->run_capacity = capacity;
-	}
-	if (with_tid && batch->rows == buffer->tid_capacity)
-	{
-		uint32 capacity = Max(2, buffer->tid_capacity * 2);
-
-		buffer->tids = grow(writer, buffer->tids, buffer->tid_capacity * sizeof(ItemPointer),
-							capacity * sizeof(ItemPointer));
-		buffer->tid_capacity = capacity;
-	}
-	if (!buffer->listed)
-	{
-		MemoryContext old = MemoryContextSwitchTo(writer->buffer_context);
-
-		writer->filled = lappend(writer->filled, buffer);
-		buffer->listed = true;
-		MemoryContextSwitchTo(old);
-	}
-}
-
-static void
-append_row(Writer *writer, Buffered *buffer, AosiBatchRun run, ItemPointer tid)
-{
-	AosiBatch *batch = &buffer->batch;
-	AosiBatchRun *last = batch->run_count > 0 ? &batch->runs[batch->run_count - 1] : NULL;
-
-	batch->size += aosi_row_write(writer->layout.types, (int) writer->layout.columns,
-								  writer->values, buffer->bytes + batch->size);
-	batch->tids = tid != NULL ? buffer->tids : NULL;
-	if (tid != NULL)
-		buffer->tids[batch->rows] = tid;
-	batch->rows++;
-	if (last != NULL && same_author(last->author, run.author) &&
-		same_author(last->remover, run.remover))
-		last->rows++;
-	else
-		batch->runs[batch->run_count++] = run;
-}
-
-/* A load in time order keeps filling one partition, so that one is flushed last. */
+/* The buffer in use is flushed last, since a load in time order goes on filling it. */
 static void
 relieve_memory(Writer *current, Relation relation)
 {
+	AosiBuffer *largest = aosi_buffers_largest_idle(&current->buffers);
 	dlist_mutable_iter iter;
-	ListCell *cell;
 
+	if (largest != NULL && largest->batch.size >= LARGE_BATCH_BYTES)
+	{
+		flush_buffer(current, relation, largest);
+		return;
+	}
 	dlist_foreach_modify (iter, &writers)
 	{
 		Writer *writer = dlist_container(Writer, node, iter.cur);
@@ -348,23 +250,10 @@ relieve_memory(Writer *current, Relation relation)
 		if (writer != current)
 			flush_and_destroy(writer);
 	}
-	flush_writer(current, relation, current->last);
-	foreach (cell, current->filled)
+	if (current->buffers.bytes > BUFFER_BUDGET / 2)
 	{
-		Buffered *buffer = lfirst(cell);
-
-		if (buffer == current->last || buffer->bytes == NULL)
-			continue;
-		pfree(buffer->bytes);
-		charge(current, 0 - buffer->capacity);
-		buffer->bytes = NULL;
-		buffer->capacity = 0;
-	}
-	if (total_bytes - current->last->capacity > BUFFER_BUDGET / 8 ||
-		current->last->capacity > AOSI_SEGMENT_BYTES)
-	{
-		flush_writer(current, relation, NULL);
-		free_buffers(current);
+		flush_writer(current, relation);
+		aosi_buffers_reset(&current->buffers);
 	}
 }
 
@@ -373,7 +262,7 @@ add_row(Writer *writer, Relation relation, TupleTableSlot *slot, AosiBatchRun ru
 {
 	AosiLayout layout = writer->layout;
 	MemoryContext old;
-	Buffered *buffer;
+	AosiBuffer *buffer;
 	Size size;
 
 	slot_getallattrs(slot);
@@ -391,17 +280,19 @@ add_row(Writer *writer, Relation relation, TupleTableSlot *slot, AosiBatchRun ru
 	resetStringInfo(&writer->key);
 	aosi_dimensions_key(writer->dimensions, slot->tts_values, slot->tts_isnull, &writer->key);
 
-	buffer = buffer_for_key(writer);
+	buffer =
+		aosi_buffer_for_key(&writer->buffers, (const uint8 *) writer->key.data, writer->key.len);
 	if (buffer->batch.rows == AOSI_SEGMENT_ROWS ||
 		(buffer->batch.rows > 0 && buffer->batch.size + size > AOSI_SEGMENT_BYTES))
-		aosi_flush_batches(relation, layout, &(AosiBatch *){&buffer->batch}, 1);
-	make_room(writer, buffer, size, tid != NULL);
-	append_row(writer, buffer, run, tid);
+		flush_buffer(writer, relation, buffer);
+	aosi_buffer_add(&writer->buffers, buffer, layout, writer->values, size, run, tid);
+
+	if (aosi_buffered_bytes + writer_bytes > BUFFER_BUDGET)
+		relieve_memory(writer, relation);
+	else if (background_writer != NULL && aosi_background_is_done())
+		finish_background();
 	MemoryContextSwitchTo(old);
 	MemoryContextReset(writer->row_context);
-
-	if (total_bytes > BUFFER_BUDGET)
-		relieve_memory(writer, relation);
 }
 
 void
@@ -412,7 +303,7 @@ aosi_write_rows(Relation relation, TupleTableSlot **slots, int count, AosiAuthor
 
 	/* A batch has TIDs for all of its rows or for none. */
 	if (need_tids)
-		flush_writer(writer, relation, NULL);
+		flush_writer(writer, relation);
 	for (int i = 0; i < count; i++)
 	{
 		ItemPointerSetInvalid(&slots[i]->tts_tid);
@@ -421,7 +312,7 @@ aosi_write_rows(Relation relation, TupleTableSlot **slots, int count, AosiAuthor
 				need_tids ? &slots[i]->tts_tid : NULL);
 	}
 	if (need_tids)
-		flush_writer(writer, relation, NULL);
+		flush_writer(writer, relation);
 }
 
 void
@@ -440,7 +331,7 @@ aosi_flush_table(Relation relation)
 		Writer *writer = dlist_container(Writer, node, iter.cur);
 
 		if (writer->table == RelationGetRelid(relation))
-			flush_writer(writer, relation, NULL);
+			flush_writer(writer, relation);
 	}
 }
 
@@ -472,6 +363,7 @@ end_transaction(XactEvent event, void *argument)
 		aosi_flush_all();
 	while (!dlist_is_empty(&writers))
 		destroy_writer(dlist_head_element(Writer, node, &writers));
+	aosi_encoder_rest();
 }
 
 /* A subtransaction's rows are logged while its id is current.  Its writers are the newest. */

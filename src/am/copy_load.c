@@ -1,0 +1,79 @@
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "commands/copyfrom_internal.h"
+#include "commands/progress.h"
+
+#include "am/copy_compat.h"
+#include "am/copy_line.h"
+#include "am/copy_load.h"
+#include "table/table.h"
+
+bool
+aosi_copy_can_load(Relation relation, List *options)
+{
+	const TupleDesc descriptor = RelationGetDescr(relation);
+
+	for (int i = 0; i < descriptor->natts; i++)
+		if (TupleDescAttr(descriptor, i)->attgenerated != '\0')
+			return false;
+	return relation->rd_rel->relkind == RELKIND_RELATION && aosi_is_table(relation) &&
+		   !relation->rd_rel->relhasindex && relation->trigdesc == NULL &&
+		   aosi_line_reader_supports(options);
+}
+
+uint64
+aosi_copy_load(CopyFromState copy)
+{
+	Relation relation = copy->rel;
+	EState *executor = CreateExecutorState();
+	ExprContext *row_context = GetPerTupleExprContext(executor);
+	ResultRelInfo *target = makeNode(ResultRelInfo);
+	TupleTableSlot *slot = table_slot_create(relation, &executor->es_tupleTable);
+	AosiLineReader *reader = aosi_line_reader_create(copy);
+	CommandId command = GetCurrentCommandId(true);
+	ErrorContextCallback where = {error_context_stack, CopyFromErrorCallback, copy};
+	int64 loaded = 0;
+	int64 excluded = 0;
+
+	AOSI_INIT_RANGE_TABLE(executor, copy);
+	ExecInitResultRelation(executor, target, 1);
+	copy->qualexpr = ExecInitQual((List *) copy->whereClause, NULL);
+	row_context->ecxt_scantuple = slot;
+
+	error_context_stack = &where;
+	for (;;)
+	{
+		CHECK_FOR_INTERRUPTS();
+		ExecClearTuple(slot);
+		ResetExprContext(row_context);
+
+		MemoryContext old = MemoryContextSwitchTo(row_context->ecxt_per_tuple_memory);
+		bool found = aosi_line_reader_next(reader, row_context, slot->tts_values, slot->tts_isnull);
+
+		MemoryContextSwitchTo(old);
+		if (!found)
+			break;
+		ExecStoreVirtualTuple(slot);
+		slot->tts_tableOid = RelationGetRelid(relation);
+		if (!ExecQual(copy->qualexpr, row_context))
+		{
+			pgstat_progress_update_param(PROGRESS_COPY_TUPLES_EXCLUDED, ++excluded);
+			continue;
+		}
+		if (RelationGetDescr(relation)->constr != NULL)
+			ExecConstraints(target, slot, executor);
+		if (relation->rd_rel->relispartition)
+			ExecPartitionCheck(target, slot, executor, true);
+		table_tuple_insert(relation, slot, command, 0, NULL);
+		pgstat_progress_update_param(PROGRESS_COPY_TUPLES_PROCESSED, ++loaded);
+	}
+	error_context_stack = where.previous;
+
+	table_finish_bulk_insert(relation, 0);
+	ExecResetTupleTable(executor->es_tupleTable, false);
+	ExecCloseResultRelations(executor);
+	ExecCloseRangeTableRelations(executor);
+	FreeExecutorState(executor);
+	return loaded;
+}
