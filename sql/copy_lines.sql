@@ -5,8 +5,8 @@ SET search_path = copy_lines;
 SELECT setseed(0.5);
 
 CREATE DOMAIN word AS text CHECK (VALUE IS DISTINCT FROM 'bad');
-CREATE TABLE heap (a text, gone int, n int CHECK (n <> 13), w word, d int DEFAULT 7,
-                   b text NOT NULL DEFAULT '') USING heap;
+CREATE TABLE heap (a text, gone int, n int CONSTRAINT lucky CHECK (n <> 13), w word,
+                   d int DEFAULT 7, b text NOT NULL DEFAULT '') USING heap;
 CREATE TABLE aosi (LIKE heap INCLUDING ALL) USING aosi;
 ALTER TABLE heap DROP gone;
 ALTER TABLE aosi DROP gone;
