@@ -7,6 +7,7 @@
 #include "storage/stop_point.h"
 #include "table/encode.h"
 #include "table/flush.h"
+#include "table/partition_lock.h"
 #include "table/purge.h"
 #include "table/serializable.h"
 
@@ -59,7 +60,7 @@ record_batches(Relation relation, AosiLayout layout, AosiBatch *const *batches, 
 	}
 	aosi_stop_point("write-before-record");
 
-	aosi_recorder_open(relation, &recorder);
+	aosi_recorder_open_for_batches(relation, &recorder, batches, count);
 	for (uint32 i = 0; i < count; i++)
 		aosi_recorder_add_batch(
 			&recorder, layout, batches[i],
