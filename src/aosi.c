@@ -11,6 +11,7 @@
 
 #include "admin/launcher.h"
 #include "admin/settings.h"
+#include "admin/vacuum_retention.h"
 #include "am/callbacks.h"
 #include "am/copy.h"
 #include "am/ddl.h"
@@ -99,6 +100,7 @@ _PG_init(void)
 	/* A hook that is installed later runs earlier. */
 	aosi_copy_init();
 	aosi_ddl_init();
+	aosi_vacuum_retention_init();
 	aosi_statement_init();
 	aosi_launcher_register();
 }

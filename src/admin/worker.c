@@ -9,10 +9,13 @@
 #include "access/xact.h"
 #include "commands/defrem.h"
 #include "postmaster/bgworker.h"
+#include "storage/proc.h"
 #include "tcop/tcopprot.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
+#include "utils/timeout.h"
+#include "utils/timestamp.h"
 
 #include "admin/access.h"
 #include "admin/launcher.h"
@@ -22,6 +25,9 @@
 #include "table/purge.h"
 #include "table/retention.h"
 #include "table/table.h"
+
+#define PIN_WAIT_MILLISECONDS 500
+#define WAIT_CLASS_MASK 0xFF000000U
 
 static List *
 list_tables(uint64 since)
@@ -78,6 +84,20 @@ purge(Relation relation)
 		aosi_activity_note(RelationGetRelid(relation));
 }
 
+/*
+ * Cleaning an index waits for an idle cursor's pin, and no timeout covers that
+ * wait.  It would hold up DDL on the table, and the launcher with it.
+ */
+static void
+cancel_pin_wait(void)
+{
+	if ((MyProc->wait_event_info & WAIT_CLASS_MASK) == PG_WAIT_BUFFERPIN)
+	{
+		QueryCancelPending = true;
+		InterruptPending = true;
+	}
+}
+
 static void
 name_table(void *table)
 {
@@ -128,7 +148,7 @@ run_in_transaction(Oid table, void (*step)(Relation))
 	PG_CATCH();
 	{
 		HOLD_INTERRUPTS();
-		if (geterrcode() != ERRCODE_LOCK_NOT_AVAILABLE)
+		if (geterrcode() != ERRCODE_LOCK_NOT_AVAILABLE && geterrcode() != ERRCODE_QUERY_CANCELED)
 			EmitErrorReport();
 		AbortOutOfAnyTransaction();
 		FlushErrorState();
@@ -165,6 +185,8 @@ aosi_worker_main(Datum database)
 	BackgroundWorkerUnblockSignals();
 	BackgroundWorkerInitializeConnectionByOid(DatumGetObjectId(database), InvalidOid, 0);
 	override_settings();
+	enable_timeout_every(RegisterTimeout(USER_TIMEOUT, cancel_pin_wait), GetCurrentTimestamp(),
+						 PIN_WAIT_MILLISECONDS);
 	foreach (cell, list_tables(aosi_visit->since))
 	{
 		if (aosi_activity_database_is_claimed(MyDatabaseId))

@@ -4,12 +4,17 @@
  */
 #include "postgres.h"
 
+#include "access/relation.h"
+#include "nodes/nodeFuncs.h"
 #include "nodes/tidbitmap.h"
+#include "optimizer/plancat.h"
 
+#include "am/bitmap_scan.h"
 #include "am/callbacks.h"
 #include "am/row_scan.h"
 #include "am/slot.h"
 #include "compat.h"
+#include "table/table.h"
 
 typedef struct AosiBitmapPage
 {
@@ -76,6 +81,11 @@ next_row(TableScanDesc base, TupleTableSlot *slot, bool *recheck, uint64 *lossy_
 	}
 	return true;
 }
+
+void
+aosi_bitmap_stop_prefetching(PlanState *plan)
+{
+}
 #else
 static bool
 next_block(TableScanDesc base, TBMIterateResult *result)
@@ -92,6 +102,43 @@ next_row(TableScanDesc base, TBMIterateResult *result, TupleTableSlot *slot)
 {
 	return next_on_page((AosiRowScan *) base, slot);
 }
+
+static bool
+stop_prefetching(PlanState *node, void *context)
+{
+	if (IsA(node, BitmapHeapScanState) && aosi_is_table(((ScanState *) node)->ss_currentRelation))
+		((BitmapHeapScanState *) node)->prefetch_maximum = 0;
+	return planstate_tree_walker(node, stop_prefetching, context);
+}
+
+void
+aosi_bitmap_stop_prefetching(PlanState *plan)
+{
+	stop_prefetching(plan, NULL);
+}
+
+static get_relation_info_hook_type next_relation_info;
+
+/* The recheck of an updated row starts its subplans where no hook sees them. */
+static void
+avoid_bitmaps_in_rechecks(PlannerInfo *root, Oid table, bool inherits, RelOptInfo *rel)
+{
+	bool may_recheck = false;
+	Relation relation;
+	ListCell *cell;
+
+	if (next_relation_info != NULL)
+		next_relation_info(root, table, inherits, rel);
+	for (const PlannerInfo *outer = root->parent_root; outer != NULL; outer = outer->parent_root)
+		may_recheck |= outer->parse->rowMarks != NIL || (outer->parse->commandType != CMD_SELECT &&
+														 outer->parse->commandType != CMD_INSERT);
+	if (!may_recheck)
+		return;
+	relation = relation_open(table, NoLock);
+	foreach (cell, aosi_is_table(relation) ? rel->indexlist : NIL)
+		lfirst_node(IndexOptInfo, cell)->amhasgetbitmap = false;
+	relation_close(relation, NoLock);
+}
 #endif
 
 void
@@ -99,6 +146,8 @@ aosi_bitmap_callbacks(TableAmRoutine *routine)
 {
 #if PG_VERSION_NUM < 180000
 	routine->scan_bitmap_next_block = next_block;
+	next_relation_info = get_relation_info_hook;
+	get_relation_info_hook = avoid_bitmaps_in_rechecks;
 #endif
 	routine->scan_bitmap_next_tuple = next_row;
 }

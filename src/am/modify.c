@@ -50,6 +50,20 @@ insert_row(Relation relation, TupleTableSlot *slot, CommandId command, int optio
 		   struct BulkInsertStateData *bulk)
 {
 	insert_rows(relation, &slot, 1, command, options, bulk);
+
+	/* A row that moves here from a heap partition comes in that one's slot, and RETURNING reads it.
+	 */
+	if (TTS_IS_BUFFERTUPLE(slot) || TTS_IS_HEAPTUPLE(slot))
+	{
+		ItemPointerData tid = slot->tts_tid;
+		HeapTupleHeader header = ExecFetchSlotHeapTuple(slot, true, NULL)->t_data;
+
+		header->t_infomask &= ~HEAP_XACT_MASK;
+		HeapTupleHeaderSetXmin(header, GetCurrentTransactionId());
+		HeapTupleHeaderSetXmax(header, InvalidTransactionId);
+		HeapTupleHeaderSetCmin(header, command);
+		slot->tts_tid = tid;
+	}
 }
 
 static void
@@ -104,8 +118,11 @@ delete_row(Relation relation, ItemPointer tid, CommandId command, Snapshot snaps
 	result = remove_row(relation, &mark, failure);
 	if (result != TM_Ok)
 		return result;
+	/* Logical replication passes no snapshot. */
 	if (aosi_option_append_only(relation))
-		aosi_split_check_note(relation, mark.partition, snapshot, aosi_statement_depth());
+		aosi_split_check_note(relation, mark.incarnation, mark.partition,
+							  snapshot != NULL ? snapshot : GetActiveSnapshot(),
+							  aosi_statement_depth());
 	pgstat_count_heap_delete(relation);
 	return TM_Ok;
 }

@@ -8,6 +8,7 @@
 
 #include "am/slot.h"
 #include "epoch/visibility.h"
+#include "table/table.h"
 
 typedef struct AosiSlot
 {
@@ -57,7 +58,11 @@ slot_system_column(TupleTableSlot *slot, int attnum, bool *isnull)
 	{
 		Relation relation = relation_open(slot->tts_tableOid, NoLock);
 
-		found = aosi_row_find(relation, SnapshotAny, aosi_tid_to_id(&slot->tts_tid), &row);
+		/* A row that this command has moved to a heap partition is still in our slot. */
+		row.history = (AosiHistory){
+			{.epoch = GetCurrentTransactionIdIfAny(), .command = GetCurrentCommandId(false)}};
+		found = !aosi_is_table(relation) ||
+				aosi_row_find(relation, SnapshotAny, aosi_tid_to_id(&slot->tts_tid), &row);
 		relation_close(relation, NoLock);
 	}
 	if (!found)

@@ -4,9 +4,9 @@
 #include "catalog/pg_database.h"
 #include "commands/dbcommands.h"
 #include "commands/defrem.h"
-#include "nodes/nodeFuncs.h"
 #include "tcop/utility.h"
 
+#include "am/bitmap_scan.h"
 #include "am/statement.h"
 #include "compat.h"
 #include "memory/activity.h"
@@ -19,6 +19,7 @@ typedef struct Nesting
 {
 	int depth;
 	bool returns_rows;
+	bool within_ddl; /* an event trigger's table may change before its next statement */
 } Nesting;
 
 static Nesting nesting;
@@ -29,12 +30,12 @@ static ExecutorFinish_hook_type next_finish;
 static ProcessUtility_hook_type next_utility;
 
 /* Runs `call` as one statement deeper. */
-#define NESTED(with_returning, call)                                                               \
+#define NESTED(with_returning, is_ddl, call)                                                       \
 	do                                                                                             \
 	{                                                                                              \
 		const Nesting outer = nesting;                                                             \
                                                                                                    \
-		nesting = (Nesting){outer.depth + 1, (with_returning)};                                    \
+		nesting = (Nesting){outer.depth + 1, (with_returning), outer.within_ddl || (is_ddl)};      \
 		PG_TRY();                                                                                  \
 		{                                                                                          \
 			(call);                                                                                \
@@ -69,17 +70,6 @@ aosi_check_updatable(Relation relation)
 						"ALTER TABLE ... SET (aosi.append_only = off)."));
 }
 
-#if PG_VERSION_NUM < 180000
-/* A bitmap scan prefetches the blocks of its TIDs, which here may lie past the file's end. */
-static bool
-stop_prefetching(PlanState *node, void *context)
-{
-	if (IsA(node, BitmapHeapScanState) && aosi_is_table(((ScanState *) node)->ss_currentRelation))
-		((BitmapHeapScanState *) node)->prefetch_maximum = 0;
-	return planstate_tree_walker(node, stop_prefetching, context);
-}
-#endif
-
 /* A plain UPDATE is refused even if it matches no row.  A foreign key's cascade is not. */
 static void
 refuse_update_early(const QueryDesc *query)
@@ -98,9 +88,7 @@ executor_start(QueryDesc *query, int flags)
 	if (flags & EXEC_FLAG_EXPLAIN_ONLY)
 		return;
 	refuse_update_early(query);
-#if PG_VERSION_NUM < 180000
-	stop_prefetching(query->planstate, NULL);
-#endif
+	aosi_bitmap_stop_prefetching(query->planstate);
 }
 
 static bool
@@ -115,7 +103,7 @@ executor_run(AOSI_EXECUTOR_RUN_PARAMETERS)
 	/* Parallel workers read the log, not our buffers. */
 	if (query->plannedstmt->parallelModeNeeded && !IsInParallelMode())
 		aosi_flush_all();
-	NESTED(has_returning(query), next_run(AOSI_EXECUTOR_RUN_ARGUMENTS));
+	NESTED(has_returning(query), false, next_run(AOSI_EXECUTOR_RUN_ARGUMENTS));
 }
 
 static void
@@ -126,10 +114,11 @@ executor_finish(QueryDesc *query)
 
 	if (judged && !query->plannedstmt->hasModifyingCTE)
 		aosi_split_check(nesting.depth + 1);
-	NESTED(has_returning(query), next_finish(query));
+	NESTED(has_returning(query), false, next_finish(query));
 	if (judged)
 		aosi_split_check(nesting.depth + 1);
-	if (nesting.depth == 0)
+	if (nesting.depth == 0 || (nesting.within_ddl && (query->operation != CMD_SELECT ||
+													  query->plannedstmt->hasModifyingCTE)))
 		aosi_flush_all();
 }
 
@@ -178,6 +167,8 @@ process_utility(PlannedStmt *planned, const char *text, bool read_only_tree,
 				QueryCompletion *completion)
 {
 	const Node *statement = planned->utilityStmt;
+	bool is_ddl = !IsA(statement, DoStmt) && !IsA(statement, CallStmt) &&
+				  !IsA(statement, CopyStmt) && !IsA(statement, ExecuteStmt);
 	bool finishes_prepared =
 		IsA(statement, TransactionStmt) &&
 		((const TransactionStmt *) statement)->kind == TRANS_STMT_COMMIT_PREPARED;
@@ -190,8 +181,9 @@ process_utility(PlannedStmt *planned, const char *text, bool read_only_tree,
 	}
 	else if (finishes_prepared)
 		aosi_activity_note(InvalidOid);
-	NESTED(false, next_utility(planned, text, read_only_tree, context, parameters, environment,
-							   destination, completion));
+	NESTED(false, is_ddl,
+		   next_utility(planned, text, read_only_tree, context, parameters, environment,
+						destination, completion));
 	if (IsTransactionState())
 		aosi_flush_all();
 }

@@ -1,23 +1,23 @@
-/*
- * VACUUM: a thorough purge, after which relfrozenxid can advance, and free
- * pages at the end of the file go back to the system.
- */
 #include "postgres.h"
 
 #include "access/multixact.h"
+#include "utils/memutils.h"
 #include "utils/timestamp.h"
 
 #include "am/callbacks.h"
+#include "am/vacuum.h"
 #include "compat.h"
 #include "epoch/status.h"
 #include "memory/resident.h"
 #include "storage/space.h"
+#include "table/options.h"
 #include "table/purge.h"
-#include "table/retention.h"
 
 /* As for heap: the exclusive lock is worth taking for this many pages, or this part of the file. */
 #define TRUNCATE_PAGES 1000
 #define TRUNCATE_SHARE 16
+
+static List *with_retention;
 
 static void
 truncate_file(Relation relation)
@@ -56,6 +56,7 @@ static void
 vacuum_table(Relation relation, VacuumParams *parameters, BufferAccessStrategy strategy)
 {
 	TimestampTz started = GetCurrentTimestamp();
+	Interval retention;
 	bool with_indexes = parameters->index_cleanup != VACOPTVALUE_DISABLED;
 	AosiPurge purge = {relation, .thorough = true, .skip_indexes = !with_indexes,
 					   .tidy_indexes = with_indexes, .strategy = strategy};
@@ -69,9 +70,23 @@ vacuum_table(Relation relation, VacuumParams *parameters, BufferAccessStrategy s
 				   RelationGetRelationName(relation), (long long) purge.rows_removed,
 				   (long long) purge.rows_sealed, (long long) purge.pages_freed));
 
-	/* Last, since it needs a transaction id, and those are refused near wraparound. */
-	if (!parameters->is_wraparound)
-		aosi_apply_retention(relation);
+	if (aosi_option_retention(relation, &retention))
+	{
+		MemoryContext old = MemoryContextSwitchTo(TopMemoryContext);
+
+		with_retention = lappend_oid(with_retention, RelationGetRelid(relation));
+		MemoryContextSwitchTo(old);
+	}
+}
+
+List *
+aosi_vacuum_take_tables(void)
+{
+	List *tables = list_copy(with_retention);
+
+	list_free(with_retention);
+	with_retention = NIL;
+	return tables;
 }
 
 void

@@ -227,6 +227,13 @@ aosi_space_truncate(Relation relation, BlockNumber least, bool apply)
 		return 0;
 	if (apply)
 	{
+		/* The records that let go of these pages precede the last change to their list. */
+		Buffer buffer = aosi_page_lock(relation, AOSI_SPACE_BLOCK, space_stamp);
+		XLogRecPtr listed_at = PageGetLSN(BufferGetPage(buffer));
+
+		UnlockReleaseBuffer(buffer);
+		if (RelationNeedsWAL(relation))
+			XLogFlush(listed_at);
 		RelationTruncate(relation, listed.items[last].first);
 		space = open_space(relation, 0);
 		close_space(&space);

@@ -85,6 +85,7 @@ try_mark(Relation relation, AosiMark *mark, bool later_version)
 		if (verdict.result == TM_Ok && mark->crosscheck != InvalidSnapshot &&
 			!aosi_history_is_visible(&history, mark->crosscheck))
 			verdict.result = TM_Updated;
+		mark->incarnation = recorder.directory->incarnation;
 		mark->partition = place.partition->id;
 	}
 	if (verdict.result == TM_Ok && !mark->only_wait &&

@@ -21,7 +21,9 @@ typedef struct AosiMark
 	Snapshot crosscheck; /* if set, a row that it does not see counts as updated */
 	bool only_wait;      /* find the result, and leave no marker */
 
-	uint64 partition; /* set with TM_Ok */
+	/* Set with TM_Ok: where the row is. */
+	uint64 incarnation;
+	uint64 partition;
 } AosiMark;
 
 /* Fills in `failure` unless it returns TM_Ok or TM_Invisible. */

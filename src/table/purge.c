@@ -84,8 +84,11 @@ void
 aosi_purge_if_log_is_long(Relation relation, uint64 log_bytes)
 {
 	AosiPurge purge = {relation};
+	AosiMeta meta;
 
-	if (log_bytes < LONG_LOG_BYTES || IsInParallelMode() || !aosi_maintenance_lock(relation, false))
+	if (log_bytes < LONG_LOG_BYTES || !aosi_meta_read(relation, &meta) ||
+		!aosi_purge_needs_checkpoint(&purge, &meta) || IsInParallelMode() ||
+		!aosi_maintenance_lock(relation, false))
 		return;
 	run_step(&purge, aosi_purge_compact, "purge-after-compact");
 	run_step(&purge, aosi_purge_reclaim, "purge-after-reclaim");

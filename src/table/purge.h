@@ -7,8 +7,7 @@
 #ifndef AOSI_TABLE_PURGE_H
 #define AOSI_TABLE_PURGE_H
 
-#include "storage/bufmgr.h"
-#include "utils/rel.h"
+#include "storage/meta.h"
 
 typedef struct AosiPurge
 {
@@ -56,6 +55,7 @@ extern void aosi_purge_freeze(AosiPurge *purge);
 extern void aosi_purge_compact(AosiPurge *purge);
 extern void aosi_purge_indexes(AosiPurge *purge);
 extern void aosi_purge_reclaim(AosiPurge *purge);
+extern bool aosi_purge_needs_checkpoint(const AosiPurge *purge, const AosiMeta *meta);
 
 /* Called between small pieces of work: where a round is cancelled, slowed or gives way. */
 extern void aosi_purge_pause(const AosiPurge *purge);

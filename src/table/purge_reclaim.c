@@ -15,8 +15,8 @@
 #define SWEEP_RETRY_MICROSECONDS 5000
 
 /* The worker lets the log grow to half the checkpoint's size, so a large one is seldom written. */
-static bool
-needs_checkpoint(const AosiPurge *purge, const AosiMeta *meta)
+bool
+aosi_purge_needs_checkpoint(const AosiPurge *purge, const AosiMeta *meta)
 {
 	uint64 log_bytes = meta->end.position - meta->start.position;
 
@@ -34,7 +34,7 @@ write_checkpoint(AosiPurge *purge)
 	AosiView view;
 
 	aosi_view_open(purge->relation, &view);
-	if (!needs_checkpoint(purge, &view.meta))
+	if (!aosi_purge_needs_checkpoint(purge, &view.meta))
 	{
 		aosi_view_close(&view);
 		return;

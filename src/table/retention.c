@@ -4,7 +4,6 @@
 #include "executor/spi.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
-#include "storage/proc.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
@@ -14,18 +13,6 @@
 #include "table/options.h"
 #include "table/partition.h"
 #include "table/retention.h"
-
-/* Snapshots overlook a backend that runs VACUUM, so it must stop being one before it writes. */
-static void
-leave_vacuum_mode(void)
-{
-	if ((MyProc->statusFlags & PROC_IN_VACUUM) == 0)
-		return;
-	LWLockAcquire(ProcArrayLock, LW_EXCLUSIVE);
-	MyProc->statusFlags &= ~PROC_IN_VACUUM;
-	ProcGlobal->statusFlags[MyProc->pgxactoff] = MyProc->statusFlags;
-	LWLockRelease(ProcArrayLock);
-}
 
 /* Keeps the partitions that still have a row to delete, so an idle table takes no transaction id.
  */
@@ -126,7 +113,6 @@ aosi_apply_retention(Relation relation)
 	list.count = keep_occupied(relation, list.items, count);
 	if (list.count == 0 || !ConditionalLockRelation(relation, RowExclusiveLock))
 		return 0;
-	leave_vacuum_mode();
 	return has_delete_triggers(relation) ? delete_by_statement(relation, &list)
 										 : delete_by_marker(relation, &list);
 }

@@ -13,6 +13,7 @@
 typedef struct TouchedKey
 {
 	uint64 table;
+	uint64 incarnation; /* partitions are numbered anew after TRUNCATE */
 	uint64 partition;
 } TouchedKey;
 
@@ -30,9 +31,10 @@ static MemoryContext touched_context;
 static int deepest;
 
 void
-aosi_split_check_note(Relation relation, uint64 partition, Snapshot snapshot, int depth)
+aosi_split_check_note(Relation relation, uint64 incarnation, uint64 partition, Snapshot snapshot,
+					  int depth)
 {
-	TouchedKey key = {RelationGetRelid(relation), partition};
+	TouchedKey key = {RelationGetRelid(relation), incarnation, partition};
 	Touched item = {key, {0}, GetCurrentSubTransactionId(), depth};
 	MemoryContext old;
 	AosiView view;
@@ -105,7 +107,7 @@ check(const Touched *item)
 		return;
 	aosi_view_open(relation, &view);
 	partition = aosi_partition_by_id(view.directory, item->key.partition);
-	if (partition != NULL)
+	if (partition != NULL && view.directory->incarnation == item->key.incarnation)
 	{
 		AosiRanges now = aosi_visible_rows(partition, SnapshotSelf);
 		AosiRanges gone = aosi_ranges_subtract(&item->rows, &now);

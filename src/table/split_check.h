@@ -12,8 +12,8 @@
 #include "utils/snapshot.h"
 
 /* A statement at this depth has deleted a row of the partition. */
-extern void aosi_split_check_note(Relation relation, uint64 partition, Snapshot snapshot,
-								  int depth);
+extern void aosi_split_check_note(Relation relation, uint64 incarnation, uint64 partition,
+								  Snapshot snapshot, int depth);
 
 /* Raises 0A000 if a statement at this depth or below has split a partition. */
 extern void aosi_split_check(int depth);

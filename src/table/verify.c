@@ -3,8 +3,6 @@
 #include "access/transam.h"
 #include "access/xact.h"
 #include "miscadmin.h"
-#include "utils/memutils.h"
-#include "utils/resowner.h"
 
 #include "epoch/status.h"
 #include "memory/column.h"
@@ -12,6 +10,7 @@
 #include "memory/resident.h"
 #include "storage/file_lock.h"
 #include "storage/space.h"
+#include "table/attempt.h"
 #include "table/verify.h"
 
 typedef struct Verifier
@@ -36,43 +35,23 @@ note(Verifier *verifier, const char *problem)
 
 /* Damage raises errors wherever it is met.  Here each becomes a problem, and checking goes on. */
 static void
-attempt(Verifier *verifier, void (*check)(Verifier *))
+attempt(Verifier *verifier, void (*check)(void *))
 {
-	MemoryContext caller = CurrentMemoryContext;
-	ResourceOwner owner = CurrentResourceOwner;
+	ErrorData *error = aosi_attempt(check, verifier);
 
-	BeginInternalSubTransaction(NULL);
-	PG_TRY();
-	{
-		MemoryContextSwitchTo(AllocSetContextCreate(caller, "aosi check", ALLOCSET_DEFAULT_SIZES));
-		check(verifier);
-		MemoryContextDelete(MemoryContextSwitchTo(caller));
-		ReleaseCurrentSubTransaction();
-	}
-	PG_CATCH();
-	{
-		ErrorData *error;
-
-		MemoryContextSwitchTo(caller);
-		error = CopyErrorData();
-		FlushErrorState();
-		RollbackAndReleaseCurrentSubTransaction();
-		MemoryContextSwitchTo(caller);
-		CurrentResourceOwner = owner;
-		if (error->sqlerrcode != ERRCODE_DATA_CORRUPTED &&
-			error->sqlerrcode != ERRCODE_FEATURE_NOT_SUPPORTED)
-			ReThrowError(error);
-		note(verifier,
-			 error->detail ? psprintf("%s: %s", error->message, error->detail) : error->message);
-	}
-	PG_END_TRY();
-	MemoryContextSwitchTo(caller);
-	CurrentResourceOwner = owner;
+	if (error == NULL)
+		return;
+	if (error->sqlerrcode != ERRCODE_DATA_CORRUPTED &&
+		error->sqlerrcode != ERRCODE_FEATURE_NOT_SUPPORTED)
+		ReThrowError(error);
+	note(verifier,
+		 error->detail ? psprintf("%s: %s", error->message, error->detail) : error->message);
 }
 
 static void
-load_directory(Verifier *verifier)
+load_directory(void *argument)
 {
+	Verifier *verifier = argument;
 	MemoryContext old = MemoryContextSwitchTo(verifier->context);
 
 	verifier->directory = aosi_directory_load(verifier->relation, &verifier->meta);
@@ -103,8 +82,10 @@ check_chunk(Verifier *verifier, uint32 column)
 }
 
 static void
-check_piece(Verifier *verifier)
+check_piece(void *argument)
 {
+	Verifier *verifier = argument;
+
 	if (verifier->piece->segment == NULL)
 		aosi_piece_read_values(verifier->relation, verifier->piece);
 	for (uint32 c = 0; verifier->piece->segment != NULL && c < verifier->piece->layout.columns; c++)
@@ -127,8 +108,9 @@ is_plausible(const Verifier *verifier, uint64 epoch)
 }
 
 static void
-check_partition(Verifier *verifier)
+check_partition(void *argument)
 {
+	Verifier *verifier = argument;
 	const AosiPartition *partition = verifier->partition;
 	const AosiEpochs *epochs = &partition->epochs;
 	AosiRanges rows = aosi_partition_rows(partition);
@@ -164,8 +146,9 @@ check_partition(Verifier *verifier)
 
 /* A listed block may have been reused since the directory was loaded, but not the other way. */
 static void
-check_space(Verifier *verifier)
+check_space(void *argument)
 {
+	Verifier *verifier = argument;
 	AosiRanges used = {0};
 	AosiRanges listed = aosi_space_listed(verifier->relation);
 	AosiMeta now;
