@@ -32,7 +32,7 @@ typedef struct AosiRowScan
  * Skips what the predicate rules out, which may be NULL.  With `columns`, a set
  * of attribute numbers, only those are read; pass false in `all_columns` then.
  */
-extern void aosi_row_scan_narrow(TableScanDesc scan, const AosiPredicate *predicate,
+extern void aosi_row_scan_narrow(TableScanDesc base, const AosiPredicate *predicate,
 								 bool all_columns, const Bitmapset *columns);
 
 /* Lists the pieces, if that is still to do. */
