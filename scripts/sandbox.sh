@@ -77,14 +77,18 @@ sandbox_destroy() {
 	rm -rf "$SANDBOX"
 }
 
-# Makes a sandbox with the current build that lasts until this shell exits.
-sandbox_create() {
+# Makes a sandbox without the extension that lasts until this shell exits.
+sandbox_create_empty() {
 	local folder
 	folder=$("${AS_SERVER[@]}" mktemp -d --tmpdir aosi.XXXXXX 2>/dev/null) ||
 		folder=$(mktemp -d /tmp/aosi.XXXXXX)
 	sandbox_open "$folder"
 	trap sandbox_destroy EXIT
 	trap 'exit 143' TERM HUP
+}
+
+sandbox_create() {
+	sandbox_create_empty
 	sandbox_install
 }
 
