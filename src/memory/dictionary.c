@@ -35,7 +35,7 @@ is_worth_sharing(const AosiVector *vector)
 	uint32 count = vector->dictionary.count;
 
 	return vector->zone.kind == AOSI_VECTOR_DICTIONARY && count > 0 &&
-		   (count < SMALL_DICTIONARY * 8 || count < vector->rows - vector->rows / 32) &&
+		   (count < SMALL_DICTIONARY || count < vector->rows - vector->rows / 32) &&
 		   vector->dictionary.offsets[count] < aosi_arena_size() / 64;
 }
 
@@ -78,29 +78,52 @@ add(AosiInterned *interned, const AosiDictionary *more)
 	return true;
 }
 
+/*
+ * After an `add` that ran out of room: whether enough of the entries that it
+ * got to were known.  If not, a larger dictionary would only keep purged values.
+ */
+static bool
+values_recur(const uint32 *recode, uint32 count, uint32 known)
+{
+	uint32 found = 0;
+	uint32 tried = 0;
+
+	for (; tried < count && recode[tried] != AOSI_INTERN_FULL; tried++)
+		found += recode[tried] < known;
+	return known < SMALL_DICTIONARY || found >= tried / 16;
+}
+
 AosiInterned
 aosi_dictionary_intern(uint64 file, uint32 column, const AosiVector *vector)
 {
 	LWLock *lock = &locks[(file + column) % DICTIONARY_LOCKS].lock;
+	const AosiDictionary *more = &vector->dictionary;
+	const SharedDictionary *current = NULL;
 	AosiInterned interned = {0};
+	uint32 known = 0;
 
 	if (!is_worth_sharing(vector))
 		return interned;
-	interned.recode = palloc(vector->dictionary.count * sizeof(uint32));
+	interned.recode =
+		memset(palloc(more->count * sizeof(uint32)), 0xFF, more->count * sizeof(uint32));
 
 	/* Only the published dictionary grows, and only under this lock, so a lineage never forks. */
 	LWLockAcquire(lock, LW_EXCLUSIVE);
 	interned.pin = aosi_cache_find(dictionary_key(file, column));
-	if (interned.pin.object != NULL && has_drifted(interned.pin.object->data))
-		aosi_cache_unpin(&interned.pin);
-	if (interned.pin.object == NULL || !add(&interned, &vector->dictionary))
+	if (interned.pin.object != NULL && !has_drifted(interned.pin.object->data))
+	{
+		current = interned.pin.object->data;
+		known = aosi_intern_dictionary(current->intern).count;
+	}
+	if (current == NULL || !add(&interned, more))
 	{
 		AosiPin old = interned.pin;
 
-		interned.pin = replace(dictionary_key(file, column), old.object ? old.object->data : NULL,
-							   &vector->dictionary);
+		interned.pin =
+			replace(dictionary_key(file, column),
+					values_recur(interned.recode, more->count, known) ? current : NULL, more);
 		aosi_cache_unpin(&old);
-		if (interned.pin.object != NULL && !add(&interned, &vector->dictionary))
+		if (interned.pin.object != NULL && !add(&interned, more))
 			aosi_cache_unpin(&interned.pin);
 	}
 	LWLockRelease(lock);

@@ -3,8 +3,8 @@
  *
  * A query then evaluates an expression once for each distinct value of the
  * table, not of each segment.  A dictionary only grows.  When it is too large,
- * or has gone on growing since vectors of it were purged, a new lineage takes
- * over, and the old one goes with its last vector.
+ * its values do not recur, or it has gone on growing since vectors of it were
+ * purged, a new lineage takes over.  The old one goes with its last vector.
  */
 #ifndef AOSI_MEMORY_DICTIONARY_H
 #define AOSI_MEMORY_DICTIONARY_H

@@ -91,7 +91,13 @@ try_mark(Relation relation, AosiMark *mark, bool later_version)
 	if (verdict.result == TM_Ok && !mark->only_wait &&
 		(aosi_marker_removes(mark->kind) || !verdict.holds_this_lock))
 	{
-		put_marker(&recorder, &place, author, mark->kind, mark->successor);
+		AosiMarkerKind kind = mark->kind;
+
+		/* An update keeps a stronger lock that its transaction had, also after it commits. */
+		if (kind == AOSI_MARKER_NO_KEY_UPDATE && verdict.holds_some_lock &&
+			aosi_markers_verdict(&history, mark->command, LockTupleExclusive).holds_this_lock)
+			kind = AOSI_MARKER_UPDATE;
+		put_marker(&recorder, &place, author, kind, mark->successor);
 		if (aosi_marker_updates(mark->kind))
 			carry_locks(&recorder, &history, mark->successor);
 	}
