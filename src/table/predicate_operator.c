@@ -77,7 +77,7 @@ positions_serve(AosiFamily family, StrategyNumber strategy, Oid collation)
 	bool equality = strategy == BTEqualStrategyNumber;
 
 	if (family == AOSI_FAMILY_TEXT)
-		return collation == C_COLLATION_OID || collation == POSIX_COLLATION_OID ||
+		return collation == C_COLLATION_OID ||
 			   (equality && OidIsValid(collation) && get_collation_isdeterministic(collation));
 	return family == AOSI_FAMILY_NOMINAL ? equality : family != AOSI_FAMILY_OTHER;
 }

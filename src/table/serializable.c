@@ -24,6 +24,12 @@ typedef struct Write
 	AosiDimensions *dimensions; /* set if there are any */
 } Write;
 
+/*
+ * The author of rows whose conflicts are being reported.  They may be an outer
+ * subtransaction's, and so survive an error that cuts the report short.
+ */
+static TransactionId unreported;
+
 bool
 aosi_serializable_scan(Relation relation, Snapshot snapshot, const AosiPredicate *predicate)
 {
@@ -125,9 +131,12 @@ void
 aosi_serializable_inserted(Relation relation, AosiLayout layout, const AosiBatch *batches,
 						   uint32 count)
 {
+	TransactionId earlier = unreported;
 	Write write;
 	ListCell *cell;
 
+	if (IsolationIsSerializable() && count > 0 && !TransactionIdIsCurrentTransactionId(earlier))
+		unreported = aosi_epoch_xid(batches[0].runs[0].author.epoch);
 	if (!begin_write(&write, relation))
 		return;
 	foreach (cell, write.reads)
@@ -144,6 +153,7 @@ aosi_serializable_inserted(Relation relation, AosiLayout layout, const AosiBatch
 			}
 	}
 	end_write(&write);
+	unreported = earlier;
 }
 
 /* Reports the scans that some rows of a partition meet. */
@@ -275,11 +285,8 @@ aosi_serializable_removed_partitions(Relation relation, const uint64 *partitions
 
 /* A prepared transaction's locks outlast a restart and summaries do not, so it locks the tables. */
 static void
-widen_locks(XactEvent event, void *argument)
+widen_locks(void)
 {
-	if (event != XACT_EVENT_PRE_PREPARE || !IsolationIsSerializable())
-		return;
-
 	const PredicateLockData *locks = GetPredicateLockStatusData();
 
 	for (int i = 0; i < locks->nelements; i++)
@@ -301,8 +308,26 @@ widen_locks(XactEvent event, void *argument)
 	}
 }
 
+static void
+end_transaction(XactEvent event, void *argument)
+{
+	bool is_doomed = (event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE) &&
+					 TransactionIdIsCurrentTransactionId(unreported);
+
+	unreported = InvalidTransactionId;
+	if (is_doomed)
+		ereport(
+			ERROR,
+			(errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
+			 errmsg("could not serialize access due to read/write dependencies among transactions"),
+			 errdetail("An error was caught while inserted rows were checked for conflicts."),
+			 errhint("The transaction might succeed if retried.")));
+	if (event == XACT_EVENT_PRE_PREPARE && IsolationIsSerializable())
+		widen_locks();
+}
+
 void
 aosi_serializable_init(void)
 {
-	RegisterXactCallback(widen_locks, NULL);
+	RegisterXactCallback(end_transaction, NULL);
 }

@@ -1,0 +1,40 @@
+/*
+ * Any text as aosi.dimensions gives a problem, or rules that read back the
+ * same from their own text.
+ */
+#include <stdlib.h>
+#include <string.h>
+
+#include "table/dimension_syntax.h"
+
+extern int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+static bool
+reads_back(const AosiRule *rule)
+{
+	char text[AOSI_RULE_TEXT_BYTES];
+	AosiRule again;
+
+	aosi_format_rule(rule, text);
+	return aosi_parse_rule(text, &again) == NULL && again.kind == rule->kind &&
+		   again.count == rule->count && again.scale == rule->scale && again.unit == rule->unit &&
+		   strcmp(again.zone, rule->zone) == 0;
+}
+
+int
+LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+	AosiDimensionSyntax dimensions[AOSI_MAX_DIMENSIONS];
+	char *text = calloc(size + 1, 1);
+	int count;
+
+	if (text == NULL)
+		abort();
+	memcpy(text, data, size);
+	if (aosi_parse_dimensions(text, dimensions, &count) == NULL)
+		for (int i = 0; i < count; i++)
+			if (dimensions[i].column[0] == '\0' || !reads_back(&dimensions[i].rule))
+				abort();
+	free(text);
+	return 0;
+}
