@@ -106,6 +106,24 @@ sub _change_rows
 			"UPDATE @ SET day = (day + 1) % $DAYS, n = n + 1 WHERE $some"));
 }
 
+# Clients meet on the same few keys.
+sub _upsert
+{
+	my ($self) = @_;
+
+	return $self->_change('keyed',
+		'INSERT INTO @ AS old SELECT * FROM samples(' . int(rand 40) . ", 5, 0, $DAYS)
+		 ON CONFLICT (id) DO UPDATE SET amount = old.amount + 1");
+}
+
+sub _lock_rows
+{
+	my ($self) = @_;
+
+	return on_twins($self->{session}, pick(@TABLES),
+		'SELECT FROM @ WHERE n = ' . int(rand 20) . ' FOR ' . pick('UPDATE', 'SHARE', 'KEY SHARE'));
+}
+
 sub _compare
 {
 	my ($self) = @_;
@@ -116,8 +134,10 @@ sub _compare
 
 	$self->query(map { "SET LOCAL $_ = " . pick('on', 'off') } 'aosi.vectorize', 'enable_seqscan',
 		'enable_bitmapscan');
+	$self->query('SET LOCAL parallel_setup_cost = 0; SET LOCAL min_parallel_table_scan_size = 0')
+	  if chance(0.05);
 	$self->_expect_equal('SELECT ' . join ',', map { $summary =~ s/@/$_/r } "${table}_twin", $table);
-	$self->query('SET LOCAL enable_seqscan = on');
+	$self->query('SET LOCAL enable_seqscan = on; SET LOCAL parallel_setup_cost = DEFAULT');
 	return;
 }
 
@@ -231,7 +251,7 @@ sub write_some
 {
 	my ($self) = @_;
 	my $receipt = $self->{next_id}++;
-	my @steps = chance(0.2) ? () : ((\&_insert) x 6, \&_delete_day, (\&_change_rows) x 2, \&_compare);
+	my @steps = chance(0.2) ? () : ((\&_insert) x 6, (\&_change_rows) x 2, \&_delete_day, \&_upsert, \&_lock_rows, \&_compare);
 
 	return if $self->_survives(
 		sub {
@@ -271,9 +291,19 @@ sub maintain
 {
 	my ($self) = @_;
 	my $table = pick(@TABLES, 'ledger');
-	my @in_transaction = (("SELECT aosi.purge('$table')") x 4, "ANALYZE $table", "REINDEX TABLE $table");
-	my @alone = (("VACUUM $table") x 3, "VACUUM FULL $table", 'CHECKPOINT',
-		'VACUUM ' . pick(@TABLES) . '_twin');
+	my $twins = pick(@TABLES);
+	my @in_transaction = (
+		("SELECT aosi.purge('$table')") x 8,
+		"ANALYZE $table",
+		"REINDEX TABLE $table",
+		"TRUNCATE ${twins}_twin, $twins");
+	my @alone = (
+		("VACUUM $table") x 3,
+		"VACUUM FULL $table",
+		"VACUUM ${twins}_twin",
+		"CREATE INDEX CONCURRENTLY IF NOT EXISTS extra ON $twins (amount)",
+		'DROP INDEX IF EXISTS extra',
+		'CHECKPOINT');
 
 	select undef, undef, undef, rand 0.03;
 	$self->query(q{SET lock_timeout = '30ms'});

@@ -15,7 +15,7 @@ use Test::More;
 
 our @EXPORT = qw(@STOP_POINTS $SEED setting pick chance patiently session new_server new_standby
   configure catch_up crash kill_process kill_server hold_at stopped_at create_twins on_twins digest
-  differences is_sound table_file server_faults);
+  differences is_sound table_file server_faults limit limit_memory process_status);
 
 our @STOP_POINTS = qw(
   extend-file log-before-publish write-after-segments write-before-record write-after-record
@@ -170,6 +170,31 @@ sub crash
 	$node->stop('immediate');
 	$node->start;
 	return session($node);
+}
+
+# A number from the kernel's status of the session's backend.
+sub process_status
+{
+	my ($session, $field) = @_;
+
+	return (slurp_file('/proc/' . $session->pid . '/status') =~ /^$field:\s*(\d+)/m)[0];
+}
+
+# Sets one of the backend's soft resource limits, which prlimit(1) names.
+sub limit
+{
+	my ($session, $resource, $value) = @_;
+
+	return system_or_bail('prlimit', '--pid', $session->pid, "--$resource=$value:");
+}
+
+# Lets the backend's address space ("as") or private memory ("data") grow by so many kilobytes.
+sub limit_memory
+{
+	my ($session, $resource, $more) = @_;
+	my $now = process_status($session, $resource eq 'as' ? 'VmSize' : 'VmData');
+
+	return limit($session, $resource, ($now + $more) * 1024);
 }
 
 # Makes those wait whose aosi.stop_points lists the point, for as long as the result is kept.

@@ -32,6 +32,7 @@ sub new
 	create_twins($session, 'keyed', "$by_day, aosi.append_only = off");
 	$session->query("ALTER TABLE $_ ADD PRIMARY KEY (id)", "CREATE INDEX ON $_ (n)")
 	  for qw(indexed keyed);
+	$session->query('ALTER TABLE keyed_twin ADD PRIMARY KEY (id)');
 	$session->query(
 		q{CREATE TABLE ledger (round int, receipt bigint, filler text)
 		  USING aosi WITH (aosi.dimensions = 'round')});

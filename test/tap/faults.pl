@@ -1,0 +1,168 @@
+# Errors at stop points, cancels, failed allocations, a failed thread start and a full disk: each
+# gives a clean error, loses nothing, and leaks nothing.
+use strict;
+use warnings;
+
+use AosiTest;
+use AosiWorkload;
+use IPC::Run ();
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+my $node = new_server('main', 'aosi.purge_interval' => '50ms', 'aosi.max_helper_threads' => 1);
+my $session = session($node);
+my $empty_arena = $session->query('SELECT objects, used_bytes FROM aosi.memory');
+my $workload = AosiWorkload->new($node);
+my $rounds = setting('ROUNDS', 1);
+
+# Runs the workload until its clients have met the SQLSTATE often enough.
+sub suffer
+{
+	my ($name, $state, $times, $inject, %options) = @_;
+
+	for (1 .. ($rounds + 3) / 4)
+	{
+		$workload->start(inject => $inject, excused => qr/^$state /, %options);
+		$workload->await($state => $times) if $times;
+		$workload->await(commits => 30);
+		$workload->stop;
+		is($workload->problems, '', "nothing is lost by $name") or last;
+	}
+	return ok($session->await('SELECT pinned = 0 FROM aosi.memory'), 'and no pin is left');
+}
+
+suffer(
+	'errors at stop points', 58030, 60,
+	sub {
+		my $points = join ',', map { pick(@STOP_POINTS) . ':error' } 0 .. rand 4;
+
+		$_[0]->query("SET LOCAL aosi.stop_points = '$points'");
+	});
+suffer('cancels', 57014, 60, sub { $_[0]->query('SET LOCAL statement_timeout = ' . int 2**rand 6) });
+
+suffer(
+	'terminated backends', 'none', 0,
+	sub {
+		$_[0]->query(
+			q{SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+			  WHERE state = 'active' AND pid <> pg_backend_pid() AND backend_type ~ 'client|worker'
+			  ORDER BY random() LIMIT 1}) if chance(0.2);
+	},
+	reconnect => 1);
+note $workload->summary;
+configure($node, 'aosi.purge_interval' => 0);
+
+# The limit rises until the statement gets through, so that one allocation after another fails.
+create_twins($session, 'big', q{aosi.dimensions = 'day: 1', aosi.append_only = off});
+on_twins($session, 'big', 'INSERT INTO @ SELECT * FROM samples(1, 30000, 0, 2)');
+for my $sql (
+	'INSERT INTO @ SELECT * FROM samples(50000, 20000, 1, 2)',
+	'SELECT count(*), max(c) FROM (SELECT note, count(*) c FROM @ GROUP BY 1) s',
+	'SELECT id, note FROM @ ORDER BY note, id LIMIT 3',
+	'DELETE FROM @ WHERE id % 9 = 0',
+	'VACUUM @')
+{
+	my $expected = $session->query($sql =~ s/@/big_twin/r);
+	my (@errors, $rows);
+
+	for (my $more = 0; !defined $rows; $more = int 32 + $more * (1 + rand 1 / sqrt $rounds))
+	{
+		my $victim = session($node);
+
+		$victim->query('SET max_parallel_workers_per_gather = 0; SET aosi.max_threads = 2');
+		limit_memory($victim, as => $more);
+		$rows = eval { $victim->query($sql =~ s/@/big/r) };
+		push @errors, $@ unless defined $rows;
+		limit($victim, as => 'unlimited');
+		last if $more > 1e6;
+	}
+	ok(@errors > 0, @errors . " allocations fail: $sql");
+	is(join('', grep { !/^53200 / } @errors), '', 'each is reported as that');
+	is($rows, $expected, 'then it gives the right result');
+}
+is_sound($session, 'big', 'failed allocations have changed nothing');
+
+$session->query('CREATE TABLE long USING aosi AS SELECT generate_series(1, 1000000) n');
+for my $limited (1, 0)
+{
+	my $reader = session($node);
+
+	limit($reader, nproc => 1) if $limited;
+	is( $reader->query(
+			'SET aosi.max_threads = 2; SET max_parallel_workers_per_gather = 0',
+			'SELECT sum(n) FROM long WHERE n % 2 = 0'),
+		250000500000,
+		'a query is right ' . ($limited ? 'when no thread can start' : 'with a helper thread'));
+	is(process_status($reader, 'Threads'), $limited ? 1 : 2, 'which is what it had');
+}
+
+$session->query('DROP TABLE big, long, ledger, ' . join ',', @AosiClient::TABLES);
+is($session->query('SELECT objects, used_bytes FROM aosi.memory'),
+	$empty_arena, 'after all that, the arena empties with the tables');
+
+# Fills a table until a write fails, gives it room again, and goes on.
+sub fill
+{
+	my ($name, $writer, $table, $expected, $make_room) = @_;
+	my ($first, $error) = (1);
+
+	# The pages of a load that failed must come back without more room.
+	on_twins($writer, $table, 'INSERT INTO @ SELECT * FROM samples(-3000, 2000)');
+	like($writer->error("INSERT INTO $table SELECT * FROM samples(1, 2000000)"), $expected,
+		"$name fails a bulk load");
+	$writer->error("VACUUM $table"), $writer->query('SELECT pg_current_xact_id()') for 1, 2;
+	is($writer->error("VACUUM $table", 'SELECT pg_current_xact_id()'), '', 'VACUUM gets through');
+
+	for my $count (20000, 300, 1)
+	{
+		do
+		{
+			$error = $writer->error("INSERT INTO $table SELECT * FROM samples($first, $count)");
+			$session->query("INSERT INTO ${table}_twin SELECT * FROM samples($first, $count)")
+			  unless $error;
+			$first += $count;
+		} until $error;
+		like($error, $expected, "$name fails a write of $count rows");
+	}
+	like($writer->error("SELECT aosi.purge('$table')"), qr/^$|$expected/, 'purge may fail too');
+	is_sound($session, $table, 'the table is whole');
+	$make_room->();
+	on_twins($writer, $table, 'INSERT INTO @ SELECT * FROM samples(-500, 500)');
+	$session = crash($node);
+	return is_sound($session, $table, 'it goes on when there is room');
+}
+
+# In a namespace of its own, anyone may mount a small file system.  Others reach it through /proc.
+my $folder = PostgreSQL::Test::Utils::tempdir_short();
+my $mounted = '';
+my $mounter = IPC::Run::start(
+	[ qw(unshare -rm sh -c), 'mount -t tmpfs -o size=2m tmpfs "$0" && echo $$ && exec cat', $folder ],
+	'<pipe', \*MOUNTER, '>', \$mounted, '2>', '/dev/null');
+$mounter->pump while $mounter->pumpable && $mounted !~ /\n/;
+if (my ($pid) = $mounted =~ /^(\d+)/)
+{
+	my $disk = "/proc/$pid/root$folder";
+
+	append_to_file("$disk/ballast", 'x' x 2**19);
+	$session->query("CREATE TABLESPACE small LOCATION '$disk'");
+	create_twins($session, 'cramped');
+	$session->query('ALTER TABLE cramped SET TABLESPACE small');
+	fill('a full disk', $session, 'cramped', qr/^53100 /, sub { unlink "$disk/ballast" });
+	$session->query('DROP TABLE cramped', 'DROP TABLESPACE small');
+}
+else
+{
+	# The limit must leave room for a WAL segment.
+	my $writer = session($node);
+
+	create_twins($session, 'cramped');
+	limit($writer, fsize => 17 * 2**20);
+	fill('a file size limit', $writer, 'cramped', qr/could not extend file/,
+		sub { limit($writer, fsize => 'unlimited') });
+}
+close MOUNTER;
+$mounter->finish;
+
+is(server_faults($node), '', 'the log shows no crash, no leak and no damage');
+
+done_testing();
