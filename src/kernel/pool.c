@@ -15,6 +15,7 @@ typedef struct Thread
 	pthread_cond_t wake;
 	AosiPoolJob *job; /* NULL while idle */
 	int helper;
+	bool begun;
 } Thread;
 
 /* Guards the threads' fields and each job's `running`. */
@@ -36,6 +37,7 @@ thread_main(void *argument)
 
 		AosiPoolJob *job = thread->job;
 
+		thread->begun = true;
 		pthread_mutex_unlock(&lock);
 		job->task(job->context, thread->helper);
 		pthread_mutex_lock(&lock);
@@ -93,12 +95,30 @@ aosi_pool_start(AosiPoolJob *job, int helpers, AosiPoolTask task, void *context)
 		if (thread->job != NULL)
 			continue;
 		thread->job = job;
+		thread->begun = false;
 		thread->helper = ++started;
 		pthread_cond_signal(&thread->wake);
 	}
 	job->running = started;
 	pthread_mutex_unlock(&lock);
 	return started;
+}
+
+int
+aosi_pool_recall(AosiPoolJob *job)
+{
+	int recalled = 0;
+
+	pthread_mutex_lock(&lock);
+	for (int i = 0; i < thread_count; i++)
+		if (threads[i].job == job && !threads[i].begun)
+		{
+			threads[i].job = NULL;
+			recalled++;
+		}
+	job->running -= recalled;
+	pthread_mutex_unlock(&lock);
+	return recalled;
 }
 
 void

@@ -25,6 +25,9 @@ typedef struct AosiPoolJob
 /* Runs `task` on at most `helpers` threads, and returns on how many: perhaps none. */
 extern int aosi_pool_start(AosiPoolJob *job, int helpers, AosiPoolTask task, void *context);
 
+/* Takes the task back from the threads that have not yet begun it, and returns from how many. */
+extern int aosi_pool_recall(AosiPoolJob *job);
+
 /* Returns once every thread has returned from the task.  Interrupts are not served meanwhile. */
 extern void aosi_pool_wait(AosiPoolJob *job);
 

@@ -1,0 +1,595 @@
+/*
+ * Accumulators: what a group keeps for its aggregates.
+ *
+ * Sums of numbers wrap.  The aggregation learns from the tallies, before it
+ * shows any, whether one may have.
+ */
+#include "kernel/accumulator.h"
+
+#include <math.h>
+
+#include "kernel/ops.h"
+
+/* No sum of floats below these overflows, nor does what PostgreSQL keeps for their variance. */
+#define SAFE_REAL 1e140
+#define SAFE_SINGLE 1e26
+
+#define WORDS(type) ((int) (sizeof(type) / sizeof(int64_t)))
+
+/* Runs `statement` for each live lane i, with `state` pointing at its group's. */
+#define FOR_EACH_STATE(type, feed, statement)                                                      \
+	do                                                                                             \
+	{                                                                                              \
+		uint32_t lanes[AOSI_LANES + 16];                                                           \
+		const uint32_t *offsets = (feed)->offsets != NULL ? (feed)->offsets : one_group;           \
+		int64_t *states = (feed)->states;                                                          \
+		int count = (feed)->simd->count((feed)->live);                                             \
+                                                                                                   \
+		if (count == (feed)->count)                                                                \
+			_Pragma("GCC unroll 4") for (int i = 0; i < count; i++)                                \
+			{                                                                                      \
+				type *state = (type *) (states + offsets[i]);                                      \
+				statement;                                                                         \
+			}                                                                                      \
+		else                                                                                       \
+		{                                                                                          \
+			(feed)->simd->positions((feed)->live, 0, lanes);                                       \
+			for (int n = 0; n < count; n++)                                                        \
+			{                                                                                      \
+				int i = lanes[n];                                                                  \
+				type *state = (type *) (states + offsets[i]);                                      \
+				statement;                                                                         \
+			}                                                                                      \
+		}                                                                                          \
+	} while (0)
+
+static const uint32_t one_group[AOSI_LANES];
+
+int
+aosi_accumulator_words(const AosiAccumulator *accumulator)
+{
+	switch (accumulator->kind)
+	{
+		case AOSI_COUNT:
+			return 1;
+		case AOSI_SUM_INT:
+			return WORDS(AosiSum) - 1;
+		case AOSI_SUM_NUMBER:
+			return WORDS(AosiSum);
+		case AOSI_SUM_REAL:
+		case AOSI_SUM_SINGLE:
+			return WORDS(AosiMoments) - 1;
+		case AOSI_MOMENTS:
+			return WORDS(AosiMoments);
+		case AOSI_EXTREME_INT:
+		case AOSI_EXTREME_SYMBOL:
+			return WORDS(AosiKept) - 2;
+		case AOSI_QUANTILES:
+			return WORDS(AosiSamples) + 2 * accumulator->quantile_count;
+		default:
+			return WORDS(AosiKept);
+	}
+}
+
+/* An extreme integer is kept as the least of the values XORed with this. */
+static inline int64_t
+flip_of(const AosiAccumulator *accumulator)
+{
+	return accumulator->is_max ? -1 : 0;
+}
+
+void
+aosi_accumulator_init(const AosiAccumulator *accumulator, int64_t *state)
+{
+	if (accumulator->kind == AOSI_SUM_REAL || accumulator->kind == AOSI_SUM_SINGLE)
+		((AosiMoments *) state)->sum = -0.0;
+	else if (accumulator->kind == AOSI_EXTREME_INT)
+		((AosiKept *) state)->word = INT64_MAX;
+}
+
+typedef unsigned __int128 Wrapping;
+
+static inline Wrapping
+sum_of(const AosiSum *sum)
+{
+	return ((Wrapping) sum->high << 64) + (Wrapping) (AosiInt128) sum->low;
+}
+
+static inline void
+set_sum(AosiSum *sum, Wrapping value)
+{
+	sum->low = (int64_t) value;
+	sum->high = (int64_t) ((value - (Wrapping) (AosiInt128) sum->low) >> 64);
+}
+
+static inline void
+add_word(AosiSum *sum, int64_t word)
+{
+	int64_t low;
+
+	if (__builtin_expect(__builtin_add_overflow(sum->low, word, &low), 0))
+		sum->high += word < 0 ? -1 : 1;
+	sum->low = low;
+	sum->count++;
+}
+
+static void
+add_number(AosiSum *sum, Wrapping value, int scale, int display, int64_t count)
+{
+	Wrapping total = sum_of(sum);
+
+	if (scale > sum->scale)
+	{
+		total *= aosi_number_powers[scale - sum->scale];
+		sum->scale = scale;
+	}
+	else if (scale < sum->scale)
+		value *= aosi_number_powers[sum->scale - scale];
+	set_sum(sum, total + value);
+	sum->display = display > sum->display ? display : sum->display;
+	sum->count += count;
+}
+
+static inline void
+add_scaled(AosiSum *sum, int64_t word, int scale, int display)
+{
+	if (__builtin_expect(sum->scale != scale || sum->display < display, 0))
+		add_number(sum, (AosiInt128) word, scale, display, 1);
+	else
+		add_word(sum, word);
+}
+
+static void
+tally(const AosiFeed *feed, double units, int scale)
+{
+	feed->tally->magnitude += units / (double) aosi_number_powers[scale];
+	if (scale > feed->tally->scale)
+		feed->tally->scale = scale;
+}
+
+static void
+tally_words(const AosiFeed *feed, int64_t min, int64_t max, int scale)
+{
+	tally(feed, (fabs((double) min) + fabs((double) max)) * feed->count, scale);
+}
+
+static void
+add_wide(AosiSum *sum, const AosiNumber *number, double *units)
+{
+	if (number->payload != NULL)
+		aosi_halt(AOSI_HALT_NUMERIC);
+	units[number->scale] += aosi_number_fits_word(number)
+								? fabs((double) (int64_t) number->value) + 1
+								: (fabs((double) (int64_t) (number->value >> 64)) + 1) * 0x1p64;
+	add_number(sum, number->value, number->scale, number->scale, 1);
+}
+
+static void
+sum_numbers(const AosiFeed *feed)
+{
+	const AosiRegister *in = feed->values;
+	const int64_t *words = in->words;
+	const int64_t *displays = in->displays;
+	int mask_words = aosi_mask_words(feed->count);
+	int scale = in->scale;
+	int64_t min = in->min;
+	int64_t max = in->max;
+
+	if (in->form == AOSI_FORM_WIDE)
+	{
+		/* By scale. */
+		double units[AOSI_NUMBER_DIGITS + 1] = {0};
+
+		FOR_EACH_STATE(AosiSum, feed, add_wide(state, &in->numbers[i], units));
+		for (scale = 0; scale <= AOSI_NUMBER_DIGITS; scale++)
+			if (units[scale] > 0)
+				tally(feed, units[scale], scale);
+		return;
+	}
+	if (!in->is_bounded)
+		feed->simd->bounds(words, feed->live, mask_words, &min, &max);
+	tally_words(feed, min, max, scale);
+
+	if (feed->offsets == NULL)
+	{
+		max = scale;
+		if (in->form == AOSI_FORM_MIXED)
+			feed->simd->bounds(displays, feed->live, mask_words, &min, &max);
+		add_number((AosiSum *) feed->states,
+				   feed->simd->sum_codes(words, sizeof(int64_t), feed->live, mask_words), scale,
+				   (int) max, feed->simd->count(feed->live));
+	}
+	else if (in->form == AOSI_FORM_MIXED)
+		FOR_EACH_STATE(AosiSum, feed, add_scaled(state, words[i], scale, (int) displays[i]));
+	else
+		FOR_EACH_STATE(AosiSum, feed, add_scaled(state, words[i], scale, scale));
+}
+
+static void
+sum_integers(const AosiFeed *feed)
+{
+	const int64_t *words = feed->values->words;
+	AosiSum *sum = (AosiSum *) feed->states;
+
+	if (feed->offsets != NULL)
+	{
+		FOR_EACH_STATE(AosiSum, feed, add_word(state, words[i]));
+		return;
+	}
+	set_sum(sum, sum_of(sum) + feed->simd->sum_codes(words, sizeof(int64_t), feed->live,
+													 aosi_mask_words(feed->count)));
+	sum->count += feed->simd->count(feed->live);
+}
+
+/* The method of Youngs and Cramer, with the steps of PostgreSQL's, so that it rounds alike. */
+static inline void
+add_moment(AosiMoments *moments, double value)
+{
+	double count = (double) ++moments->count;
+
+	moments->sum += value;
+
+	double distance = value * count - moments->sum;
+
+	if (!isfinite(value))
+		moments->deviations = NAN;
+	else if (count > 1)
+		moments->deviations += distance * distance / (count * (count - 1));
+}
+
+static void
+sum_reals(const AosiAccumulator *accumulator, const AosiFeed *feed)
+{
+	const AosiReal *reals = (const AosiReal *) feed->values->words;
+	AosiMoments *only = (AosiMoments *) feed->states;
+	double largest;
+	double sum = feed->simd->sum_reals(reals, feed->live, aosi_mask_words(feed->count), &largest);
+
+	if (largest > (accumulator->kind == AOSI_SUM_SINGLE ? SAFE_SINGLE : SAFE_REAL))
+		aosi_halt(AOSI_HALT_FLOAT);
+	if (accumulator->kind == AOSI_MOMENTS)
+		FOR_EACH_STATE(AosiMoments, feed, add_moment(state, reals[i]));
+	else if (accumulator->kind == AOSI_SUM_SINGLE)
+		FOR_EACH_STATE(AosiMoments, feed,
+					   (state->sum = (float) (state->sum + reals[i]), state->count++));
+	else if (feed->offsets != NULL)
+		FOR_EACH_STATE(AosiMoments, feed, (state->sum += reals[i], state->count++));
+	else
+	{
+		only->sum += sum;
+		only->count += feed->simd->count(feed->live);
+	}
+}
+
+static inline void
+keep_least(AosiKept *kept, int64_t word)
+{
+	if (word <= kept->word)
+	{
+		kept->seen = 1;
+		kept->word = word;
+	}
+}
+
+static void
+extreme_integers(const AosiAccumulator *accumulator, const AosiFeed *feed)
+{
+	const int64_t *words = feed->values->words;
+	int64_t flip = flip_of(accumulator);
+	int64_t min;
+	int64_t max;
+
+	if (feed->offsets != NULL)
+	{
+		FOR_EACH_STATE(AosiKept, feed, keep_least(state, words[i] ^ flip));
+		return;
+	}
+	feed->simd->bounds(words, feed->live, aosi_mask_words(feed->count), &min, &max);
+	keep_least((AosiKept *) feed->states, accumulator->is_max ? ~max : min);
+}
+
+static inline AosiNumber
+kept_number(const AosiKept *kept)
+{
+	return (AosiNumber){.value = (AosiInt128) ((Wrapping) kept->high << 64 | (uint64_t) kept->word),
+						.scale = (int) kept->scale};
+}
+
+static inline void
+keep_number(AosiKept *kept, int64_t seen, AosiNumber number)
+{
+	*kept = (AosiKept){seen, (int64_t) number.value, (int64_t) (number.value >> 64), number.scale};
+}
+
+/* Of two that are equal the later wins, as in PostgreSQL. */
+static inline void
+keep_extreme_number(AosiKept *kept, AosiNumber number, int worse)
+{
+	AosiNumber old = kept_number(kept);
+
+	if (number.payload != NULL)
+		aosi_halt(AOSI_HALT_NUMERIC);
+	if (kept->seen != 0 &&
+		(number.scale == old.scale ? (number.value > old.value) - (number.value < old.value)
+								   : aosi_number_compare(&number, &old)) == worse)
+		return;
+	keep_number(kept, 1, number);
+}
+
+static inline void
+keep_extreme_symbol(const AosiAccumulator *accumulator, AosiKept *kept, int64_t symbol)
+{
+	if (kept->seen == 0 ||
+		(symbol != kept->word && !accumulator->prefers(accumulator->order, kept->word, symbol)))
+		kept->word = symbol;
+	kept->seen = 1;
+}
+
+typedef struct SymbolRequest
+{
+	const AosiAccumulator *accumulator;
+	const AosiFeed *feed;
+} SymbolRequest;
+
+static void
+serve_extreme_symbols(void *argument)
+{
+	const SymbolRequest *request = argument;
+	const int64_t *symbols = request->feed->values->words;
+
+	FOR_EACH_STATE(AosiKept, request->feed,
+				   keep_extreme_symbol(request->accumulator, state, symbols[i]));
+}
+
+/* Any word goes through a number, as its value. */
+static void
+keep_first(const AosiFeed *feed, AosiKept *kept, int lane)
+{
+	const AosiBatch *batch = feed->batch;
+	int64_t place = batch->input->number * AOSI_MAX_VECTOR_ROWS +
+					(batch->rows != NULL ? batch->rows[lane] : batch->first + lane);
+
+	if (kept->seen == 0)
+		keep_number(kept, 1 + place, aosi_number_at(feed->values, lane));
+}
+
+void
+aosi_accumulate(const AosiAccumulator *accumulator, const AosiFeed *feed)
+{
+	const AosiRegister *in = feed->values;
+	int worse = accumulator->is_max ? -1 : 1;
+
+	switch (accumulator->kind)
+	{
+		case AOSI_COUNT:
+			if (feed->offsets == NULL)
+				*feed->states += feed->simd->count(feed->live);
+			else
+				FOR_EACH_STATE(int64_t, feed, ++*state);
+			break;
+		case AOSI_SUM_INT:
+			sum_integers(feed);
+			break;
+		case AOSI_SUM_NUMBER:
+			sum_numbers(feed);
+			break;
+		case AOSI_SUM_REAL:
+		case AOSI_SUM_SINGLE:
+		case AOSI_MOMENTS:
+			sum_reals(accumulator, feed);
+			break;
+		case AOSI_EXTREME_INT:
+			extreme_integers(accumulator, feed);
+			break;
+		case AOSI_EXTREME_NUMBER:
+			FOR_EACH_STATE(AosiKept, feed,
+						   keep_extreme_number(state, aosi_number_at(in, i), worse));
+			break;
+		case AOSI_EXTREME_SYMBOL:
+			aosi_ask(feed->worker, serve_extreme_symbols, &(SymbolRequest){accumulator, feed});
+			break;
+		case AOSI_FIRST:
+			FOR_EACH_STATE(AosiKept, feed, keep_first(feed, state, i));
+			break;
+		case AOSI_QUANTILES:
+			FOR_EACH_STATE(AosiSamples, feed,
+						   aosi_samples_add(state, in->words[i] ^ flip_of(accumulator),
+											feed->weights != NULL ? feed->weights[i] : 1,
+											feed->pile));
+			break;
+	}
+}
+
+static bool
+extreme_from_zone(const AosiAccumulator *accumulator, const AosiNode *argument,
+				  const AosiVector *vector, bool is_whole, AosiKept *kept)
+{
+	int64_t min;
+	int64_t max;
+
+	aosi_zone_bounds(argument, &vector->zone, &min, &max);
+
+	int64_t best = accumulator->is_max ? ~max : min;
+
+	/* A zone does not tell the sign of a float's zero. */
+	if (is_whole && !(accumulator->is_sortable && (accumulator->is_max ? max : min) == 0))
+		keep_least(kept, best);
+	return kept->seen != 0 && kept->word <= best;
+}
+
+bool
+aosi_accumulate_column(const AosiAccumulator *accumulator, const AosiNode *argument, bool is_whole,
+					   const AosiFeed *feed)
+{
+	const AosiBatch *batch = feed->batch;
+	bool is_sum = accumulator->kind == AOSI_SUM_INT || accumulator->kind == AOSI_SUM_NUMBER;
+	const AosiNode *column = is_sum ? argument : aosi_zoned_column(argument);
+
+	if (column == NULL || column->op != AOSI_OP_COLUMN)
+		return false;
+
+	const AosiVector *vector = batch->input->vectors[column->index];
+
+	if (vector->zone.null_count == vector->rows)
+		return true;
+	if (accumulator->kind == AOSI_EXTREME_INT)
+		return extreme_from_zone(accumulator, argument, vector, is_whole,
+								 (AosiKept *) feed->states);
+	if (!is_sum || vector->zone.kind == AOSI_VECTOR_DICTIONARY ||
+		vector->width == sizeof(int64_t) || batch->rows != NULL)
+		return false;
+
+	AosiSum *sum = (AosiSum *) feed->states;
+	AosiMask live;
+
+	aosi_load_nulls(batch, vector, &live);
+	aosi_mask_minus(&live, feed->live, &live);
+
+	int count = feed->simd->count(&live);
+	AosiInt128 total = (AosiInt128) vector->base * count;
+
+	/* The code of a NULL is 0, so it may be added. */
+	if (vector->width > 0)
+		total += vector->stride * feed->simd->sum_codes(aosi_batch_codes(batch, vector),
+														vector->width, feed->live, batch->words);
+	if (accumulator->kind == AOSI_SUM_INT)
+	{
+		set_sum(sum, sum_of(sum) + total);
+		sum->count += count;
+	}
+	else if (count > 0)
+	{
+		tally_words(feed, vector->zone.min, vector->zone.max, vector->zone.scale);
+		add_number(sum, total, vector->zone.scale, vector->zone.scale, count);
+	}
+	return true;
+}
+
+static void
+combine_moments(AosiMoments *into, const AosiMoments *from)
+{
+	double a = (double) into->count;
+	double b = (double) from->count;
+	double distance = into->count == 0 ? 0 : into->sum / a - from->sum / b;
+
+	into->deviations += from->deviations + a * b * distance * distance / (a + b);
+	into->sum += from->sum;
+	into->count += from->count;
+}
+
+typedef struct Combination
+{
+	const AosiAccumulator *accumulator;
+	const int64_t *from;
+	int width;
+	int count;
+	int64_t *into;
+	const uint32_t *offsets;
+} Combination;
+
+/* Runs `statement` with `to` and `from`, for each row whose state has seen a value. */
+#define FOR_EACH_PAIR(type, statement)                                                             \
+	for (int i = 0; i < all.count; i++)                                                            \
+		if (all.from[(size_t) i * all.width] != 0)                                                 \
+		{                                                                                          \
+			const type *from = (const type *) (all.from + (size_t) i * all.width);                 \
+			type *to = (type *) (all.into + all.offsets[i]);                                       \
+			statement;                                                                             \
+		}
+
+static void
+combine(void *argument)
+{
+	const Combination all = *(Combination *) argument;
+	const AosiAccumulator *accumulator = all.accumulator;
+
+	switch (accumulator->kind)
+	{
+		case AOSI_COUNT:
+			FOR_EACH_PAIR(int64_t, *to += *from)
+			break;
+		case AOSI_SUM_INT:
+			FOR_EACH_PAIR(AosiSum,
+						  (set_sum(to, sum_of(to) + sum_of(from)), to->count += from->count))
+			break;
+		case AOSI_SUM_NUMBER:
+			FOR_EACH_PAIR(AosiSum,
+						  add_number(to, sum_of(from), from->scale, from->display, from->count))
+			break;
+		case AOSI_SUM_REAL:
+		case AOSI_SUM_SINGLE:
+			FOR_EACH_PAIR(AosiMoments, (to->sum += from->sum, to->count += from->count))
+			break;
+		case AOSI_MOMENTS:
+			FOR_EACH_PAIR(AosiMoments, combine_moments(to, from))
+			break;
+		case AOSI_EXTREME_INT:
+			FOR_EACH_PAIR(AosiKept, keep_least(to, from->word))
+			break;
+		case AOSI_EXTREME_NUMBER:
+			FOR_EACH_PAIR(AosiKept,
+						  keep_extreme_number(to, kept_number(from), accumulator->is_max ? -1 : 1))
+			break;
+		case AOSI_EXTREME_SYMBOL:
+			FOR_EACH_PAIR(AosiKept, keep_extreme_symbol(accumulator, to, from->word))
+			break;
+		case AOSI_FIRST:
+			FOR_EACH_PAIR(AosiKept, *to = to->seen == 0 || from->seen < to->seen ? *from : *to)
+			break;
+		case AOSI_QUANTILES:
+			FOR_EACH_PAIR(AosiSamples, aosi_samples_combine(to, from))
+			break;
+	}
+}
+
+void
+aosi_accumulator_combine(const AosiAccumulator *accumulator, AosiWorker *worker,
+						 const int64_t *from, int width, int count, int64_t *into,
+						 const uint32_t *offsets)
+{
+	Combination all = {accumulator, from, width, count, into, offsets};
+
+	if (accumulator->kind == AOSI_EXTREME_SYMBOL)
+		aosi_ask(worker, combine, &all);
+	else
+		combine(&all);
+}
+
+AosiScalar
+aosi_accumulator_value(const AosiAccumulator *accumulator, const int64_t *state)
+{
+	const AosiSum *sum = (const AosiSum *) state;
+	const AosiKept *kept = (const AosiKept *) state;
+	AosiScalar value = {.isnull = state[0] == 0};
+
+	switch (accumulator->kind)
+	{
+		case AOSI_COUNT:
+			return (AosiScalar){.word = state[0]};
+		case AOSI_SUM_INT:
+			value.word = sum->low;
+			value.number.value = (AosiInt128) sum_of(sum);
+			break;
+		case AOSI_SUM_NUMBER:
+			value.number = (AosiNumber){.value = (AosiInt128) sum_of(sum), .scale = sum->display};
+			if (sum->scale > sum->display)
+				value.number.value /= aosi_number_powers[sum->scale - sum->display];
+			break;
+		case AOSI_SUM_SINGLE:
+			value.word = aosi_real_bits((float) ((const AosiMoments *) state)->sum);
+			break;
+		case AOSI_EXTREME_INT:
+			value.word = kept->word ^ flip_of(accumulator);
+			if (accumulator->is_sortable)
+				value.word = aosi_flip_real(value.word);
+			break;
+		case AOSI_EXTREME_NUMBER:
+		case AOSI_FIRST:
+			value.number = kept_number(kept);
+			value.word = kept->word;
+			break;
+		default:
+			value.word = state[1];
+	}
+	return value;
+}

@@ -1,0 +1,124 @@
+/*
+ * Aggregation: the sink that groups rows and feeds accumulators, and the groups
+ * that come of it.
+ *
+ * Each grouping set is a grouping of its own.  An accumulator of distinct
+ * values has another for each set, keyed by the value as well, whose rows are
+ * fed to it at the end.  Quantiles count repeated values in the same way, for
+ * as long as there are few.
+ */
+#ifndef AOSI_KERNEL_AGGREGATION_H
+#define AOSI_KERNEL_AGGREGATION_H
+
+#include "kernel/accumulator.h"
+#include "kernel/grouping.h"
+#include "kernel/pipeline.h"
+#include "kernel/top.h"
+
+/* A distinct value takes a key too, and a quantile's weight one more word. */
+#define AOSI_MAX_GROUP_KEYS (AOSI_MAX_KEYS - 2)
+
+typedef enum AosiResultKind
+{
+	AOSI_RESULT_KEY,     /* key `index` */
+	AOSI_RESULT_VALUE,   /* of accumulator `index` */
+	AOSI_RESULT_AVERAGE, /* of the same */
+	AOSI_RESULT_OTHER    /* the backend's to work out */
+} AosiResultKind;
+
+typedef struct AosiResult
+{
+	AosiResultKind kind;
+	int index;
+} AosiResult;
+
+/* What one pipeline gives an aggregation. */
+typedef struct AosiAggregateInputs
+{
+	const AosiNode **keys;
+	const AosiNode **arguments; /* by accumulator; NULL for a count of rows */
+	const AosiNode **filters;   /* likewise; NULL if it takes all rows */
+} AosiAggregateInputs;
+
+/* What is computed.  It does not change while an aggregation runs. */
+typedef struct AosiAggregateShape
+{
+	int key_count;
+	int set_count;
+	uint64_t *sets; /* a bit for each key in the set */
+	int accumulator_count;
+	AosiAccumulator *accumulators;
+	AosiResult *results;
+
+	/* Tables whose memory counts against the limit. */
+	int symbol_table_count;
+	AosiSymbols **symbol_tables;
+
+	/* A program over groups, which has the results as its leaves. */
+	const AosiProgram *sifter;
+	AosiFilters having;
+	AosiOrder order;
+} AosiAggregateShape;
+
+/* Groups of one set, in rows that follow each other. */
+typedef struct AosiGroups
+{
+	const AosiAggregateShape *shape;
+	uint64_t set;
+	int keys; /* in the set */
+	int width;
+	const int64_t *rows;
+} AosiGroups;
+
+typedef struct AosiAggregation
+{
+	AosiSink sink;
+
+	/* Set by the owner, in a struct that is otherwise zeroed. */
+	const AosiAggregateShape *shape;
+	const AosiAggregateInputs *inputs; /* of the pipeline that is running */
+	const AosiSimd *simd;
+	AosiBlocks *owner;
+	AosiSpillFile *file;
+	size_t memory_limit;
+	int max_workers;
+	uint64_t expected_rows;
+	AosiTop *top; /* NULL if all groups are wanted */
+
+	AosiRun sifter;
+	int state_words;
+	struct AosiSet *sets;
+	int table_count; /* for each worker, of those that can grow */
+	atomic_size_t sample_bytes;
+	struct AosiAggregateWorker *workers[AOSI_MAX_WORKERS];
+
+	int64_t groups_sifted_out;
+
+	/* Where the reading of the groups has got to. */
+	int set;
+	bool is_set_drained;
+	int reader;
+	size_t next_row;
+} AosiAggregation;
+
+/* These are for the backend's thread.  Pipelines run into `sink` between the first two. */
+extern void aosi_aggregation_start(AosiAggregation *aggregation);
+
+/* If this halts, no group is to be read. */
+extern AosiHalt aosi_aggregation_finish(AosiAggregation *aggregation);
+
+/* Gives one group, which lasts until the next call.  False if there is no more. */
+extern bool aosi_aggregation_next(AosiAggregation *aggregation, AosiGroups *group);
+
+static inline const int64_t *
+aosi_group_state(const AosiGroups *groups, int row, int accumulator)
+{
+	return groups->rows + (size_t) row * groups->width + groups->keys +
+		   groups->shape->accumulators[accumulator].offset;
+}
+
+/* Returns false if the backend has to work it out. */
+extern bool aosi_group_result(const AosiGroups *groups, int row, AosiResult result,
+							  AosiScalar *value);
+
+#endif

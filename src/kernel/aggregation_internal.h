@@ -1,0 +1,40 @@
+/*
+ * What the two halves of an aggregation share: aggregation.c takes rows in, and
+ * groups.c gives groups out.
+ */
+#ifndef AOSI_KERNEL_AGGREGATION_INTERNAL_H
+#define AOSI_KERNEL_AGGREGATION_INTERNAL_H
+
+#include "kernel/aggregation.h"
+
+typedef struct AosiSet
+{
+	AosiGrouping grouping;
+	AosiAggregation *aggregation;
+	uint64_t keys;
+	struct AosiValueSet *values; /* by accumulator; those that do not need one leave it zeroed */
+} AosiSet;
+
+typedef struct AosiAggregateWorker
+{
+	AosiTally *tallies; /* by accumulator */
+	bool *has_many;     /* likewise: its quantiles have too many values to count repeats */
+	AosiPile samples;
+	size_t reported_bytes;
+	int64_t *buffers; /* one for each key, then room for the columns of a row of values */
+
+	/* Groups that wait to be read. */
+	int64_t *output;
+	size_t output_rows;
+	int64_t sifted_out;
+} AosiAggregateWorker;
+
+extern AosiAggregateWorker *aosi_aggregate_worker(AosiAggregation *aggregation,
+												  const AosiWorker *worker);
+
+/* The bytes that one of a worker's tables may take now. */
+extern size_t aosi_table_budget(const AosiAggregation *aggregation);
+
+extern AosiConsume aosi_output_groups;
+
+#endif

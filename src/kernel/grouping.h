@@ -1,0 +1,75 @@
+/*
+ * Groupings: rows of keys and states that several workers build at once.
+ *
+ * Each worker has a table of its own.  One that outgrows its budget is written
+ * to a file, sorted into slices by the hash of the keys, and starts afresh.  At
+ * the end the tables and the file are merged a slice at a time, which keeps the
+ * merge in the cache and lets all workers share it.
+ */
+#ifndef AOSI_KERNEL_GROUPING_H
+#define AOSI_KERNEL_GROUPING_H
+
+#include "kernel/crew.h"
+#include "kernel/key_table.h"
+
+/* A temporary file.  The functions run on the backend's thread. */
+typedef struct AosiSpillFile
+{
+	void (*write)(struct AosiSpillFile *file, uint64_t offset, const void *bytes, size_t size);
+	void (*read)(struct AosiSpillFile *file, uint64_t offset, void *bytes, size_t size);
+	_Atomic uint64_t size;
+} AosiSpillFile;
+
+typedef struct AosiGrouping AosiGrouping;
+
+/* Adds the states of `count` consecutive rows to those of the rows at into + offsets[i]. */
+typedef void AosiCombine(AosiGrouping *grouping, AosiWorker *worker, const int64_t *rows, int count,
+						 int64_t *into, const uint32_t *offsets);
+
+/* Takes 1 to AOSI_LANES finished rows.  Returns false to have the drain pause soon. */
+typedef bool AosiConsume(AosiGrouping *grouping, AosiWorker *worker, int64_t *rows, int count);
+
+struct AosiGrouping
+{
+	/* Set by the owner, in a struct that is otherwise zeroed. */
+	AosiKeyTable shape; /* an empty table */
+	AosiSpillFile *file;
+	AosiCombine *combine; /* NULL if rows have no state */
+	AosiConsume *consume;
+	void *context;
+
+	struct AosiShare *shares[AOSI_MAX_WORKERS];
+
+	/* The drain. */
+	struct AosiShare *sources[AOSI_MAX_WORKERS]; /* the shares that have rows */
+	bool is_draining;
+	bool is_spilled;
+	AosiKeyTable *only; /* the one table, if there is nothing to merge */
+	uint64_t rows;      /* before merging */
+	int passes;         /* over each slice */
+	int part_count;
+	atomic_int claimed;
+};
+
+/* The worker's table. */
+extern AosiKeyTable *aosi_grouping_table(AosiGrouping *grouping, AosiWorker *worker);
+
+/* The same, spilled first if `more` rows would take it past `budget` bytes. */
+extern AosiKeyTable *aosi_grouping_reserve(AosiGrouping *grouping, AosiWorker *worker, int more,
+										   size_t budget);
+
+/* Hands over the rows of the worker's table as they are, and empties it. */
+extern void aosi_grouping_flush(AosiGrouping *grouping, AosiWorker *worker);
+
+/*
+ * On the backend's thread, once nothing more is added: hands over each group
+ * once.  It returns early if `consume` asks it to, and is then called again.
+ * `budget` is for each worker's merging.  At the end it frees the tables.
+ */
+extern AosiHalt aosi_grouping_drain(AosiGrouping *grouping, size_t budget, bool *is_done);
+
+/* Points columns[k] at word k of the rows, copied to `buffers`, for the first `words` words. */
+extern void aosi_rows_to_columns(const int64_t *rows, int width, int count, int words,
+								 int64_t *buffers, const int64_t **columns);
+
+#endif

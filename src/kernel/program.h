@@ -1,0 +1,162 @@
+/*
+ * Programs: expressions that are evaluated a batch of rows at a time.
+ *
+ * A program is a graph of nodes, built by the planner's side and never changed
+ * while it runs.  A node stands for one of PostgreSQL's expressions.  Where its
+ * kernel cannot vouch for a lane (an overflow, a NaN, a date in the far past),
+ * and for all lanes if it has no kernel, it asks the backend's thread.  So
+ * every error is raised by PostgreSQL itself.
+ */
+#ifndef AOSI_KERNEL_PROGRAM_H
+#define AOSI_KERNEL_PROGRAM_H
+
+#include "kernel/key_table.h"
+#include "kernel/number.h"
+#include "kernel/pattern.h"
+#include "kernel/symbols.h"
+
+#define AOSI_MAX_JOINS 16
+
+/* What a node's lanes hold. */
+typedef enum AosiLaneType
+{
+	AOSI_LANE_INT,    /* anything passed by value, but for the next two */
+	AOSI_LANE_FLOAT,  /* a double, also for float4 */
+	AOSI_LANE_BOOL,   /* a bit in a mask */
+	AOSI_LANE_NUMBER, /* a numeric */
+	AOSI_LANE_SYMBOL, /* anything else, as a symbol of the node's table */
+	AOSI_LANE_ENTRY   /* a code of a column's dictionary, or a row of a join's inner side */
+} AosiLaneType;
+
+typedef enum AosiOp
+{
+	/* Leaves. */
+	AOSI_OP_COLUMN,   /* column `index` */
+	AOSI_OP_MATCH,    /* the inner row that join `index` has found; 0 if none */
+	AOSI_OP_RESULT,   /* value `index` of a group, in a program over groups */
+	AOSI_OP_CONSTANT, /* asked once */
+
+	/* Answered by PostgreSQL, and remembered. */
+	AOSI_OP_ASK,       /* for each distinct set of arguments */
+	AOSI_OP_PER_ENTRY, /* for each entry of the argument; by `pattern`, if there is one */
+	AOSI_OP_SYMBOL,    /* a column's entries, as they are */
+
+	/* Each argument is evaluated only in the lanes that need it. */
+	AOSI_OP_AND,
+	AOSI_OP_OR,
+	AOSI_OP_CASE, /* condition, result, ..., default */
+	AOSI_OP_COALESCE,
+
+	AOSI_OP_NOT,
+	AOSI_OP_IS_NULL,
+	AOSI_OP_IS_TRUE,
+	AOSI_OP_COMPARE, /* integers or numbers, by `comparison` */
+	AOSI_OP_IN,      /* an integer is in `list` */
+
+	AOSI_OP_CALCULATE, /* by `arithmetic`, in the node's type */
+	AOSI_OP_NEGATE,
+	AOSI_OP_ABSOLUTE,
+	AOSI_OP_ROUND, /* a number by `rounding` to `scale`, or a float to a whole one */
+	AOSI_OP_SQUARE_ROOT,
+	AOSI_OP_CONVERT, /* to the node's type; an integer plus `shift` counts units of 10^-scale */
+	AOSI_OP_TIME,    /* by `time` */
+
+	/* Integers that stand for floats or numbers. */
+	AOSI_OP_KEY,     /* equal if they are equal; for floats, also in their order */
+	AOSI_OP_SORTABLE /* a float, which aosi_flip_real() gives back */
+} AosiOp;
+
+typedef enum AosiComparison
+{
+	AOSI_LESS,
+	AOSI_LESS_EQUAL,
+	AOSI_EQUAL,
+	AOSI_GREATER_EQUAL,
+	AOSI_GREATER,
+	AOSI_NOT_EQUAL
+} AosiComparison;
+
+/* A time zone: span i has one offset, and runs from starts[i] to starts[i + 1]. */
+typedef struct AosiTimeZone
+{
+	int count;
+	const int64_t *starts;
+	const int64_t *offsets; /* local time minus UTC */
+} AosiTimeZone;
+
+typedef enum AosiTimeMode
+{
+	AOSI_TIME_LOCAL, /* the local time, minus `origin` */
+	AOSI_TIME_FLOOR, /* back to the last local time that is `origin` plus whole units */
+	AOSI_TIME_FIELD, /* the whole units in the local time, modulo `modulus` */
+
+	/*
+	 * Like FLOOR, but not out of the span, and unchanged outside all spans.
+	 * What depends only on the local unit and the offset is the same for both.
+	 */
+	AOSI_TIME_SAMPLE
+} AosiTimeMode;
+
+typedef struct AosiTime
+{
+	AosiTimeMode mode;
+	const AosiTimeZone *zone;
+	int64_t unit;
+	int64_t origin;
+	int64_t modulus;
+} AosiTime;
+
+typedef struct AosiNode
+{
+	int id; /* its place in the program */
+	AosiOp op;
+	AosiLaneType type;
+	int arg_count;
+	const struct AosiNode **args;
+
+	void *question;       /* how the backend evaluates it, once `args` are */
+	AosiSymbols *symbols; /* for type SYMBOL */
+
+	/* An integer result outside these is left to PostgreSQL; so is an argument, if flagged. */
+	int64_t low;
+	int64_t high;
+	bool limits_arguments;
+	bool is_single; /* a float4 */
+
+	int index;
+	int scale;
+	int64_t shift;
+	int digits; /* a rounded number with more is left to PostgreSQL */
+	AosiComparison comparison;
+	AosiArithmetic arithmetic;
+	AosiRounding rounding;
+	AosiTime time;
+	const AosiPattern *pattern;
+	int list_size;
+	const int64_t *list;
+} AosiNode;
+
+/* One lane's value. */
+typedef struct AosiScalar
+{
+	bool isnull;
+	int64_t word; /* 0 or 1 for a boolean */
+	AosiNumber number;
+} AosiScalar;
+
+struct AosiFrame;
+
+typedef struct AosiProgram
+{
+	int node_count;
+	const AosiNode **nodes;
+	int column_count;
+
+	/*
+	 * Has PostgreSQL evaluate a node in one lane, on the backend's thread.  The
+	 * payload of an opaque number need last only until the next call.
+	 */
+	AosiScalar (*answer)(const AosiNode *node, const struct AosiFrame *frame, int lane);
+} AosiProgram;
+
+#endif

@@ -1,0 +1,210 @@
+/*
+ * What the backend provides for kernels.
+ */
+#include "postgres.h"
+
+#include "commands/tablespace.h"
+#include "miscadmin.h"
+#include "storage/ipc.h"
+#include "utils/wait_event.h"
+
+#include "memory/helpers.h"
+#include "query/backend.h"
+#include "query/compat.h"
+#include "query/query.h"
+
+/* A thread is worth waking for this many rows. */
+#define ROWS_PER_WORKER 65536
+
+/* Between queries a backend keeps as much as one hash table may take, within these. */
+#define MIN_KEPT_BYTES ((size_t) 16 * 1024 * 1024)
+#define MAX_KEPT_BYTES ((size_t) 256 * 1024 * 1024)
+
+typedef struct Launch
+{
+	AosiCrew crew;
+	struct Launch *outer; /* a request may run a query of its own */
+} Launch;
+
+typedef struct OwnedBlocks
+{
+	AosiBlocks blocks;
+	MemoryContextCallback callback;
+} OwnedBlocks;
+
+static Launch *running;
+static int last_crew_size;
+
+static void
+serve_interrupts(void)
+{
+	CHECK_FOR_INTERRUPTS();
+}
+
+static void
+out_of_memory(void)
+{
+	ereport(ERROR, (errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of memory"),
+					errdetail("The vector path could not allocate memory for a query."),
+					errhint("Lower work_mem or aosi.max_threads.")));
+}
+
+/* Runs for FATAL too, before anything that the helpers read is released. */
+static void
+stop_crews(int code, Datum argument)
+{
+	for (; running != NULL; running = running->outer)
+		aosi_crew_stop(&running->crew);
+}
+
+/*
+ * Exit callbacks run newest first, and this one has to come before any that
+ * releases pins.  PG_ENSURE_ERROR_CLEANUP would do, but it fails if something
+ * that a request calls registers a callback of its own.
+ */
+static void
+stop_crews_at_exit(void)
+{
+	static bool is_registered = false;
+
+	if (!is_registered)
+		before_shmem_exit(stop_crews, 0);
+	is_registered = true;
+}
+
+static AosiHalt
+run_with_helpers(Launch *launch, int helpers, AosiTask task, void *context)
+{
+	volatile AosiHalt halt = AOSI_HALT_NONE;
+
+	launch->outer = running;
+	running = launch;
+	PG_TRY();
+	{
+		halt = aosi_crew_run(&launch->crew, helpers, task, context);
+	}
+	PG_FINALLY();
+	{
+		aosi_crew_stop(&launch->crew);
+		running = launch->outer;
+		aosi_helpers_give_back(helpers);
+	}
+	PG_END_TRY();
+	return halt;
+}
+
+static AosiHalt
+launch_crew(uint64_t rows, AosiTask task, void *context)
+{
+	int wanted = (int) Min(rows / ROWS_PER_WORKER, (uint64) aosi_max_workers()) - 1;
+	Launch launch;
+
+	stop_crews_at_exit();
+
+	int helpers = wanted > 0 ? aosi_helpers_take(wanted) : 0;
+	AosiHalt halt = helpers == 0 ? aosi_crew_run(&launch.crew, 0, task, context)
+								 : run_with_helpers(&launch, helpers, task, context);
+
+	last_crew_size = helpers + 1;
+	return halt;
+}
+
+void
+aosi_backend_init(void)
+{
+	static const AosiBackend backend = {.interrupt_pending = &InterruptPending,
+										.serve_interrupts = serve_interrupts,
+										.out_of_memory = out_of_memory,
+										.launch = launch_crew};
+
+	aosi_crew_set_backend(&backend);
+}
+
+const AosiSimd *
+aosi_chosen_simd(void)
+{
+	if (aosi_simd_setting == AOSI_SIMD_SETTING_PORTABLE)
+		return aosi_simd(AOSI_SIMD_PORTABLE);
+	return aosi_simd(aosi_simd_setting == AOSI_SIMD_SETTING_AVX2 ? AOSI_SIMD_AVX2
+																 : AOSI_SIMD_AVX512);
+}
+
+int
+aosi_max_workers(void)
+{
+	return Max(Min(aosi_max_threads, AOSI_MAX_WORKERS), 1);
+}
+
+int
+aosi_last_crew_size(void)
+{
+	return last_crew_size;
+}
+
+static void
+free_blocks(void *blocks)
+{
+	aosi_blocks_free(blocks);
+}
+
+AosiBlocks *
+aosi_blocks_create(void)
+{
+	OwnedBlocks *owned = palloc0(sizeof(OwnedBlocks));
+
+	owned->callback.func = free_blocks;
+	owned->callback.arg = &owned->blocks;
+	MemoryContextRegisterResetCallback(CurrentMemoryContext, &owned->callback);
+	aosi_blocks_keep(Min(Max(get_hash_memory_limit(), MIN_KEPT_BYTES), MAX_KEPT_BYTES));
+	return &owned->blocks;
+}
+
+void
+aosi_check_halt(AosiHalt halt)
+{
+	if (halt == AOSI_HALT_NO_MEMORY)
+		out_of_memory();
+	if (halt != AOSI_HALT_NONE)
+		elog(ERROR, "a vector task halted for reason %d", (int) halt);
+}
+
+static void
+write_file(AosiSpillFile *spill, uint64_t offset, const void *bytes, size_t size)
+{
+	AosiTempFile *file = (AosiTempFile *) spill;
+
+	if (file->file < 0)
+	{
+		PrepareTempTablespaces();
+		file->file = OpenTemporaryFile(false);
+	}
+	if (FileWrite(file->file, (char *) bytes, size, offset, WAIT_EVENT_BUFFILE_WRITE) != size)
+		ereport(ERROR, (errcode_for_file_access(),
+						errmsg("could not write to file \"%s\": %m", FilePathName(file->file))));
+}
+
+static void
+read_file(AosiSpillFile *spill, uint64_t offset, void *bytes, size_t size)
+{
+	AosiTempFile *file = (AosiTempFile *) spill;
+
+	/* A short read sets no error. */
+	errno = EIO;
+	if (FileRead(file->file, bytes, size, offset, WAIT_EVENT_BUFFILE_READ) != size)
+		ereport(ERROR, (errcode_for_file_access(),
+						errmsg("could not read file \"%s\": %m", FilePathName(file->file))));
+}
+
+void
+aosi_temp_file_init(AosiTempFile *file)
+{
+	*file = (AosiTempFile){.spill = {.write = write_file, .read = read_file}, .file = -1};
+}
+
+void
+aosi_temp_file_close(AosiTempFile *file)
+{
+	if (file->file >= 0)
+		FileClose(file->file);
+	aosi_temp_file_init(file);
+}

@@ -1,0 +1,38 @@
+/*
+ * What the backend provides for kernels: threads, memory and temporary files,
+ * each tied to PostgreSQL's settings and to its clean-up after an error.
+ */
+#ifndef AOSI_QUERY_BACKEND_H
+#define AOSI_QUERY_BACKEND_H
+
+#include "storage/fd.h"
+
+#include "kernel/grouping.h"
+
+extern void aosi_backend_init(void);
+
+/* The loops that aosi.simd asks for. */
+extern const AosiSimd *aosi_chosen_simd(void);
+
+/* The most workers that a task will have. */
+extern int aosi_max_workers(void);
+
+/* How many the last task had. */
+extern int aosi_last_crew_size(void);
+
+/* An owner whose blocks are freed, at the latest, with the current memory context. */
+extern AosiBlocks *aosi_blocks_create(void);
+
+/* Raises the error for a task that had no reason to give up, if it halted. */
+extern void aosi_check_halt(AosiHalt halt);
+
+typedef struct AosiTempFile
+{
+	AosiSpillFile spill;
+	File file; /* opened by the first write */
+} AosiTempFile;
+
+extern void aosi_temp_file_init(AosiTempFile *file);
+extern void aosi_temp_file_close(AosiTempFile *file);
+
+#endif

@@ -1,0 +1,49 @@
+/*
+ * What differs between PostgreSQL's versions in the planner and the executor.
+ */
+#ifndef AOSI_QUERY_COMPAT_H
+#define AOSI_QUERY_COMPAT_H
+
+#include "commands/explain.h"
+#include "executor/nodeHash.h"
+#include "nodes/pathnodes.h"
+#include "optimizer/cost.h"
+
+#if PG_VERSION_NUM >= 180000
+#include "commands/explain_format.h"
+#include "commands/explain_state.h"
+#endif
+
+/* The GROUP BY clause, without the keys that the planner has found redundant. */
+static inline List *
+aosi_group_clause(PlannerInfo *root)
+{
+#if PG_VERSION_NUM >= 160000
+	return root->processed_groupClause;
+#else
+	return root->parse->groupClause;
+#endif
+}
+
+/* Has a path count as one that a setting disables. */
+static inline void
+aosi_disable_path(Path *path)
+{
+#if PG_VERSION_NUM >= 180000
+	path->disabled_nodes++;
+#else
+	path->startup_cost += disable_cost;
+	path->total_cost += disable_cost;
+#endif
+}
+
+/* Before 18, being disabled is part of the cost. */
+static inline void
+aosi_inherit_disabled(Path *path, const Path *input)
+{
+#if PG_VERSION_NUM >= 180000
+	path->disabled_nodes += input->disabled_nodes;
+#endif
+}
+
+#endif

@@ -1,0 +1,78 @@
+/*
+ * What the files of the compiler share.  A function that looks for a kernel
+ * returns NULL if there is none.
+ */
+#ifndef AOSI_QUERY_COMPILE_INTERNAL_H
+#define AOSI_QUERY_COMPILE_INTERNAL_H
+
+#include "nodes/nodeFuncs.h"
+
+#include "query/compile.h"
+
+/* A call of one of PostgreSQL's own operators or functions. */
+typedef struct AosiCall
+{
+	Expr *expr;
+	const char *name;
+	List *args;
+	Oid collation;
+	Oid types[3]; /* of the first arguments, below any domain */
+	Oid result;
+} AosiCall;
+
+/* How PostgreSQL evaluates a node: `expr`, with the operands' lanes in place of their parts. */
+typedef struct AosiNodeQuestion
+{
+	Expr *expr;
+	List *operand_exprs;
+	List *operand_nodes;
+	AosiValueType type;
+	AosiConverter converter;
+	void *argument;
+
+	/* Made when it is first asked. */
+	ExprState *state;
+	TupleTableSlot *slot;
+	AosiValueType *operand_types;
+} AosiNodeQuestion;
+
+/* In compile.c. */
+extern AosiNode *aosi_add_node(AosiCompiler *compiler, AosiOp op, AosiLaneType type, List *args);
+extern List *aosi_compile_each(AosiCompiler *compiler, List *exprs);
+extern const AosiNode *aosi_find_kernel(AosiCompiler *compiler, Expr *expr, AosiSymbols *symbols);
+extern const AosiNode *aosi_compile_operand(AosiCompiler *compiler, Var *var);
+extern Expr *aosi_strip_relabel(Expr *expr);
+
+/* The value of a constant or of a statement's parameter, unless it is NULL. */
+extern bool aosi_known_value(AosiCompiler *compiler, Expr *expr, Datum *value);
+
+/* In question.c.  The operands are the nodes that give the values of `operand_exprs`. */
+extern AosiNodeQuestion *aosi_set_question(AosiNode *node, Expr *expr, List *operand_exprs,
+										   List *operand_nodes);
+extern AosiNode *aosi_compile_question(AosiCompiler *compiler, Expr *expr, AosiLaneType type);
+extern AosiScalar aosi_answer_question(const AosiNode *node, const AosiFrame *frame, int lane);
+extern ExprState *aosi_init_expr(AosiCompiler *compiler, Expr *expr);
+
+/* In compile_call.c. */
+extern bool aosi_describe_call(Expr *expr, AosiCall *call);
+extern const AosiNode *aosi_compile_call(AosiCompiler *compiler, Expr *expr);
+extern const AosiNode *aosi_compile_in(AosiCompiler *compiler, ScalarArrayOpExpr *expr);
+extern bool aosi_comparison_named(const char *name, AosiComparison *comparison);
+
+/* A node over all arguments of a call, which asks about the call where it is in doubt. */
+extern AosiNode *aosi_strict_node(AosiCompiler *compiler, const AosiCall *call, AosiOp op);
+
+/* In compile_time.c. */
+extern const AosiNode *aosi_compile_time_call(AosiCompiler *compiler, const AosiCall *call);
+
+/* The node for `expr`, which has no Var, as the type of `other` to which it is compared. */
+extern const AosiNode *aosi_compile_time_bound(AosiCompiler *compiler, Expr *expr, Oid other);
+
+/* In compile_text.c: for a condition on one text column. */
+extern const AosiPattern *aosi_compile_pattern(AosiCompiler *compiler, Expr *expr);
+
+/* The elements of an array that is known. */
+extern bool aosi_known_array(AosiCompiler *compiler, Expr *expr, Datum **values, bool **isnull,
+							 int *count);
+
+#endif

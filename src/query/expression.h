@@ -1,0 +1,33 @@
+/*
+ * Tests and rewrites of expression trees, for the planner and the executor.
+ */
+#ifndef AOSI_QUERY_EXPRESSION_H
+#define AOSI_QUERY_EXPRESSION_H
+
+#include "nodes/primnodes.h"
+
+/* Whether an expression may be compiled: it is not volatile, and reads only plain columns. */
+extern bool aosi_can_compile(Node *expr);
+
+/* Whether a condition can be evaluated for any row without an error or a side effect. */
+extern bool aosi_qual_is_harmless(Expr *qual);
+
+/* Replaces each Var of `varno` with the expression at its attribute number. */
+extern Node *aosi_substitute(Node *expr, int varno, List *exprs);
+
+/* Replaces each part that equals one of `from` with its fellow in `to`. */
+extern Node *aosi_replace(Node *expr, List *from, List *to);
+
+/* Gives every Var this varno. */
+extern Node *aosi_renumber(Node *expr, int varno);
+
+/* A Var for each expression, of its type, with attribute numbers from 1. */
+extern List *aosi_vars_for(List *exprs, int varno);
+
+/* A target list with one entry for each expression. */
+extern List *aosi_target_list(List *exprs);
+
+/* The place of the first member that equals `expr`, or -1. */
+extern int aosi_position(List *exprs, const void *expr);
+
+#endif

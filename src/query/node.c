@@ -1,0 +1,162 @@
+/*
+ * What the vector path's plan nodes have in common.
+ */
+#include "postgres.h"
+
+#include "executor/executor.h"
+#include "miscadmin.h"
+#include "utils/ruleutils.h"
+
+#include "query/backend.h"
+#include "query/node.h"
+
+/* The share of the hash memory limit that a bound may take. */
+#define BOUND_SHARE 2
+
+Node *
+aosi_node_create(Size size, const CustomExecMethods *methods)
+{
+	CustomScanState *state = palloc0(size);
+
+	NodeSetTag(state, T_CustomScanState);
+	state->methods = methods;
+	return (Node *) state;
+}
+
+TupleTableSlot *
+aosi_node_execute(AosiPlanState *node, AosiNextTuple next)
+{
+	PlanState *state = &node->css.ss.ps;
+	ExprContext *econtext = state->ps_ExprContext;
+	TupleTableSlot *slot = node->css.ss.ss_ScanTupleSlot;
+
+	for (;;)
+	{
+		CHECK_FOR_INTERRUPTS();
+		ResetExprContext(econtext);
+		ExecClearTuple(slot);
+		if (!next(node))
+			return NULL;
+		econtext->ecxt_scantuple = ExecStoreVirtualTuple(slot);
+		if (ExecQual(state->qual, econtext))
+			return state->ps_ProjInfo != NULL ? ExecProject(state->ps_ProjInfo) : slot;
+		InstrCountFiltered1(node, 1);
+	}
+}
+
+/* A child whose parameters have changed is rescanned when it is next run. */
+void
+aosi_node_rescan_child(AosiPlanState *node, PlanState *child)
+{
+	if (node->css.ss.ps.chgParam != NULL)
+		UpdateChangedParamSet(child, node->css.ss.ps.chgParam);
+	if (child->chgParam == NULL)
+		ExecReScan(child);
+}
+
+List *
+aosi_bound_keys(const AosiPlanState *node)
+{
+	List *bound = aosi_exprs(aosi_plan_of(node), AOSI_EXPRS_BOUND);
+
+	return bound == NIL ? NIL : linitial(bound);
+}
+
+void
+aosi_compile_bound(AosiPlanState *node, AosiCompiler *compiler, List *keys, AosiOrder *order)
+{
+	List *bound = aosi_exprs(aosi_plan_of(node), AOSI_EXPRS_BOUND);
+	ListCell *key;
+	ListCell *flags;
+
+	order->count = 0;
+	forboth (key, keys, flags, aosi_private(aosi_plan_of(node), AOSI_PRIVATE_ORDER))
+		order->keys[order->count++] =
+			(AosiOrderKey){.node = aosi_compile_order(compiler, lfirst(key)),
+						   .is_descending = (lfirst_int(flags) & AOSI_ORDER_DESCENDING) != 0,
+						   .has_nulls_first = (lfirst_int(flags) & AOSI_ORDER_NULLS_FIRST) != 0};
+	if (keys != NIL && node->limit[0] == NULL)
+	{
+		node->limit[0] = ExecInitExpr(lsecond(bound), &node->css.ss.ps);
+		node->limit[1] = ExecInitExpr(lthird(bound), &node->css.ss.ps);
+	}
+}
+
+static int64
+evaluate_limit(AosiPlanState *node, ExprState *state, int64 if_null)
+{
+	bool isnull = true;
+	Datum value = 0;
+
+	if (state != NULL)
+		value = ExecEvalExprSwitchContext(state, node->css.ss.ps.ps_ExprContext, &isnull);
+	return isnull ? if_null : DatumGetInt64(value);
+}
+
+AosiTop *
+aosi_start_bound(AosiPlanState *node, AosiBlocks *owner)
+{
+	int keys = list_length(aosi_bound_keys(node));
+	int64 count = evaluate_limit(node, node->limit[0], -1);
+	int64 offset = evaluate_limit(node, node->limit[1], 0);
+
+	if (count <= 0 || count > PG_INT32_MAX || offset < 0 || offset > PG_INT32_MAX ||
+		aosi_top_bytes(keys, count + offset) > get_hash_memory_limit() / BOUND_SHARE)
+		return NULL;
+
+	AosiTop *top = aosi_block_alloc(owner, sizeof(AosiTop));
+
+	aosi_top_init(top, keys, (uint32) (count + offset), owner);
+	return top;
+}
+
+void
+aosi_explain_exprs(AosiPlanState *node, const char *label, List *exprs, List *ancestors,
+				   ExplainState *es)
+{
+	List *context = set_deparse_context_plan(es->deparse_cxt, node->css.ss.ps.plan, ancestors);
+	bool has_prefixes = es->verbose || list_length(es->rtable) > 1;
+	List *texts = NIL;
+	ListCell *cell;
+
+	foreach (cell, exprs)
+		texts = lappend(texts, deparse_expression(lfirst(cell), context, has_prefixes, false));
+	if (texts != NIL)
+		ExplainPropertyList(label, texts, es);
+}
+
+static void
+explain_questions(AosiPlanState *node, ExplainState *es)
+{
+	List *asked = NIL;
+	List *names = NIL;
+	ListCell *cell;
+
+	foreach (cell, node->compilers)
+		asked = list_concat_unique(asked, ((AosiCompiler *) lfirst(cell))->asked);
+	foreach (cell, asked)
+		names = lappend(names, strVal(lfirst(cell)));
+	if (names != NIL)
+		ExplainPropertyList("Asked of PostgreSQL", names, es);
+}
+
+void
+aosi_explain_node(AosiPlanState *node, List *ancestors, ExplainState *es)
+{
+	Node *reason = aosi_private(aosi_plan_of(node), AOSI_PRIVATE_REASON);
+
+	if (node->is_driven)
+		return;
+	aosi_explain_exprs(node, "Top Key", aosi_bound_keys(node), ancestors, es);
+	if (!es->verbose)
+		return;
+	explain_questions(node, es);
+	if (reason != NULL)
+		ExplainPropertyText("Row Path Above", strVal(reason), es);
+	if (es->analyze && node->threads > 0)
+	{
+		ExplainPropertyText("SIMD", aosi_chosen_simd()->name, es);
+		ExplainPropertyInteger("Threads", NULL, node->threads, es);
+		ExplainPropertyInteger("Questions", NULL, node->questions, es);
+	}
+}
