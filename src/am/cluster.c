@@ -15,6 +15,7 @@
 #include "am/slot.h"
 #include "compat.h"
 #include "epoch/visibility.h"
+#include "storage/standby_conflict.h"
 #include "table/recorder.h"
 #include "table/writer.h"
 
@@ -132,6 +133,8 @@ record_horizon(const Copier *copier)
 	counters.frozen_before = U64FromFullTransactionId(ReadNextFullTransactionId());
 	AOSI_PUT_ENTRY(&recorder.record, AOSI_ENTRY_COUNTERS, .counters = counters);
 	aosi_recorder_close(&recorder);
+	if (copier->from->rd_rel->relhasindex)
+		aosi_log_standby_conflict(copier->to, counters.newest_frozen);
 }
 
 static void

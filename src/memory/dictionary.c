@@ -33,9 +33,10 @@ static bool
 is_worth_sharing(const AosiVector *vector)
 {
 	uint32 count = vector->dictionary.count;
+	uint32 values = vector->rows - vector->zone.null_count;
 
 	return vector->zone.kind == AOSI_VECTOR_DICTIONARY && count > 0 &&
-		   (count < SMALL_DICTIONARY || count < vector->rows - vector->rows / 32) &&
+		   (count < SMALL_DICTIONARY || count < values - values / 32) &&
 		   vector->dictionary.offsets[count] < aosi_arena_size() / 64;
 }
 

@@ -55,6 +55,8 @@ should_load(const AosiSegment *segment)
 	static uint32 in_a_row;
 	uint8 *count = &misses[segment->id % MISS_SLOTS];
 
+	if (segment->plain_bytes > aosi_arena_size() / 4)
+		return false;
 	in_a_row = segment->id == last_segment ? in_a_row + 1 : 0;
 	last_segment = segment->id;
 	*count = (*count + 1) % MISSES_WITH_ROOM;

@@ -8,11 +8,18 @@
 #include "memory/activity.h"
 #include "storage/file_lock.h"
 #include "storage/stop_point.h"
+#include "table/attempt.h"
 #include "table/purge.h"
 #include "table/recorder.h"
 #include "table/writer.h"
 
 #define LONG_LOG_BYTES ((uint64) 64 * 1024 * 1024)
+
+typedef struct Step
+{
+	AosiPurge *purge;
+	void (*run)(AosiPurge *);
+} Step;
 
 void
 aosi_purge_pause(const AosiPurge *purge)
@@ -47,17 +54,31 @@ forget_empty_partitions(AosiPurge *purge)
 }
 
 static void
-run_step(AosiPurge *purge, void (*step)(AosiPurge *), const char *stop_point)
+call_step(void *argument)
 {
-	MemoryContext context =
-		AllocSetContextCreate(CurrentMemoryContext, "aosi purge", ALLOCSET_DEFAULT_SIZES);
-	MemoryContext old = MemoryContextSwitchTo(context);
+	const Step *step = argument;
 
-	step(purge);
-	MemoryContextSwitchTo(old);
-	MemoryContextDelete(context);
+	step->run(step->purge);
+}
+
+/* A full disk skips the step and returns false, since a later one may be what frees space. */
+static bool
+run_step(AosiPurge *purge, void (*run)(AosiPurge *), const char *stop_point)
+{
+	ErrorData *error = aosi_attempt(call_step, &(Step){purge, run});
+
+	if (error != NULL && error->sqlerrcode != ERRCODE_DISK_FULL)
+		ReThrowError(error);
+	if (error != NULL)
+	{
+		ereport(WARNING, errcode(ERRCODE_DISK_FULL),
+				errmsg("purge of \"%s\" skips a step: %s", RelationGetRelationName(purge->relation),
+					   error->message));
+		purge->unfinished = true;
+	}
 	aosi_stop_point(stop_point);
 	aosi_purge_pause(purge);
+	return error == NULL;
 }
 
 void
@@ -66,10 +87,12 @@ aosi_purge(AosiPurge *purge)
 	aosi_flush_table(purge->relation);
 	aosi_maintenance_lock(purge->relation, true);
 	run_step(purge, aosi_purge_freeze, "purge-after-freeze");
-	run_step(purge, aosi_purge_compact, "purge-after-compact");
+	if (!run_step(purge, aosi_purge_compact, "purge-after-compact"))
+		run_step(purge, aosi_purge_drop_dead, "purge-after-compact");
 	run_step(purge, forget_empty_partitions, "purge-after-forget");
 	run_step(purge, aosi_purge_indexes, "purge-after-indexes");
-	run_step(purge, aosi_purge_reclaim, "purge-after-reclaim");
+	run_step(purge, aosi_purge_checkpoint, "purge-after-checkpoint");
+	run_step(purge, aosi_purge_sweep, "purge-after-reclaim");
 	aosi_maintenance_unlock(purge->relation);
 }
 
@@ -84,13 +107,20 @@ void
 aosi_purge_if_log_is_long(Relation relation, uint64 log_bytes)
 {
 	AosiPurge purge = {relation};
+	MemoryContext context;
+	MemoryContext old;
 	AosiMeta meta;
 
 	if (log_bytes < LONG_LOG_BYTES || !aosi_meta_read(relation, &meta) ||
 		!aosi_purge_needs_checkpoint(&purge, &meta) || IsInParallelMode() ||
 		!aosi_maintenance_lock(relation, false))
 		return;
-	run_step(&purge, aosi_purge_compact, "purge-after-compact");
-	run_step(&purge, aosi_purge_reclaim, "purge-after-reclaim");
+	context = AllocSetContextCreate(CurrentMemoryContext, "aosi purge", ALLOCSET_DEFAULT_SIZES);
+	old = MemoryContextSwitchTo(context);
+	aosi_purge_compact(&purge);
+	aosi_purge_checkpoint(&purge);
+	aosi_purge_sweep(&purge);
+	MemoryContextSwitchTo(old);
+	MemoryContextDelete(context);
 	aosi_maintenance_unlock(relation);
 }

@@ -25,7 +25,7 @@ typedef struct AosiPurge
 	BufferAccessStrategy strategy;
 
 	/* What it did. */
-	uint64 horizon; /* no epoch below it is left */
+	uint64 horizon; /* no epoch below it is left; 0 if freezing was skipped */
 	bool unfinished;
 	int64 runs_merged;
 	int64 rows_sealed;
@@ -53,8 +53,10 @@ extern void aosi_purge_if_log_is_long(Relation relation, uint64 log_bytes);
 /* The steps, for purge.c.  They run under the maintenance lock. */
 extern void aosi_purge_freeze(AosiPurge *purge);
 extern void aosi_purge_compact(AosiPurge *purge);
+extern void aosi_purge_drop_dead(AosiPurge *purge); /* the part of that which writes no segment */
 extern void aosi_purge_indexes(AosiPurge *purge);
-extern void aosi_purge_reclaim(AosiPurge *purge);
+extern void aosi_purge_checkpoint(AosiPurge *purge);
+extern void aosi_purge_sweep(AosiPurge *purge);
 extern bool aosi_purge_needs_checkpoint(const AosiPurge *purge, const AosiMeta *meta);
 
 /* Called between small pieces of work: where a round is cancelled, slowed or gives way. */

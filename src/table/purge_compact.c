@@ -46,6 +46,7 @@ typedef struct Swap
 typedef struct Compactor
 {
 	AosiPurge *purge;
+	bool only_drop;
 	MemoryContext swap_context;
 	AosiSegmentSet set;
 	List *swaps;
@@ -291,7 +292,8 @@ compact_partition(Compactor *compactor, uint64 id)
 		group = group_of_piece(compactor, i);
 		if (group.rows == 0)
 			continue;
-		while (group_count > 0 && can_join(compactor, &groups[group_count - 1], &group))
+		while (group_count > 0 && !compactor->only_drop &&
+			   can_join(compactor, &groups[group_count - 1], &group))
 		{
 			Group left = groups[--group_count];
 
@@ -306,18 +308,19 @@ compact_partition(Compactor *compactor, uint64 id)
 	{
 		if (next < groups[i].first)
 			rewrite_group(compactor, (Group){next, groups[i].first});
-		if (groups[i].rewrite)
+		if (groups[i].rewrite && !compactor->only_drop)
 			rewrite_group(compactor, groups[i]);
 	}
 	if (next < count)
 		rewrite_group(compactor, (Group){next, count});
 }
 
-void
-aosi_purge_compact(AosiPurge *purge)
+static void
+compact(AosiPurge *purge, bool only_drop)
 {
 	Compactor compactor = {
-		purge, AllocSetContextCreate(CurrentMemoryContext, "aosi swaps", ALLOCSET_DEFAULT_SIZES)};
+		purge, only_drop,
+		AllocSetContextCreate(CurrentMemoryContext, "aosi swaps", ALLOCSET_DEFAULT_SIZES)};
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "aosi partition", ALLOCSET_DEFAULT_SIZES);
 	AosiRanges ids = {0};
@@ -345,4 +348,16 @@ aosi_purge_compact(AosiPurge *purge)
 	}
 	MemoryContextSwitchTo(old);
 	publish_swaps(&compactor);
+}
+
+void
+aosi_purge_compact(AosiPurge *purge)
+{
+	compact(purge, false);
+}
+
+void
+aosi_purge_drop_dead(AosiPurge *purge)
+{
+	compact(purge, true);
 }

@@ -9,10 +9,9 @@
 
 #include "access/genam.h"
 #include "access/multixact.h"
-#include "access/nbtxlog.h"
-#include "access/xloginsert.h"
 
 #include "compat.h"
+#include "storage/standby_conflict.h"
 #include "storage/stop_point.h"
 #include "table/purge.h"
 #include "table/recorder.h"
@@ -73,24 +72,6 @@ is_dead(ItemPointer tid, void *state)
 	return aosi_ranges_overlap(&cleaner->dead, id, id + 1);
 }
 
-/*
- * An index scan on a standby that finds no entry never asks the table, so the
- * table cannot notice that its snapshot is too old.  Generic WAL raises no
- * conflict; this record of btree's does that and nothing else.
- */
-static void
-log_standby_conflict(Relation relation, uint64 newest_frozen)
-{
-	xl_btree_reuse_page record = {AOSI_LOCATOR(relation), AOSI_META_BLOCK,
-								  FullTransactionIdFromU64(newest_frozen)};
-
-	if (!RelationNeedsWAL(relation) || !XLogStandbyInfoActive() || newest_frozen == 0)
-		return;
-	XLogBeginInsert();
-	XLogRegisterData((char *) &record, SizeOfBtreeReusePage);
-	XLogInsert(RM_BTREE_ID, XLOG_BTREE_REUSE_PAGE);
-}
-
 static void
 clean_index(Cleaner *cleaner, Relation index, uint64 stored_rows)
 {
@@ -133,7 +114,7 @@ aosi_purge_indexes(AosiPurge *purge)
 	aosi_view_close(&view);
 
 	if (due && count > 0)
-		log_standby_conflict(purge->relation, counters.newest_frozen);
+		aosi_log_standby_conflict(purge->relation, counters.newest_frozen);
 	for (int i = 0; i < count && (due || purge->tidy_indexes); i++)
 		clean_index(&cleaner, indexes[i], stored_rows);
 	vac_close_indexes(count, indexes, RowExclusiveLock);

@@ -24,8 +24,8 @@ aosi_purge_needs_checkpoint(const AosiPurge *purge, const AosiMeta *meta)
 		   (purge->thorough || log_bytes >= meta->checkpoint_size / 2);
 }
 
-static void
-write_checkpoint(AosiPurge *purge)
+void
+aosi_purge_checkpoint(AosiPurge *purge)
 {
 	StringInfoData entries;
 	AosiLogPoint replay;
@@ -64,8 +64,8 @@ exclude_allocations(const AosiPurge *purge)
 	return false;
 }
 
-static void
-sweep(AosiPurge *purge)
+void
+aosi_purge_sweep(AosiPurge *purge)
 {
 	Relation relation = purge->relation;
 	AosiRanges taken = {0};
@@ -73,6 +73,8 @@ sweep(AosiPurge *purge)
 	AosiRange file;
 	AosiView view;
 
+	if (!aosi_meta_read(relation, &view.meta))
+		return;
 	if (!exclude_allocations(purge))
 	{
 		purge->unfinished = true;
@@ -95,15 +97,4 @@ sweep(AosiPurge *purge)
 	aosi_stop_point("purge-before-retire");
 	aosi_space_retire(relation, &unused);
 	purge->pages_freed += (int64) aosi_ranges_total(&unused);
-}
-
-void
-aosi_purge_reclaim(AosiPurge *purge)
-{
-	AosiMeta meta;
-
-	if (!aosi_meta_read(purge->relation, &meta))
-		return;
-	write_checkpoint(purge);
-	sweep(purge);
 }

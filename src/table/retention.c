@@ -68,7 +68,9 @@ delete_by_statement(Relation relation, const AosiPartitionList *list)
 		appendStringInfo(&sql, " OR (%s)", condition);
 	}
 	SPI_connect();
-	if (SPI_execute(sql.data, false, 0) != SPI_OK_DELETE)
+	/* A trigger deferred to the commit would no longer run as the owner. */
+	if (SPI_execute("SET CONSTRAINTS ALL IMMEDIATE", false, 0) != SPI_OK_UTILITY ||
+		SPI_execute(sql.data, false, 0) != SPI_OK_DELETE)
 		elog(ERROR, "could not delete expired partitions");
 	rows = SPI_processed;
 	SPI_finish();
