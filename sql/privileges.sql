@@ -1,0 +1,57 @@
+-- Maintenance needs the owner, and nobody learns a hidden value from a view, an error or a plan.
+CREATE ROLE regress_aosi_owner;
+CREATE ROLE regress_aosi_user;
+CREATE SCHEMA "odd ""schema" AUTHORIZATION regress_aosi_owner;
+GRANT USAGE ON SCHEMA "odd ""schema" TO PUBLIC;
+SET search_path = "odd ""schema";
+SET ROLE regress_aosi_owner;
+CREATE TABLE closed (secret text, n int) USING aosi WITH (aosi.dimensions = 'secret');
+CREATE TABLE readable (LIKE closed) USING aosi WITH (aosi.dimensions = 'secret');
+CREATE TABLE by_column (LIKE closed) USING aosi WITH (aosi.dimensions = 'secret');
+CREATE TABLE by_policy (LIKE closed) USING aosi WITH (aosi.dimensions = 'secret');
+INSERT INTO closed VALUES ('hush', 1), ('hush', 2);
+INSERT INTO readable TABLE closed;
+INSERT INTO by_column TABLE closed;
+INSERT INTO by_policy TABLE closed;
+GRANT ALL ON readable, by_policy TO regress_aosi_user;
+GRANT SELECT (n), DELETE ON by_column TO regress_aosi_user;
+ALTER TABLE by_policy ENABLE ROW LEVEL SECURITY;
+CREATE POLICY first ON by_policy USING (n = 1);
+SELECT table_name, key FROM aosi.partitions ORDER BY table_name::text;
+SELECT rows_sealed FROM aosi.purge('by_column');
+
+SET ROLE regress_aosi_user;
+SELECT table_name FROM aosi.tables ORDER BY table_name::text;
+SELECT table_name, key FROM aosi.partitions ORDER BY table_name::text;
+SELECT table_name, column_name FROM aosi.columns ORDER BY table_name::text, 2;
+SELECT (SELECT key FROM aosi.epochs('readable')) AS readable, (SELECT key FROM aosi.epochs('by_column')) AS by_column,
+       (SELECT key FROM aosi.epochs('by_policy')) AS by_policy;
+SELECT FROM aosi.table_figures('closed') UNION ALL SELECT FROM aosi.partition_figures('closed')
+UNION ALL SELECT FROM aosi.column_figures('closed');
+SELECT aosi.epochs('closed');
+DELETE FROM by_column WHERE n = 1;
+DELETE FROM by_policy;
+SELECT aosi.purge('readable');
+SELECT aosi.prewarm('readable');
+SELECT aosi.verify('readable');
+ALTER TABLE readable SET (aosi.append_only = off);
+SET aosi.read_uncommitted = on;
+SET aosi.stop_points = 'scan-before-plan';
+
+-- Retention runs triggers as the table's owner, whoever purges, and odd names stay names.
+SET ROLE regress_aosi_owner;
+CREATE TABLE "t; --" ("when"" or" date, "it's" text) USING aosi
+WITH (aosi.dimensions = '"when"" or": 1 day, "it''s"', aosi.retention = '10 days');
+CREATE FUNCTION who() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN RAISE NOTICE '% expires %', current_user, OLD; RETURN OLD; END $$;
+CREATE TRIGGER who AFTER DELETE ON "t; --" FOR EACH ROW EXECUTE FUNCTION who();
+INSERT INTO "t; --" VALUES ('2001-01-01', $$\') OR (true$$), (current_date, 'kept');
+RESET ROLE;
+SELECT rows_expired FROM aosi.purge('"t; --"');
+INSERT INTO "t; --" VALUES ('2001-01-02', NULL);
+VACUUM "t; --";
+SELECT "it's" FROM "t; --";
+
+SET client_min_messages = warning;
+DROP OWNED BY regress_aosi_owner, regress_aosi_user;
+DROP ROLE regress_aosi_owner, regress_aosi_user;

@@ -1,0 +1,31 @@
+-- Materialized views stored in the access method, and over tables that are.
+\ir include/aosi.psql
+CREATE TABLE sales (day int, shop int, amount numeric) USING :am;
+CALL set_options('sales', $$aosi.dimensions = 'day'$$);
+INSERT INTO sales SELECT n % 5, n % 700, n / 10.0 FROM generate_series(1, 9000) n;
+CREATE MATERIALIZED VIEW totals USING :am AS SELECT shop, sum(amount), array_agg(DISTINCT day) AS days FROM sales GROUP BY 1 WITH NO DATA;
+TABLE totals;
+CREATE UNIQUE INDEX totals_shop ON totals (shop);
+CREATE VIEW state AS SELECT digest('TABLE totals'), digest('SELECT * FROM totals WHERE shop < 50', 'Index Scan') AS by_index;
+REFRESH MATERIALIZED VIEW totals;
+TABLE state;
+DELETE FROM sales WHERE day = 1;
+INSERT INTO sales VALUES (9, 2, 1), (9, 900, 1);
+BEGIN; REFRESH MATERIALIZED VIEW totals; TABLE state; ROLLBACK;
+TABLE state;
+REFRESH MATERIALIZED VIEW CONCURRENTLY totals;
+TABLE state;
+CALL purge('totals');
+INSERT INTO sales VALUES (9, 3, 1);
+BEGIN;
+REFRESH MATERIALIZED VIEW totals;
+INSERT INTO sales VALUES (9, 3, 1);
+REFRESH MATERIALIZED VIEW CONCURRENTLY totals;
+COMMIT;
+CLUSTER totals USING totals_shop;
+VACUUM ANALYZE totals;
+TABLE state;
+SELECT shop FROM totals LIMIT 4;
+DELETE FROM totals;
+REFRESH MATERIALIZED VIEW totals WITH NO DATA;
+CALL purge('totals');
