@@ -5,6 +5,7 @@ use strict;
 use warnings;
 
 use AosiTest;
+use Time::HiRes qw(sleep);
 
 our @TABLES = qw(plain indexed mutable keyed);
 our $DAYS = 6;
@@ -232,7 +233,7 @@ sub _end
 
 		$self->query("PREPARE TRANSACTION '$receipt'");
 		$self->{journal}->("prepared $receipt $rows");
-		select undef, undef, undef, rand 0.02;
+		sleep rand 0.02;
 		$self->{journal}->("unknown $receipt $rows");
 		$self->_insist("$verdict PREPARED '$receipt'");
 		$rows = 0 if $verdict eq 'ROLLBACK';
@@ -278,7 +279,7 @@ sub read_some
 
 			for (0 .. rand 4)
 			{
-				select undef, undef, undef, rand 0.03;
+				sleep rand 0.03;
 				$self->_compare;
 			}
 			$self->_close_cursor($fetched) if defined $fetched;
@@ -305,7 +306,7 @@ sub maintain
 		'DROP INDEX IF EXISTS extra',
 		'CHECKPOINT');
 
-	select undef, undef, undef, rand 0.03;
+	sleep rand 0.03;
 	$self->query(q{SET lock_timeout = '30ms'});
 	$self->_survives(
 		sub {

@@ -21,7 +21,8 @@ our @STOP_POINTS = qw(
   extend-file log-before-publish write-after-segments write-before-record write-after-record
   delete-before-record delete-after-record scan-before-plan scan-after-plan purge-before-freeze
   purge-after-freeze purge-before-swap purge-after-compact purge-before-forget purge-after-forget
-  purge-before-cleaned purge-after-indexes purge-before-trim purge-before-retire purge-after-reclaim
+  purge-before-cleaned purge-after-indexes purge-before-trim purge-after-checkpoint
+  purge-before-retire purge-after-reclaim
 );
 
 # An environment variable that makes a test longer, or its default.

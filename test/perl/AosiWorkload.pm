@@ -17,6 +17,7 @@ use AosiClient;
 use AosiTest;
 use POSIX ();
 use PostgreSQL::Test::Utils;
+use Time::HiRes qw(sleep);
 
 my $ROUNDS_KEPT = 4;
 
@@ -76,7 +77,7 @@ sub _run_client
 		  for grep { /^WARNING/ && !/no transaction in progress|terminating conn/ } split /^/,
 		  $session->notices;
 		last unless $options{reconnect};
-		select undef, undef, undef, 0.01;
+		sleep 0.01;
 	}
 	return;
 }

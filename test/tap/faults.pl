@@ -82,21 +82,22 @@ for my $sql (
 }
 is_sound($session, 'big', 'failed allocations have changed nothing');
 
-$session->query('CREATE TABLE long USING aosi AS SELECT generate_series(1, 1000000) n');
 for my $limited (1, 0)
 {
-	my $reader = session($node);
+	my $client = session($node);
 
-	limit($reader, nproc => 1) if $limited;
-	is( $reader->query(
+	limit($client, nproc => 1) if $limited;
+	is( $client->query(
 			'SET aosi.max_threads = 2; SET max_parallel_workers_per_gather = 0',
+			'CREATE TEMP TABLE long USING aosi AS SELECT generate_series(1, 1000000) n',
 			'SELECT sum(n) FROM long WHERE n % 2 = 0'),
 		250000500000,
-		'a query is right ' . ($limited ? 'when no thread can start' : 'with a helper thread'));
-	is(process_status($reader, 'Threads'), $limited ? 1 : 2, 'which is what it had');
+		'a load and a query are right ' . ($limited ? 'when no thread can start' : 'with a helper'));
+	is(process_status($client, 'Threads'), $limited ? 1 : 2, 'which is what they had');
+	$client->query('DROP TABLE long');
 }
 
-$session->query('DROP TABLE big, long, ledger, ' . join ',', @AosiClient::TABLES);
+$session->query('DROP TABLE big, ledger, ' . join ',', @AosiClient::TABLES);
 is($session->query('SELECT objects, used_bytes FROM aosi.memory'),
 	$empty_arena, 'after all that, the arena empties with the tables');
 
@@ -110,8 +111,10 @@ sub fill
 	on_twins($writer, $table, 'INSERT INTO @ SELECT * FROM samples(-3000, 2000)');
 	like($writer->error("INSERT INTO $table SELECT * FROM samples(1, 2000000)"), $expected,
 		"$name fails a bulk load");
-	$writer->error("VACUUM $table"), $writer->query('SELECT pg_current_xact_id()') for 1, 2;
-	is($writer->error("VACUUM $table", 'SELECT pg_current_xact_id()'), '', 'VACUUM gets through');
+	$writer->query(("VACUUM $table", 'SELECT pg_current_xact_id()') x 2);
+	is($writer->error("INSERT INTO $table SELECT * FROM samples(-9000, 5000)"),
+		'', 'VACUUM frees its pages');
+	$session->query("INSERT INTO ${table}_twin SELECT * FROM samples(-9000, 5000)");
 
 	for my $count (20000, 300, 1)
 	{
@@ -124,7 +127,7 @@ sub fill
 		} until $error;
 		like($error, $expected, "$name fails a write of $count rows");
 	}
-	like($writer->error("SELECT aosi.purge('$table')"), qr/^$|$expected/, 'purge may fail too');
+	is($writer->error("SELECT aosi.purge('$table')"), '', 'purge does what it can');
 	is_sound($session, $table, 'the table is whole');
 	$make_room->();
 	on_twins($writer, $table, 'INSERT INTO @ SELECT * FROM samples(-500, 500)');
