@@ -139,8 +139,9 @@ before_alter(Command *command, AlterTableStmt *statement)
 		return;
 	if (alteration.partition != NULL)
 	{
-		command->attached = RangeVarGetRelidExtended(alteration.partition, AccessExclusiveLock, 0,
-													 RangeVarCallbackOwnsRelation, NULL);
+		if (get_rel_relkind(table) == RELKIND_PARTITIONED_TABLE)
+			command->attached = RangeVarGetRelidExtended(alteration.partition, AccessExclusiveLock,
+														 0, RangeVarCallbackOwnsRelation, NULL);
 		return;
 	}
 
