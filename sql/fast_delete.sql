@@ -46,6 +46,15 @@ SELECT try('DELETE FROM events WHERE day < 3 OR day = 5 AND n >= 500');
 DELETE FROM events WHERE day < 3 OR day = 5 AND n = 500;
 SELECT count(*) FROM events;
 
+-- The bounds of segments prove a partition too, if it has no tail and all of them agree.
+CREATE TABLE sealed (n int) USING aosi WITH (aosi.dimensions = 'n: 100000');
+INSERT INTO sealed SELECT generate_series(1, 5000);
+INSERT INTO sealed SELECT generate_series(5001, 10000);
+SELECT try('DELETE FROM sealed WHERE n <= 10000', 'sealed');
+DELETE FROM sealed WHERE n <= 5000;
+INSERT INTO sealed VALUES (7);
+SELECT try('DELETE FROM sealed WHERE n <= 10000', 'sealed');
+
 -- The statement's other parts still see the rows, and rows that it adds survive.
 BEGIN;
 WITH gone AS (DELETE FROM events WHERE day = 0), added AS (INSERT INTO events VALUES (0, 'r0', -1))

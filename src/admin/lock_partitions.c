@@ -12,7 +12,6 @@
 
 #include "admin/access.h"
 #include "table/key.h"
-#include "table/options.h"
 #include "table/partition_lock.h"
 
 PG_FUNCTION_INFO_V1(aosi_lock_partitions);
@@ -25,20 +24,6 @@ refuse_key(const char *problem)
 			 errdetail_internal("%s", problem),
 			 errhint("Give a value for some of the dimensions, as in {\"ts\": \"2026-01-05\"}, "
 					 "or a key from aosi.partitions.")));
-}
-
-/* The file's dimensions, or those that it will get. */
-static AosiDimensions *
-open_dimensions(Relation relation)
-{
-	AosiMeta *meta = palloc(sizeof(AosiMeta));
-	StringInfoData stored;
-
-	if (aosi_meta_read(relation, meta))
-		return aosi_dimensions_open(relation, meta->dimensions, (int) meta->dimensions_size);
-	initStringInfo(&stored);
-	aosi_option_stored_dimensions(relation, &stored);
-	return aosi_dimensions_open(relation, (const uint8 *) stored.data, stored.len);
 }
 
 static char *
@@ -109,7 +94,7 @@ part_of_object(Relation relation, AosiDimensions *single, JsonbContainer *object
 static AosiKeyPattern
 read_pattern(Relation relation, Jsonb *key)
 {
-	AosiDimensions *dimensions = open_dimensions(relation);
+	AosiDimensions *dimensions = aosi_dimensions_of_file(relation);
 	AosiDimensions *single = palloc(offsetof(AosiDimensions, items) + sizeof(AosiDimension));
 	AosiKeyPattern pattern = aosi_pattern_of_all(dimensions);
 	uint32 used = 0;

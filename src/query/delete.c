@@ -11,7 +11,6 @@
 #include "am/row_scan.h"
 #include "query/delete.h"
 #include "table/delete.h"
-#include "table/partition.h"
 #include "table/table.h"
 
 /* A scan node whose function we have replaced. */
@@ -27,46 +26,28 @@ typedef struct Interception
 static HTAB *interceptions;
 static ExecutorStart_hook_type next_start;
 
-/* All that a row must pass to come out of the node. */
+/* All that a row must pass to come out of an index scan or a bitmap scan. */
 static List *
 quals_of(const Plan *plan)
 {
 	if (IsA(plan, IndexScan))
 		return list_concat_copy(((const IndexScan *) plan)->indexqualorig, plan->qual);
-	if (IsA(plan, BitmapHeapScan))
-		return list_concat_copy(((const BitmapHeapScan *) plan)->bitmapqualorig, plan->qual);
-	return plan->qual;
+	return list_concat_copy(((const BitmapHeapScan *) plan)->bitmapqualorig, plan->qual);
 }
 
-/* Returns whether rows may be left for the node to find. */
-static bool
-delete_proved(ModifyTableState *deleter, Relation relation, AosiPredicate *predicate)
+/* Deletes the partitions that a scan takes whole, and takes them out of the scan. */
+static void
+delete_proved(ModifyTableState *deleter, AosiScan *scan)
 {
 	EState *estate = deleter->ps.state;
-	AosiPartitionList list = aosi_partition_list(relation);
-	uint64 *proved = palloc(list.count * sizeof(uint64));
-	uint32 count = 0;
-	bool undecided = false;
+	uint32 count;
+	uint64 *proved = aosi_scan_whole_partitions(scan, &count);
 
-	for (uint32 i = 0; i < list.count; i++)
-	{
-		const AosiPartitionKey *key = &list.items[i];
-		AosiMatch match =
-			aosi_predicate_match(predicate, list.dimensions, key->key, key->key_size, NULL);
-
-		if (match == AOSI_MATCH_ALL)
-			proved[count++] = key->id;
-		undecided |= match == AOSI_MATCH_SOME;
-	}
 	if (count == 0)
-		return true;
-	aosi_check_publication(relation);
+		return;
+	aosi_check_publication(scan->relation);
 
-	/* A DELETE also reads its predicate, and SERIALIZABLE must hear of that. */
-	if (IsolationIsSerializable())
-		aosi_scan_end(aosi_scan_begin(relation, estate->es_snapshot, predicate));
-
-	AosiDeleted deleted = aosi_delete_partitions(relation, estate->es_snapshot,
+	AosiDeleted deleted = aosi_delete_partitions(scan->relation, scan->snapshot,
 												 estate->es_output_cid, proved, count, true);
 
 	if (deleter->canSetTag)
@@ -74,16 +55,56 @@ delete_proved(ModifyTableState *deleter, Relation relation, AosiPredicate *predi
 
 	/* If the node does meet a marked row, the executor passes over it as already deleted. */
 	if (deleted.complete)
-		aosi_predicate_exclude_proved(predicate);
-	return undecided || !deleted.complete;
+		aosi_scan_drop_whole_partitions(scan);
+}
+
+static bool
+uses_only_dimensions(Relation relation, Index varno, List *quals)
+{
+	AosiDimensions *dimensions = aosi_dimensions_of_file(relation);
+	Bitmapset *used = NULL;
+
+	pull_varattnos((Node *) quals, varno, &used);
+	for (int member = -1; (member = bms_next_member(used, member)) >= 0;)
+		if (!aosi_dimensions_use_column(dimensions,
+										(AttrNumber) (member + FirstLowInvalidHeapAttributeNumber)))
+			return false;
+	return true;
+}
+
+/* For a node that goes through an index.  Returns whether rows may be left for it to find. */
+static bool
+delete_before_lookups(ModifyTableState *deleter, ScanState *node)
+{
+	Relation relation = node->ss_currentRelation;
+	Index varno = ((const Scan *) node->ps.plan)->scanrelid;
+	List *quals = quals_of(node->ps.plan);
+
+	/* Deleting a row by its key must not cost a look at every segment. */
+	if (!uses_only_dimensions(relation, varno, quals))
+		return true;
+
+	AosiScan *scan = aosi_scan_begin(relation, node->ps.state->es_snapshot,
+									 aosi_predicate_make(relation, varno, quals, &node->ps));
+
+	delete_proved(deleter, scan);
+
+	bool has_rows = scan->piece_count > 0;
+
+	aosi_scan_end(scan);
+	return has_rows;
 }
 
 static void
-narrow(ScanState *node, const AosiPredicate *predicate)
+narrow(ScanState *node)
 {
 	const Scan *plan = (const Scan *) node->ps.plan;
 	Bitmapset *used = NULL;
 	Bitmapset *columns = NULL;
+	AosiPredicate *predicate = plan->plan.qual == NIL
+								   ? NULL
+								   : aosi_predicate_make(node->ss_currentRelation, plan->scanrelid,
+														 plan->plan.qual, &node->ps);
 
 	pull_varattnos((Node *) plan->plan.targetlist, plan->scanrelid, &used);
 	pull_varattnos((Node *) plan->plan.qual, plan->scanrelid, &used);
@@ -98,7 +119,7 @@ static bool
 start(Interception *interception)
 {
 	ScanState *node = interception->node;
-	const Scan *plan = (const Scan *) node->ps.plan;
+	ModifyTableState *deleter = interception->deleter;
 	EState *estate = node->ps.state;
 	MemoryContext caller = MemoryContextSwitchTo(estate->es_query_cxt);
 	bool has_rows = true;
@@ -112,15 +133,16 @@ start(Interception *interception)
 	MemoryContextReset(interception->context);
 	MemoryContextSwitchTo(interception->context);
 
-	List *quals = quals_of(&plan->plan);
-	AosiPredicate *predicate =
-		aosi_predicate_make(node->ss_currentRelation, plan->scanrelid, quals, &node->ps);
-
-	if (interception->deleter != NULL)
-		has_rows = delete_proved(interception->deleter, node->ss_currentRelation, predicate);
-	interception->deleter = NULL;
 	if (IsA(node, SeqScanState))
-		narrow(node, quals != NIL ? predicate : NULL);
+	{
+		narrow(node);
+		if (deleter != NULL)
+			delete_proved(deleter, aosi_row_scan_open((AosiRowScan *) node->ss_currentScanDesc,
+													  estate->es_snapshot));
+	}
+	else
+		has_rows = delete_before_lookups(deleter, node);
+	interception->deleter = NULL;
 	MemoryContextSwitchTo(caller);
 	return has_rows;
 }

@@ -69,6 +69,9 @@ aosi_is_time_dimension(AosiFamily family, const AosiRule *rule)
 /* Prepares stored dimensions for use, in the current memory context.  No bytes means none. */
 extern AosiDimensions *aosi_dimensions_open(Relation relation, const uint8 *stored, int size);
 
+/* Those of the table's file, or if it was never written those that it will get. */
+extern AosiDimensions *aosi_dimensions_of_file(Relation relation);
+
 /* Appends a row's key.  Runs for each row written, and leaks into the current memory context. */
 extern void aosi_dimensions_key(AosiDimensions *dimensions, const Datum *values, const bool *isnull,
 								StringInfo key);

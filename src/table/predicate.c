@@ -216,12 +216,6 @@ match_clause(const Subject *subject, const AosiClause *clause)
 	return result;
 }
 
-void
-aosi_predicate_exclude_proved(AosiPredicate *predicate)
-{
-	predicate->excludes_proved = true;
-}
-
 AosiMatch
 aosi_predicate_match(const AosiPredicate *predicate, const AosiDimensions *dimensions,
 					 const uint8 *key, int key_size, const AosiZones *zones)
@@ -235,9 +229,6 @@ aosi_predicate_match(const AosiPredicate *predicate, const AosiDimensions *dimen
 	aosi_key_split(dimensions, key, key_size, subject.parts);
 
 	AosiMatch match = match_clause(&subject, predicate->root);
-
-	if (match == AOSI_MATCH_ALL && zones == NULL && predicate->excludes_proved)
-		return AOSI_MATCH_NONE;
 
 	/* A sieve may have to load its column, so all the bounds have their say first. */
 	if (match != AOSI_MATCH_SOME || !predicate->lists_values || zones == NULL ||

@@ -43,9 +43,6 @@ typedef struct AosiZones
 extern AosiPredicate *aosi_predicate_make(Relation relation, Index varno, List *quals,
 										  PlanState *parent);
 
-/* From now on a partition whose key alone gives AOSI_MATCH_ALL gives AOSI_MATCH_NONE. */
-extern void aosi_predicate_exclude_proved(AosiPredicate *predicate);
-
 /* For the rows of a partition, or with `zones` for those of one of its segments. */
 extern AosiMatch aosi_predicate_match(const AosiPredicate *predicate,
 									  const AosiDimensions *dimensions, const uint8 *key,

@@ -70,7 +70,6 @@ struct AosiPredicate
 {
 	MemoryContext context;
 	AosiClause *root;
-	bool excludes_proved;
 	bool lists_values; /* some test has `values` */
 };
 

@@ -21,6 +21,7 @@ typedef struct Chosen
 	const AosiPartitionKey *key;
 	AosiMatch match;
 	int end_piece;
+	bool partly_matches; /* bounds do not prove the predicate for all of its pieces */
 } Chosen;
 
 typedef struct Planner
@@ -189,7 +190,7 @@ match_segment(AosiScan *scan, const AosiPredicate *predicate, const AosiDimensio
 
 static void
 skip_segments(AosiScan *scan, const AosiPredicate *predicate, const AosiDimensions *dimensions,
-			  const Chosen *chosen)
+			  Chosen *chosen)
 {
 	int kept = 0;
 
@@ -206,6 +207,8 @@ skip_segments(AosiScan *scan, const AosiPredicate *predicate, const AosiDimensio
 		scan->segments += piece->segment != NULL;
 		scan->segments_skipped += match == AOSI_MATCH_NONE;
 		scan->pieces[i].all_match = match == AOSI_MATCH_ALL;
+		scan->pieces[i].source->partly_matches = &chosen->partly_matches;
+		chosen->partly_matches |= match != AOSI_MATCH_ALL;
 		if (match != AOSI_MATCH_NONE)
 			scan->pieces[kept++] = scan->pieces[i];
 	}
@@ -284,6 +287,41 @@ aosi_scan_end(AosiScan *scan)
 	for (int i = 0; i < scan->piece_count; i++)
 		aosi_scan_release(scan, i);
 	MemoryContextDelete(scan->private->context);
+}
+
+static bool
+is_of_whole_partition(const AosiScanPiece *piece)
+{
+	return piece->source->partly_matches == NULL || !*piece->source->partly_matches;
+}
+
+uint64 *
+aosi_scan_whole_partitions(const AosiScan *scan, uint32 *count)
+{
+	uint64 *ids = palloc(scan->piece_count * sizeof(uint64));
+
+	*count = 0;
+	for (int i = 0; i < scan->piece_count; i++)
+	{
+		uint64 id = scan->pieces[i].source->piece.partition;
+
+		if (is_of_whole_partition(&scan->pieces[i]) && (*count == 0 || ids[*count - 1] != id))
+			ids[(*count)++] = id;
+	}
+	return ids;
+}
+
+void
+aosi_scan_drop_whole_partitions(AosiScan *scan)
+{
+	int kept = 0;
+
+	for (int i = 0; i < scan->piece_count; i++)
+	{
+		if (!is_of_whole_partition(&scan->pieces[i]))
+			scan->pieces[kept++] = scan->pieces[i];
+	}
+	scan->piece_count = kept;
 }
 
 void

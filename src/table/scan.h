@@ -63,6 +63,13 @@ extern AosiScan *aosi_scan_begin(Relation relation, Snapshot snapshot,
 extern void aosi_scan_end(AosiScan *scan);
 
 /*
+ * The partitions, in ascending order, all of whose visible rows are proved to
+ * match.  Their pieces can be taken off the list before any is read.
+ */
+extern uint64 *aosi_scan_whole_partitions(const AosiScan *scan, uint32 *count);
+extern void aosi_scan_drop_whole_partitions(AosiScan *scan);
+
+/*
  * Pins a column of a piece, loading it if need be, until the piece is
  * released.  Its type is aosi_attribute_type() of the column, and a column
  * added later than the rows comes as its default.  Asking again is cheap.

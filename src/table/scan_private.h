@@ -14,6 +14,7 @@ typedef struct AosiPieceSource
 	uint32 id_count;
 	bool is_frozen;
 	bool has_markers;
+	const bool *partly_matches; /* its partition; NULL without a predicate */
 
 	/* While it is being read. */
 	AosiColumn *columns;

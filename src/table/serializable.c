@@ -104,18 +104,13 @@ aosi_serializable_scanned(Relation relation, Snapshot snapshot, const AosiPredic
 static bool
 begin_write(Write *write, Relation relation)
 {
-	AosiMeta meta;
-
 	if (!IsolationIsSerializable())
 		return false;
 	write->relation = relation;
 	write->caller = MemoryContextSwitchTo(
 		AllocSetContextCreate(CurrentMemoryContext, "aosi conflicts", ALLOCSET_DEFAULT_SIZES));
 	write->reads = aosi_reads_of(relation);
-	write->dimensions = NULL;
-	if (write->reads != NIL && aosi_meta_read(relation, &meta))
-		write->dimensions =
-			aosi_dimensions_open(relation, meta.dimensions, (int) meta.dimensions_size);
+	write->dimensions = write->reads != NIL ? aosi_dimensions_of_file(relation) : NULL;
 	return true;
 }
 
