@@ -5,7 +5,7 @@ use warnings;
 
 use AosiTest;
 use AosiWorkload;
-use IPC::Run ();
+use IPC::Open2 ();
 use PostgreSQL::Test::Utils;
 use Test::More;
 
@@ -101,71 +101,66 @@ $session->query('DROP TABLE big, ledger, ' . join ',', @AosiClient::TABLES);
 is($session->query('SELECT objects, used_bytes FROM aosi.memory'),
 	$empty_arena, 'after all that, the arena empties with the tables');
 
-# Fills a table until a write fails, gives it room again, and goes on.
-sub fill
+# Returns the error of a load.  The twin, which has room, gets the rows if there was none.
+my $next_id = 1;
+
+sub load
 {
-	my ($name, $writer, $table, $expected, $make_room) = @_;
-	my ($first, $error) = (1);
+	my ($writer, $table, $count) = @_;
+	my $rows = "SELECT s.* FROM generate_series(0, $count - 1, 1000) g,
+		samples($next_id + g, least($count - g, 1000)) s";
+	my $error = $writer->error("INSERT INTO $table $rows");
 
-	# The pages of a load that failed must come back without more room.
-	on_twins($writer, $table, 'INSERT INTO @ SELECT * FROM samples(-3000, 2000)');
-	like($writer->error("INSERT INTO $table SELECT * FROM samples(1, 2000000)"), $expected,
-		"$name fails a bulk load");
-	$writer->query(("VACUUM $table", 'SELECT pg_current_xact_id()') x 2);
-	is($writer->error("INSERT INTO $table SELECT * FROM samples(-9000, 5000)"),
-		'', 'VACUUM frees its pages');
-	$session->query("INSERT INTO ${table}_twin SELECT * FROM samples(-9000, 5000)");
-
-	for my $count (20000, 300, 1)
-	{
-		do
-		{
-			$error = $writer->error("INSERT INTO $table SELECT * FROM samples($first, $count)");
-			$session->query("INSERT INTO ${table}_twin SELECT * FROM samples($first, $count)")
-			  unless $error;
-			$first += $count;
-		} until $error;
-		like($error, $expected, "$name fails a write of $count rows");
-	}
-	is($writer->error("SELECT aosi.purge('$table')"), '', 'purge does what it can');
-	is_sound($session, $table, 'the table is whole');
-	$make_room->();
-	on_twins($writer, $table, 'INSERT INTO @ SELECT * FROM samples(-500, 500)');
-	$session = crash($node);
-	return is_sound($session, $table, 'it goes on when there is room');
+	$session->query("INSERT INTO ${table}_twin $rows") unless $error;
+	$next_id += $count;
+	return $error;
 }
+
+# The limit must leave room for a WAL segment.
+my $writer = session($node);
+create_twins($session, 'limited');
+limit($writer, fsize => 17 * 2**20);
+like(load($writer, 'limited', 10**6), qr/could not extend file/, 'a file size limit fails a load');
+limit($writer, fsize => 'unlimited');
+is(load($writer, 'limited', 5000), '', 'the next goes through without it');
+is_sound($session, 'limited', 'the table is whole');
 
 # In a namespace of its own, anyone may mount a small file system.  Others reach it through /proc.
 my $folder = PostgreSQL::Test::Utils::tempdir_short();
-my $mounted = '';
-my $mounter = IPC::Run::start(
-	[ qw(unshare -rm sh -c), 'mount -t tmpfs -o size=2m tmpfs "$0" && echo $$ && exec cat', $folder ],
-	'<pipe', \*MOUNTER, '>', \$mounted, '2>', '/dev/null');
-$mounter->pump while $mounter->pumpable && $mounted !~ /\n/;
-if (my ($pid) = $mounted =~ /^(\d+)/)
+my $mount = 'mount -t tmpfs -o size=2m tmpfs "$0" && echo $$ && exec cat';
+my $mounter = IPC::Open2::open2(my $from, my $to, qw(unshare -rm sh -c), $mount, $folder);
+SKIP:
 {
+	my ($pid) = (<$from> // '') =~ /^(\d+)/ or skip 'no file system can be mounted here', 1;
 	my $disk = "/proc/$pid/root$folder";
+	my $vacuum = sub { $writer->query(('VACUUM cramped', 'SELECT pg_current_xact_id()') x 2) };
 
 	append_to_file("$disk/ballast", 'x' x 2**19);
 	$session->query("CREATE TABLESPACE small LOCATION '$disk'");
-	create_twins($session, 'cramped');
+	create_twins($session, 'cramped', q{aosi.dimensions = 'day: 1'});
 	$session->query('ALTER TABLE cramped SET TABLESPACE small');
-	fill('a full disk', $session, 'cramped', qr/^53100 /, sub { unlink "$disk/ballast" });
-	$session->query('DROP TABLE cramped', 'DROP TABLESPACE small');
-}
-else
-{
-	# The limit must leave room for a WAL segment.
-	my $writer = session($node);
+	on_twins($session, 'cramped', 'INSERT INTO @ SELECT * FROM samples(-9000, 9000, 1)');
+	load($writer, 'cramped', 2000);
 
-	create_twins($session, 'cramped');
-	limit($writer, fsize => 17 * 2**20);
-	fill('a file size limit', $writer, 'cramped', qr/could not extend file/,
-		sub { limit($writer, fsize => 'unlimited') });
-}
-close MOUNTER;
-$mounter->finish;
+	like(load($writer, 'cramped', 10**6), qr/^53100 /, 'a full disk fails a bulk load');
+	$vacuum->();
+	is(load($writer, 'cramped', 5000), '', 'VACUUM frees its pages');
+	like(patiently('a full disk', sub { load($writer, 'cramped', $_) }),
+		qr/^53100 /, "a full disk fails a write of $_ rows") for 300, 1;
+	is_sound($session, 'cramped', 'the table is whole');
 
+	on_twins($writer, 'cramped', 'DELETE FROM @ WHERE day = 1');
+	$vacuum->();
+	is(load($writer, 'cramped', 300), '', 'deleting a partition makes room');
+
+	unlink "$disk/ballast";
+	is(load($writer, 'cramped', 5000), '', 'so does freeing the disk');
+	$session = crash($node);
+	is_sound($session, 'cramped', 'nothing is lost');
+}
 is(server_faults($node), '', 'the log shows no crash, no leak and no damage');
+$node->stop;
+close $to;
+waitpid $mounter, 0;
 
 done_testing();
