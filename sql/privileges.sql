@@ -17,6 +17,11 @@ GRANT ALL ON readable, by_policy TO regress_aosi_user;
 GRANT SELECT (n), DELETE ON by_column TO regress_aosi_user;
 ALTER TABLE by_policy ENABLE ROW LEVEL SECURITY;
 CREATE POLICY first ON by_policy USING (n = 1);
+CREATE TABLE owners (n int PRIMARY KEY);
+INSERT INTO owners VALUES (1), (2);
+ALTER TABLE closed ADD FOREIGN KEY (n) REFERENCES owners ON DELETE CASCADE;
+CREATE VIEW window_on AS SELECT n FROM closed;
+GRANT ALL ON owners, window_on TO regress_aosi_user;
 SELECT table_name, key FROM aosi.partitions ORDER BY table_name::text;
 SELECT rows_sealed FROM aosi.purge('by_column');
 
@@ -31,6 +36,17 @@ UNION ALL SELECT FROM aosi.column_figures('closed');
 SELECT aosi.epochs('closed');
 DELETE FROM by_column WHERE n = 1;
 DELETE FROM by_policy;
+DELETE FROM window_on WHERE n = 1;
+DELETE FROM owners WHERE n = 1;
+CREATE FUNCTION pg_temp.plan_tells(query text) RETURNS boolean LANGUAGE plpgsql AS $$
+DECLARE plan text;
+BEGIN
+    EXECUTE 'EXPLAIN (ANALYZE, VERBOSE, FORMAT json) ' || query INTO plan;
+    RETURN plan ~ 'hush';
+END $$;
+SELECT query, pg_temp.plan_tells(query) FROM (VALUES ('SELECT count(*) FROM window_on'), ('SELECT n FROM by_column'),
+    ('SELECT max(secret) FROM by_policy WHERE secret > ''a'''), ('DELETE FROM by_column'),
+    ('SELECT FROM readable WHERE secret = ''hush''')) v (query);
 SELECT aosi.purge('readable');
 SELECT aosi.prewarm('readable');
 SELECT aosi.verify('readable');

@@ -126,3 +126,20 @@ SELECT k, (SELECT count(*) FROM (SELECT md5(n::text) FROM t WHERE n % 7 = 0 OFFS
 FROM (VALUES ('4'), ('c')) v (k);
 SELECT digest('SELECT a.n, b.day FROM t a JOIN t b ON a.n = b.n + 1');
 COMMIT;
+RESET ALL;
+
+-- A cursor outlives the savepoint in which it was first read, and an error there.
+BEGIN;
+DECLARE rows CURSOR FOR SELECT day FROM t WHERE day = 20 AND n > 50;
+DECLARE groups CURSOR FOR SELECT count(*) FROM t WHERE day BETWEEN 20 AND 23 GROUP BY day;
+SAVEPOINT s;
+FETCH rows;
+FETCH groups;
+DELETE FROM t WHERE day = 20;
+SELECT sum(1 / (n - 29999)) FROM t;
+ROLLBACK TO s;
+CALL purge('t');
+MOVE 700 FROM rows;
+FETCH rows;
+FETCH ALL FROM groups;
+COMMIT;

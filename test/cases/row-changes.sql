@@ -85,3 +85,16 @@ SELECT * FROM twins ORDER BY n;
 VACUUM FULL stock;
 TABLE state;
 CALL verify('stock');
+
+-- No expression is evaluated on a row that is gone, and purge may run in the middle of a statement.
+CREATE TABLE texts (s text, n int) USING :am;
+CALL set_options('texts', 'aosi.append_only = off');
+INSERT INTO texts SELECT (n % 5)::text, n FROM generate_series(1, 9000) n UNION ALL SELECT 'junk', 0;
+DELETE FROM texts WHERE n = 0;
+BEGIN; INSERT INTO texts VALUES ('more junk', 0); ROLLBACK;
+SELECT s::int, sum(9000 / n), max(s) FROM texts WHERE s::int > 1 AND 1 / n >= 0 GROUP BY 1 ORDER BY 1;
+CREATE FUNCTION purged(n int) RETURNS int LANGUAGE plpgsql AS $$ BEGIN CALL purge('texts'); RETURN n; END $$;
+INSERT INTO texts SELECT s, purged(-n) FROM texts WHERE n % 2000 = 0;
+UPDATE texts SET n = purged(n + 1) WHERE n % 2000 = 0;
+DELETE FROM texts WHERE CASE WHEN n % 3000 = 1 THEN purged(n) > 0 END;
+SELECT count(*), sum(n) FROM texts;

@@ -1,11 +1,11 @@
-# Clients fight over a few rows while purge runs, and the sums and constraints hold throughout.
+# Clients fight over a few rows while purge and rebuilds run, and sums and constraints hold.
 use strict;
 use warnings;
 use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-my $transactions = $ENV{TRANSACTIONS} // 500;
+my $transactions = $ENV{TRANSACTIONS} // 400;
 my $seed = $ENV{SEED} // 1;
 
 my $node = PostgreSQL::Test::Cluster->new('contention');
@@ -79,6 +79,15 @@ my %scripts = (
 		WITH j AS (INSERT INTO jobs DEFAULT VALUES) INSERT INTO ledger VALUES ('queued');
 		WITH j AS (DELETE FROM jobs WHERE id = (SELECT id FROM jobs LIMIT 1 FOR UPDATE SKIP LOCKED) RETURNING id)
 		INSERT INTO done TABLE j;},
+	maintain => q{
+		\if :client_id = 0 and :a = 1
+			REINDEX INDEX CONCURRENTLY stream_pkey;
+			REINDEX INDEX CONCURRENTLY accounts_pkey;
+			SELECT bt_index_check('stream_pkey', true), bt_index_check('accounts_pkey', true);
+		\elif :client_id = 1 and :a = 1
+			VACUUM counters, parents;
+			VACUUM FULL jobs;
+		\endif},
 	audit => q{
 		BEGIN ISOLATION LEVEL REPEATABLE READ;
 		CALL audit();
