@@ -1,4 +1,4 @@
-// An SVG chart of times: a line for each query, a mark for each engine, on a logarithmic axis.
+// SVG charts.
 import { figure } from './format.js';
 
 const WIDTH = 760;
@@ -14,10 +14,25 @@ const MARKS = [
 	(x, y) => `<rect x="${x - 4}" y="${y - 4}" width="8" height="8" fill="#888"/>`,
 ];
 
+function colour(series) {
+	if (series.startsWith('aosi')) return '#0072b2';
+	return series === 'DuckDB' ? '#e69f00' : '#888';
+}
+
 function text(x, y, anchor, content) {
 	return `<text x="${x}" y="${y}" text-anchor="${anchor}">${content}</text>`;
 }
 
+function svg(title, height, parts) {
+	return `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${WIDTH} ${height}" width="${WIDTH}" font-family="sans-serif" font-size="12">
+<rect width="100%" height="100%" fill="#fff"/>
+<text x="${LEFT}" y="22" font-size="15" font-weight="bold">${title}</text>
+${parts.join('\n')}
+</svg>
+`;
+}
+
+// A line for each query, a mark for each engine, on a logarithmic axis.
 // Results are { label, ms: { SERIES: time } }.
 export function timesChart(title, results) {
 	const series = Object.keys(results[0].ms);
@@ -27,7 +42,7 @@ export function timesChart(title, results) {
 	const x = (ms) =>
 		Math.round(LEFT + ((Math.log10(ms) - low) / (high - low)) * (WIDTH - LEFT - RIGHT));
 	const bottom = TOP + results.length * LINE;
-	const parts = [`<text x="${LEFT}" y="22" font-size="15" font-weight="bold">${title}</text>`];
+	const parts = [];
 
 	series.forEach((name, i) => {
 		parts.push(MARKS[i](LEFT + 6 + i * 100, 42), text(LEFT + 18 + i * 100, 46, 'start', name));
@@ -47,9 +62,57 @@ export function timesChart(title, results) {
 		);
 		parts.push(...series.map((name, i) => MARKS[i](x(ms[name]), y)).reverse());
 	});
-	return `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${WIDTH} ${bottom + 28}" width="${WIDTH}" font-family="sans-serif" font-size="12">
-<rect width="100%" height="100%" fill="#fff"/>
-${parts.join('\n')}
-</svg>
-`;
+	return svg(title, bottom + 28, parts);
+}
+
+// A group of bars for each of `groups`, which are { label, values: { SERIES: value } }.  Each group
+// has a scale of its own.
+export function barsChart(title, groups) {
+	const parts = [];
+	let y = 32;
+	for (const { label, values } of groups) {
+		const scale = (WIDTH - LEFT - 3 * RIGHT) / Math.max(...Object.values(values));
+		y += LINE;
+		parts.push(text(LEFT, y, 'start', label));
+		for (const [name, value] of Object.entries(values)) {
+			const width = Math.max(1, Math.round(value * scale));
+			y += LINE;
+			parts.push(
+				text(LEFT - 8, y, 'end', name),
+				`<rect x="${LEFT}" y="${y - 12}" width="${width}" height="15" fill="${colour(name)}"/>`,
+				text(LEFT + width + 6, y, 'start', figure(value)),
+			);
+		}
+		y += 10;
+	}
+	return svg(title, y + 6, parts);
+}
+
+// Bytes over time, on a logarithmic axis.  Series are { NAME: [[seconds, bytes], ...] }.
+export function bytesChart(title, series) {
+	const units = ['1 byte', '1 kB', '1 MB', '1 GB', '1 TB'];
+	const points = Object.values(series).flat();
+	const end = Math.ceil(Math.max(...points.map(([seconds]) => seconds)));
+	const high = Math.ceil(Math.log10(Math.max(...points.map(([, bytes]) => bytes))));
+	const bottom = 280;
+	const x = (seconds) => Math.round(LEFT + (seconds / end) * (WIDTH - LEFT - RIGHT));
+	const y = (bytes) => Math.round(bottom - (Math.log10(bytes || 1) / high) * (bottom - TOP));
+	const parts = [0, end / 2, end].map((at) => text(x(at), bottom + 16, 'middle', `${at} s`));
+
+	for (let power = 0; power <= high; power += 3) {
+		parts.push(
+			`<path d="M${LEFT} ${y(10 ** power)}H${WIDTH - RIGHT}" stroke="#ccc"/>`,
+			text(LEFT - 8, y(10 ** power) + 4, 'end', units[power / 3]),
+		);
+	}
+	Object.entries(series).forEach(([name, line], i) => {
+		const path = line.map(([seconds, bytes]) => `${x(seconds)} ${y(bytes)}`).join('L');
+		const style = `fill="none" stroke="${colour(name)}" stroke-width="2" stroke-dasharray="${i * 4}"`;
+		parts.push(
+			`<path d="M${path}" ${style}/>`,
+			`<path d="M${LEFT + i * 200} 42h24" ${style}/>`,
+			text(LEFT + 30 + i * 200, 46, 'start', name),
+		);
+	});
+	return svg(title, bottom + 28, parts);
 }

@@ -96,7 +96,7 @@ export class Server {
 	}
 
 	// The server's user may be unable to reach the cache, so the file gets a name in its own folder.
-	async #copyFrom(connection, table, csv) {
+	async copyFrom(connection, table, csv) {
 		const file = path.join(this.folder, path.basename(csv));
 		fs.rmSync(file, { force: true });
 		try {
@@ -122,7 +122,7 @@ export class Server {
 			for (const [table, csv] of Object.entries(csvs)) {
 				const options = method === 'aosi' ? `WITH (aosi.dimensions = '${DIMENSIONS[table]}')` : '';
 				await connection.query(`${SCHEMA[table]} USING ${method} ${options}`);
-				const ms = await this.#copyFrom(connection, table, csv);
+				const ms = await this.copyFrom(connection, table, csv);
 				await connection.query(`VACUUM ANALYZE ${table}`);
 				loads[table] = {
 					ms,

@@ -1,0 +1,48 @@
+// What SERIALIZABLE costs a scan, and how often it fails transactions that do not conflict.
+import { figure, summary, table, timesTable } from '../lib/format.js';
+import { compareVariants, withSettings } from '../lib/variants.js';
+import { day, pgbench, queriesNamed, SECONDS } from '../lib/writing.js';
+
+// Sums one of the first 15 days, and adds a row to one of the others.
+const MIX = `\\set read random(0, 14)
+	\\set written random(15, 29)
+	BEGIN ISOLATION LEVEL SERIALIZABLE;
+	SELECT sum(bytes) FROM events WHERE ts >= ${day(':read')} AND ts < ${day(':read + 1')};
+	INSERT INTO events (ts, bytes) VALUES (${day(':written')}, 1);
+	COMMIT;`;
+
+export default async function report(lab) {
+	const level = (name) => withSettings(lab, { default_transaction_isolation: name });
+	const levels = {
+		'repeatable read': level('repeatable read'),
+		serializable: level('serializable'),
+	};
+	const results = await compareVariants(
+		lab,
+		levels,
+		queriesNamed('e01', 'e02', 'e03', 'e04', 'e05', 'e06', 'e10', 'e14'),
+	);
+
+	const lines = [];
+	const mix = async (label, method) => {
+		await lab.load(method);
+		const { rate, done, failed } = await pgbench(lab, method, MIX, `-c 4 -T ${SECONDS}`);
+		lines.push([
+			label,
+			figure(rate),
+			String(failed),
+			`${((100 * failed) / (done + failed)).toFixed(1)}%`,
+		]);
+	};
+	await mix('aosi', 'aosi');
+	await mix('heap', 'heap');
+	await lab.session('heap', {}, (heap) => heap.query('CREATE INDEX ON events (ts)'));
+	await mix('heap with an index on ts', 'heap');
+	return {
+		paragraphs: [
+			timesTable(results, [['serializable', 'repeatable read']]),
+			summary(results, 'serializable', 'repeatable read'),
+			table(['Range scans with writes elsewhere', 'Commits a second', 'Failures', 'Share'], lines),
+		],
+	};
+}

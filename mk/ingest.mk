@@ -1,0 +1,6 @@
+INGEST_REPORTS = load transactions batches epochs isolation dashboard delete lookup changes serializable
+
+# One after another, even under -j.
+.PHONY: bench-ingest
+bench-ingest: ## run the reports on loading and changing tables, for docs/loading.md
+	+@for report in $(INGEST_REPORTS); do $(SUBMAKE) bench-$$report || exit; done
