@@ -4,20 +4,16 @@
 #include "access/xact.h"
 #include "common/pg_prng.h"
 #include "miscadmin.h"
-#include "port/pg_crc32c.h"
 
+#include "storage/crc.h"
 #include "storage/page.h"
 
 static uint32
 page_checksum(Page page)
 {
 	const char *from = (const char *) &aosi_page_header(page)->next;
-	pg_crc32c crc;
 
-	INIT_CRC32C(crc);
-	COMP_CRC32C(crc, from, (const char *) page + ((PageHeader) page)->pd_lower - from);
-	FIN_CRC32C(crc);
-	return crc;
+	return aosi_crc32c(from, (const char *) page + ((PageHeader) page)->pd_lower - from);
 }
 
 void

@@ -6,8 +6,8 @@
 #include "table/buffer.h"
 #include "vector/row.h"
 
-/* Roughly what a buffer costs before it holds a row. */
-#define BUFFER_OVERHEAD 384
+/* Memory is counted by the block, so blocks are small. */
+#define MAX_BLOCK_BYTES ((Size) 1024 * 1024)
 
 typedef struct Key
 {
@@ -44,19 +44,22 @@ same_key(Key a, Key b)
 
 Size aosi_buffered_bytes;
 
-/* A refund wraps around. */
+/* Asks the context, since what a grown buffer leaves behind takes memory too. */
 static void
-charge(AosiBuffers *buffers, Size bytes)
+recount(AosiBuffers *buffers)
 {
-	buffers->bytes += bytes;
-	aosi_buffered_bytes += bytes;
+	Size bytes = MemoryContextMemAllocated(buffers->context, false) - buffers->detached_bytes;
+
+	aosi_buffered_bytes += bytes - buffers->bytes;
+	buffers->bytes = bytes;
 }
 
 void
 aosi_buffers_init(AosiBuffers *buffers)
 {
-	*buffers = (AosiBuffers){
-		AllocSetContextCreate(CurrentMemoryContext, "aosi buffers", ALLOCSET_DEFAULT_SIZES)};
+	*buffers = (AosiBuffers){AllocSetContextCreate(CurrentMemoryContext, "aosi buffers",
+												   ALLOCSET_DEFAULT_MINSIZE,
+												   ALLOCSET_DEFAULT_INITSIZE, MAX_BLOCK_BYTES)};
 }
 
 void
@@ -107,17 +110,16 @@ aosi_buffer_for_key(AosiBuffers *buffers, const uint8 *key, uint32 size)
 	buffer->batch.key_size = size;
 	if (buffers->by_key != NULL)
 		remember(buffers->by_key, buffer);
-	charge(buffers, BUFFER_OVERHEAD + (Size) size * 2);
 	return buffers->last = buffer;
 }
 
 static void *
-grow(AosiBuffers *buffers, const void *memory, Size old_size, Size size)
+grow(AosiBuffers *buffers, const void *memory, Size size)
 {
 	void *larger = memory != NULL ? repalloc_huge(unconstify(void *, memory), size)
 								  : MemoryContextAllocHuge(buffers->context, size);
 
-	charge(buffers, size - old_size);
+	recount(buffers);
 	return larger;
 }
 
@@ -133,23 +135,21 @@ make_room(AosiBuffers *buffers, AosiBuffer *buffer, Size size, bool with_tid)
 		Size needed = batch->size + size;
 		Size capacity = Max(needed, Min(pg_nextpower2_size_t(needed | 1), AOSI_SEGMENT_BYTES));
 
-		batch->bytes = grow(buffers, batch->bytes, buffer->capacity, capacity);
+		batch->bytes = grow(buffers, batch->bytes, capacity);
 		buffer->capacity = capacity;
 	}
 	if (batch->run_count == buffer->run_capacity)
 	{
 		uint32 capacity = Max(2, buffer->run_capacity * 2);
 
-		batch->runs = grow(buffers, batch->runs, buffer->run_capacity * sizeof(AosiBatchRun),
-						   capacity * sizeof(AosiBatchRun));
+		batch->runs = grow(buffers, batch->runs, capacity * sizeof(AosiBatchRun));
 		buffer->run_capacity = capacity;
 	}
 	if (with_tid && batch->rows == buffer->tid_capacity)
 	{
 		uint32 capacity = Max(2, buffer->tid_capacity * 2);
 
-		buffer->tids = grow(buffers, buffer->tids, buffer->tid_capacity * sizeof(ItemPointer),
-							capacity * sizeof(ItemPointer));
+		buffer->tids = grow(buffers, buffer->tids, capacity * sizeof(ItemPointer));
 		buffer->tid_capacity = capacity;
 	}
 	if (!buffer->listed)
@@ -241,15 +241,18 @@ aosi_buffer_detach(AosiBuffers *buffers, AosiBuffer *buffer)
 {
 	AosiBatch batch = buffer->batch;
 
-	charge(buffers, 0 - (buffer->capacity + buffer->run_capacity * sizeof(AosiBatchRun)));
+	buffers->detached_bytes = buffer->capacity;
+	recount(buffers);
 	buffer->batch = (AosiBatch){.key = batch.key, .key_size = batch.key_size};
 	buffer->capacity = buffer->run_capacity = 0;
 	return batch;
 }
 
 void
-aosi_buffer_free_detached(AosiBatch *batch)
+aosi_buffer_free_detached(AosiBuffers *buffers, AosiBatch *batch)
 {
 	pfree(unconstify(uint8 *, batch->bytes));
 	pfree(batch->runs);
+	buffers->detached_bytes = 0;
+	recount(buffers);
 }

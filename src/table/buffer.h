@@ -27,6 +27,7 @@ typedef struct AosiBuffers
 	AosiBuffer *last;           /* the one asked for last */
 	List *filled;               /* those that may hold rows, in the order of their first */
 	Size bytes;
+	Size detached_bytes;
 } AosiBuffers;
 
 /* The sum of `bytes` in this backend. */
@@ -51,8 +52,9 @@ extern void aosi_buffers_note_flushed(AosiBuffers *buffers);
 /* The one with the most bytes of rows, other than `last`.  May be NULL. */
 extern AosiBuffer *aosi_buffers_largest_idle(const AosiBuffers *buffers);
 
-/* Takes a buffer's batch with its memory, which then no longer counts in `bytes`. */
+/* Takes a buffer's batch with its memory, which then no longer counts in `bytes`.  One at a time.
+ */
 extern AosiBatch aosi_buffer_detach(AosiBuffers *buffers, AosiBuffer *buffer);
-extern void aosi_buffer_free_detached(AosiBatch *batch);
+extern void aosi_buffer_free_detached(AosiBuffers *buffers, AosiBatch *batch);
 
 #endif

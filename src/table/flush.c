@@ -36,6 +36,43 @@ becomes_segment(const AosiBatch *batch, bool bulk)
 		   batch->size >= SEGMENT_WORTHY_BYTES;
 }
 
+typedef struct Addition
+{
+	uint64 order;
+	const AosiBatch *batch;
+	const AosiSegment *segment;
+} Addition;
+
+#define ST_SORT sort_additions
+#define ST_ELEMENT_TYPE Addition
+#define ST_COMPARE(a, b) (((a)->order > (b)->order) - ((a)->order < (b)->order))
+#define ST_SCOPE static
+#define ST_DEFINE
+#include "lib/sort_template.h"
+
+/* In the order of their partitions, in which scans and purge will come for the slices. */
+static void
+add_batches(AosiRecorder *recorder, AosiLayout layout, AosiBatch *const *batches, uint32 count,
+			const List *segments, bool bulk)
+{
+	Addition *additions = palloc(count * sizeof(Addition));
+	int segment = 0;
+
+	for (uint32 i = 0; i < count; i++)
+	{
+		const AosiBatch *batch = batches[i];
+		const AosiPartition *partition =
+			aosi_partition_by_key(recorder->directory, batch->key, batch->key_size);
+
+		additions[i] = (Addition){
+			partition != NULL ? partition->id : recorder->directory->counters.next_partition + i,
+			batch, becomes_segment(batch, bulk) ? list_nth(segments, segment++) : NULL};
+	}
+	sort_additions(additions, count);
+	for (uint32 i = 0; i < count; i++)
+		aosi_recorder_add_batch(recorder, layout, additions[i].batch, additions[i].segment);
+}
+
 /* Writes one record.  `set` has the segments of those batches that become one. */
 static void
 record_batches(Relation relation, AosiLayout layout, AosiBatch *const *batches, uint32 count,
@@ -44,7 +81,6 @@ record_batches(Relation relation, AosiLayout layout, AosiBatch *const *batches, 
 	AosiBatch *flushed = palloc(count * sizeof(AosiBatch));
 	AosiRecorder recorder;
 	uint64 log_bytes;
-	int segment = 0;
 
 	/*
 	 * Recovery learns which transaction ids are taken from the headers of WAL
@@ -61,10 +97,7 @@ record_batches(Relation relation, AosiLayout layout, AosiBatch *const *batches, 
 	aosi_stop_point("write-before-record");
 
 	aosi_recorder_open_for_batches(relation, &recorder, batches, count);
-	for (uint32 i = 0; i < count; i++)
-		aosi_recorder_add_batch(
-			&recorder, layout, batches[i],
-			becomes_segment(batches[i], bulk) ? list_nth(set.segments, segment++) : NULL);
+	add_batches(&recorder, layout, batches, count, set.segments, bulk);
 	log_bytes = aosi_recorder_close(&recorder);
 	for (uint32 i = 0; i < count; i++)
 	{

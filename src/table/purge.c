@@ -106,7 +106,7 @@ aosi_purge_hasten_reuse(const AosiPurge *purge)
 void
 aosi_purge_if_log_is_long(Relation relation, uint64 log_bytes)
 {
-	AosiPurge purge = {relation};
+	AosiPurge purge = {relation, .hurried = true};
 	MemoryContext context;
 	MemoryContext old;
 	AosiMeta meta;

@@ -16,6 +16,9 @@ typedef struct AosiPurge
 	/* Do all that can be done, where the worker would wait until it pays. */
 	bool thorough;
 
+	/* A writer waits for this round, so merging is left to the worker where it can be. */
+	bool hurried;
+
 	/* Fail with 55P03 as soon as someone waits for the table or the database. */
 	bool give_way;
 

@@ -20,8 +20,9 @@
 /* The worker rewrites a segment once this part of it is dead. */
 #define DEAD_SHARE 32
 
-/* A segment this small is merged with whatever follows it. */
+/* A segment this small is merged with whatever follows it; one this tiny, even in a hurry. */
 #define SMALL_ROWS 1024
+#define TINY_ROWS 256
 
 #define BYTES_PER_RECORD ((Size) 8 * 1024 * 1024)
 #define SWAPS_PER_RECORD 1024
@@ -68,6 +69,8 @@ should_merge(const AosiPurge *purge, const Group *left, const Group *right)
 	if (left->rows + right->rows > AOSI_SEGMENT_ROWS ||
 		left->bytes + right->bytes > AOSI_SEGMENT_BYTES)
 		return false;
+	if (purge->hurried)
+		return left->rewrite || left->rows < TINY_ROWS;
 	if (left->rewrite || left->rows < SMALL_ROWS || left->rows <= 2 * right->rows)
 		return true;
 	return purge->thorough && left->rows < AOSI_SEGMENT_ROWS / 2 &&

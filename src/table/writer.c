@@ -57,7 +57,7 @@ static void
 end_background(void)
 {
 	aosi_background_end();
-	aosi_buffer_free_detached(&background_batch);
+	aosi_buffer_free_detached(&background_writer->buffers, &background_batch);
 	background_writer = NULL;
 }
 
@@ -150,7 +150,7 @@ flush_buffer(Writer *writer, Relation relation, AosiBuffer *buffer)
 
 	AosiBatch empty = aosi_buffer_detach(&writer->buffers, buffer);
 
-	aosi_buffer_free_detached(&empty);
+	aosi_buffer_free_detached(&writer->buffers, &empty);
 }
 
 /* A file takes the table's dimensions at its first write, and keeps them. */
