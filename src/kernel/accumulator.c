@@ -565,7 +565,7 @@ aosi_accumulator_value(const AosiAccumulator *accumulator, const int64_t *state)
 	switch (accumulator->kind)
 	{
 		case AOSI_COUNT:
-			return (AosiScalar){.word = state[0]};
+			return (AosiScalar){.word = aosi_count_of(accumulator, state)};
 		case AOSI_SUM_INT:
 			value.word = sum->low;
 			value.number.value = (AosiInt128) sum_of(sum);

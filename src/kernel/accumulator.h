@@ -44,7 +44,17 @@ typedef struct AosiAccumulator
 	bool (*prefers)(void *order, int64_t symbol, int64_t other);
 	void *order;
 
-	int offset; /* among a group's states; the aggregation sets it */
+	bool has_filter;
+
+	/*
+	 * For a count of all rows: an accumulator that counts most of them anyway, or
+	 * 0 if there is none.  It is given relative to this one, as an index and as
+	 * an offset.  This one then counts only the rows that are NULL in that.
+	 */
+	int companion;
+	int companion_offset;
+
+	int offset; /* among a group's states; the aggregation sets it, and the companion */
 } AosiAccumulator;
 
 /* The states.  Each starts with how many values it has seen, or with whether it has seen any. */
@@ -125,6 +135,12 @@ extern void aosi_accumulator_combine(const AosiAccumulator *accumulator, AosiWor
 
 /* The count, sum, extreme or first value.  An integer sum is given as a word and as a number. */
 extern AosiScalar aosi_accumulator_value(const AosiAccumulator *accumulator, const int64_t *state);
+
+static inline int64_t
+aosi_count_of(const AosiAccumulator *accumulator, const int64_t *state)
+{
+	return state[0] + (accumulator->companion != 0 ? state[accumulator->companion_offset] : 0);
+}
 
 /* In samples.c. */
 extern void aosi_samples_add(AosiSamples *samples, int64_t value, int64_t weight, AosiPile *pile);

@@ -37,8 +37,11 @@ aosi_aggregate_worker(AosiAggregation *aggregation, const AosiWorker *worker)
 		ours->tallies = aosi_pile_zalloc(&pile, shape->accumulator_count * sizeof(AosiTally));
 		ours->has_many = aosi_pile_zalloc(&pile, shape->accumulator_count * sizeof(bool));
 		ours->samples.owner = aggregation->owner;
-		ours->buffers = aosi_block_alloc(aggregation->owner,
-										 (2 * shape->key_count + 2) * AOSI_LANES * sizeof(int64_t));
+		ours->buffers =
+			aosi_block_alloc(aggregation->owner,
+							 (2 * shape->key_count + 2 +
+							  (aggregation->deferred_words > 0 ? aggregation->deferred_words : 0)) *
+								 AOSI_LANES * sizeof(int64_t));
 		aggregation->workers[worker->index] = ours;
 	}
 	return ours;
@@ -150,34 +153,48 @@ feed_values(AosiGrouping *grouping, AosiWorker *worker, int64_t *rows, int count
 	return true;
 }
 
-/* `columns` are the set's keys, with room for one more. */
+int
+aosi_pack_columns(AosiFrame *frame, const AosiMask *live, const int64_t **columns, int count)
+{
+	_Alignas(64) uint32_t lanes[AOSI_LANES + 16];
+
+	if (frame->simd->count(live) == frame->batch.count)
+		return frame->batch.count;
+
+	int64_t *buffer = aosi_frame_buffers(frame, count);
+	int rows = frame->simd->positions(live, 0, lanes);
+
+	for (int k = 0; k < count; k++, buffer += AOSI_LANES)
+	{
+		frame->simd->gather(columns[k], sizeof(int64_t), lanes, rows, 0, 1, buffer);
+		columns[k] = buffer;
+	}
+	return rows;
+}
+
+/* NULL is left out, so as a value AOSI_NULL_WORD is just that. */
 static void
-collect_values(AosiValueSet *values, AosiFrame *frame, const int64_t **columns,
+collect_values(AosiValueSet *values, AosiFrame *frame, AosiKeyColumns set_keys,
 			   const AosiRegister *argument, const AosiMask *live)
 {
-	_Alignas(64) uint32_t offsets[AOSI_LANES + 16];
+	_Alignas(64) uint32_t offsets[AOSI_LANES];
 	AosiGrouping *grouping = &values->grouping;
-	const int64_t *packed[AOSI_MAX_KEYS];
+	size_t budget = aosi_table_budget(values->set->aggregation);
+	const int64_t *columns[AOSI_MAX_KEYS];
 	int keys = grouping->shape.keys;
-	int count = frame->simd->count(live);
 
-	/* NULL is left out, so AOSI_NULL_WORD is just a value. */
+	memcpy(columns, set_keys, (keys - 1) * sizeof(columns[0]));
 	columns[keys - 1] = argument->words;
-	if (count < frame->batch.count)
-	{
-		int64_t *buffer = aosi_frame_buffers(frame, keys);
 
-		frame->simd->positions(live, 0, offsets);
-		for (int k = 0; k < keys; k++, buffer += AOSI_LANES)
-		{
-			frame->simd->gather(columns[k], sizeof(int64_t), offsets, count, 0, 1, buffer);
-			packed[k] = buffer;
-		}
-		columns = packed;
+	int count = aosi_pack_columns(frame, live, columns, keys);
+
+	if (aosi_grouping_defers(grouping, frame->worker, budget))
+	{
+		aosi_grouping_defer(grouping, frame->worker, columns, count, budget);
+		return;
 	}
 
-	AosiKeyTable *table = aosi_grouping_reserve(grouping, frame->worker, count,
-												aosi_table_budget(values->set->aggregation));
+	AosiKeyTable *table = aosi_grouping_reserve(grouping, frame->worker, count, budget);
 
 	aosi_key_table_add(table, columns, count, offsets);
 	for (int i = 0; table->width > keys && i < count; i++)
@@ -215,6 +232,14 @@ feed_accumulator(AosiSet *set, int index, AosiFrame *frame, const AosiMask *acti
 	feed.batch = &frame->batch;
 	if (filter != NULL && !aosi_filter(frame, filter, &live))
 		return;
+	if (accumulator->companion != 0)
+	{
+		const AosiNode *counted = aggregation->inputs->arguments[index + accumulator->companion];
+
+		aosi_mask_and(&live, &live, &aosi_evaluate(frame, counted, active)->nulls);
+		if (!aosi_mask_any(&live))
+			return;
+	}
 	if (accumulator->kind == AOSI_FIRST &&
 		((set->keys >> accumulator->key & 1) == 0 || !keep_founders(frame, targets, &live)))
 		return;
@@ -279,11 +304,17 @@ consume(AosiSink *sink, AosiFrame *frame, AosiMorsel *morsel, const AosiMask *ac
 		for (uint64_t bits = set->keys; bits != 0; bits &= bits - 1)
 			columns[keys++] = all_keys[__builtin_ctzll(bits)];
 
-		Targets targets = find_groups(set, frame->worker, columns, frame->batch.count,
-									  (set->keys & varying) == 0, offsets);
+		bool is_deferred =
+			set->grouping.deferred_width > 0 &&
+			aosi_grouping_defers(&set->grouping, frame->worker, aosi_table_budget(aggregation)) &&
+			aosi_defer_batch(set, frame, active, columns);
+		Targets targets = is_deferred ? (Targets){.states = ours->buffers}
+									  : find_groups(set, frame->worker, columns, frame->batch.count,
+													(set->keys & varying) == 0, offsets);
 
 		for (int a = 0; a < shape->accumulator_count; a++)
-			feed_accumulator(set, a, frame, active, columns, &targets);
+			if (!is_deferred || shape->accumulators[a].is_distinct)
+				feed_accumulator(set, a, frame, active, columns, &targets);
 
 		/* Only now, since it adds to the table that `targets` points into. */
 		for (int a = 0; a < shape->accumulator_count; a++)
@@ -318,12 +349,6 @@ combine_weights(AosiGrouping *grouping, AosiWorker *worker, const int64_t *rows,
 	aosi_accumulator_combine(&weight, worker, rows + keys, keys + 1, count, into + keys, offsets);
 }
 
-static bool
-collects_values(const AosiAccumulator *accumulator)
-{
-	return accumulator->is_distinct || accumulator->kind == AOSI_QUANTILES;
-}
-
 static AosiGrouping
 make_grouping(const AosiAggregation *aggregation, int keys, int words, void *context)
 {
@@ -353,18 +378,22 @@ start_set(AosiAggregation *aggregation, AosiSet *set, uint64_t keys, const int64
 	set->grouping.shape.initial = initial;
 	set->grouping.combine = combine_states;
 	set->grouping.consume = aosi_output_groups;
+	set->grouping.apply = aosi_apply_deferred;
+	if (key_count > 0 && aggregation->deferred_words >= 0)
+		set->grouping.deferred_width = key_count + aggregation->deferred_words;
 	set->values = aosi_pile_zalloc(pile, shape->accumulator_count * sizeof(AosiValueSet));
 	for (int a = 0; a < shape->accumulator_count; a++)
 	{
 		AosiValueSet *values = &set->values[a];
 		bool has_weights = shape->accumulators[a].kind == AOSI_QUANTILES;
 
-		if (!collects_values(&shape->accumulators[a]))
+		if (!aosi_collects_values(&shape->accumulators[a]))
 			continue;
 		values->set = set;
 		values->accumulator = a;
 		values->grouping = make_grouping(aggregation, key_count + 1, has_weights, values);
 		values->grouping.combine = has_weights ? combine_weights : NULL;
+		values->grouping.deferred_width = has_weights ? 0 : key_count + 1;
 		values->grouping.consume = feed_values;
 	}
 
@@ -372,6 +401,30 @@ start_set(AosiAggregation *aggregation, AosiSet *set, uint64_t keys, const int64
 	if (keys == 0)
 		aosi_key_table_add(aosi_grouping_table(&set->grouping, &(AosiWorker){.index = 0}), NULL, 1,
 						   &(uint32_t){0});
+}
+
+static void
+choose_companion(const AosiAggregateShape *shape)
+{
+	AosiAccumulator *count = NULL;
+	AosiAccumulator *sum = NULL;
+
+	for (int a = shape->accumulator_count - 1; a >= 0; a--)
+	{
+		AosiAccumulator *each = &shape->accumulators[a];
+
+		if (each->has_filter || each->is_distinct)
+			continue;
+		if (each->kind == AOSI_COUNT)
+			count = each;
+		else if (each->kind == AOSI_SUM_INT || each->kind == AOSI_SUM_NUMBER ||
+				 each->kind == AOSI_SUM_REAL)
+			sum = each;
+	}
+	if (count == NULL || sum == NULL)
+		return;
+	count->companion = (int) (sum - count);
+	count->companion_offset = sum->offset - count->offset;
 }
 
 void
@@ -387,12 +440,17 @@ aosi_aggregation_start(AosiAggregation *aggregation)
 
 		accumulator->offset = aggregation->state_words;
 		aggregation->state_words += aosi_accumulator_words(accumulator);
-		aggregation->table_count += collects_values(accumulator) ? shape->set_count : 0;
+		aggregation->table_count += aosi_collects_values(accumulator) ? shape->set_count : 0;
 		reads_columns |= accumulator->kind != AOSI_COUNT || accumulator->is_distinct;
 	}
 	for (int s = 0; s < shape->set_count; s++)
 		aggregation->table_count += shape->sets[s] != 0;
 	aggregation->table_count += aggregation->table_count == 0;
+	if (shape->key_count > 0)
+		choose_companion(shape);
+	aggregation->deferred_words = aosi_deferred_words(shape);
+	aggregation->deferred_scales =
+		aosi_pile_zalloc(&pile, shape->accumulator_count * sizeof(atomic_int));
 
 	int64_t *initial = aosi_pile_zalloc(&pile, (aggregation->state_words + 1) * sizeof(int64_t));
 
@@ -443,7 +501,7 @@ aosi_aggregation_finish(AosiAggregation *aggregation)
 	{
 		if (sums_may_have_wrapped(aggregation, a))
 			return AOSI_HALT_NUMERIC;
-		for (int s = 0; s < shape->set_count && collects_values(&shape->accumulators[a]); s++)
+		for (int s = 0; s < shape->set_count && aosi_collects_values(&shape->accumulators[a]); s++)
 		{
 			bool is_done;
 			AosiHalt halt = aosi_grouping_drain(&aggregation->sets[s].values[a].grouping,

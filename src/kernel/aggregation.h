@@ -88,7 +88,9 @@ typedef struct AosiAggregation
 	AosiRun sifter;
 	int state_words;
 	struct AosiSet *sets;
-	int table_count; /* for each worker, of those that can grow */
+	int deferred_words;          /* that a deferred row has besides its keys; -1 if none can be */
+	atomic_int *deferred_scales; /* by accumulator: 1 + that of its deferred numbers, once known */
+	int table_count;             /* for each worker, of those that can grow */
 	atomic_size_t sample_bytes;
 	struct AosiAggregateWorker *workers[AOSI_MAX_WORKERS];
 

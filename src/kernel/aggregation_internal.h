@@ -1,6 +1,6 @@
 /*
- * What the two halves of an aggregation share: aggregation.c takes rows in, and
- * groups.c gives groups out.
+ * What the files of an aggregation share: aggregation.c and deferral.c take rows
+ * in, and groups.c gives groups out.
  */
 #ifndef AOSI_KERNEL_AGGREGATION_INTERNAL_H
 #define AOSI_KERNEL_AGGREGATION_INTERNAL_H
@@ -21,7 +21,8 @@ typedef struct AosiAggregateWorker
 	bool *has_many;     /* likewise: its quantiles have too many values to count repeats */
 	AosiPile samples;
 	size_t reported_bytes;
-	int64_t *buffers; /* one for each key, then room for the columns of a row of values */
+	int64_t *buffers; /* one for each key, then room for the columns of a row of values or a
+						 deferred row */
 
 	/* Groups that wait to be read. */
 	int64_t *output;
@@ -35,6 +36,22 @@ extern AosiAggregateWorker *aosi_aggregate_worker(AosiAggregation *aggregation,
 /* The bytes that one of a worker's tables may take now. */
 extern size_t aosi_table_budget(const AosiAggregation *aggregation);
 
+static inline bool
+aosi_collects_values(const AosiAccumulator *accumulator)
+{
+	return accumulator->is_distinct || accumulator->kind == AOSI_QUANTILES;
+}
+
+/* Has `columns` point at just the live lanes, and returns how many there are. */
+extern int aosi_pack_columns(AosiFrame *frame, const AosiMask *live, const int64_t **columns,
+							 int count);
+
 extern AosiConsume aosi_output_groups;
+
+/* In deferral.c. */
+extern int aosi_deferred_words(const AosiAggregateShape *shape);
+extern bool aosi_defer_batch(AosiSet *set, AosiFrame *frame, const AosiMask *active,
+							 const int64_t **keys);
+extern AosiApply aosi_apply_deferred;
 
 #endif

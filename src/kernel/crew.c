@@ -8,7 +8,7 @@
 #include <time.h>
 
 /* Most waits are shorter than it takes to sleep and wake. */
-#define SPINS 4000
+#define SPINS 1000
 #define NAP_NANOSECONDS 10000000
 #define NANOSECONDS_PER_SECOND 1000000000
 

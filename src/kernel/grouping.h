@@ -5,6 +5,10 @@
  * to a file, sorted into slices by the hash of the keys, and starts afresh.  At
  * the end the tables and the file are merged a slice at a time, which keeps the
  * merge in the cache and lets all workers share it.
+ *
+ * When nearly every key is new, a table gains nothing and misses the cache each
+ * time.  Rows are then deferred: sorted into slices as they are, and grouped
+ * only in the merge.
  */
 #ifndef AOSI_KERNEL_GROUPING_H
 #define AOSI_KERNEL_GROUPING_H
@@ -26,6 +30,10 @@ typedef struct AosiGrouping AosiGrouping;
 typedef void AosiCombine(AosiGrouping *grouping, AosiWorker *worker, const int64_t *rows, int count,
 						 int64_t *into, const uint32_t *offsets);
 
+/* The same for deferred rows, given the columns that follow their keys. */
+typedef void AosiApply(AosiGrouping *grouping, AosiWorker *worker, const int64_t *const *columns,
+					   int count, int64_t *into, const uint32_t *offsets);
+
 /* Takes 1 to AOSI_LANES finished rows.  Returns false to have the drain pause soon. */
 typedef bool AosiConsume(AosiGrouping *grouping, AosiWorker *worker, int64_t *rows, int count);
 
@@ -35,6 +43,8 @@ struct AosiGrouping
 	AosiKeyTable shape; /* an empty table */
 	AosiSpillFile *file;
 	AosiCombine *combine; /* NULL if rows have no state */
+	int deferred_width;   /* at most a row's and AOSI_MAX_KEYS; 0 if rows cannot be deferred */
+	AosiApply *apply;
 	AosiConsume *consume;
 	void *context;
 
@@ -42,6 +52,7 @@ struct AosiGrouping
 
 	/* The drain. */
 	struct AosiShare *sources[AOSI_MAX_WORKERS]; /* the shares that have rows */
+	size_t budget;
 	bool is_draining;
 	bool is_spilled;
 	AosiKeyTable *only; /* the one table, if there is nothing to merge */
@@ -57,6 +68,11 @@ extern AosiKeyTable *aosi_grouping_table(AosiGrouping *grouping, AosiWorker *wor
 /* The same, spilled first if `more` rows would take it past `budget` bytes. */
 extern AosiKeyTable *aosi_grouping_reserve(AosiGrouping *grouping, AosiWorker *worker, int more,
 										   size_t budget);
+
+/* Whether the worker had better defer its rows.  It may still add any to its table. */
+extern bool aosi_grouping_defers(AosiGrouping *grouping, AosiWorker *worker, size_t budget);
+extern void aosi_grouping_defer(AosiGrouping *grouping, AosiWorker *worker, AosiKeyColumns columns,
+								int count, size_t budget);
 
 /* Hands over the rows of the worker's table as they are, and empties it. */
 extern void aosi_grouping_flush(AosiGrouping *grouping, AosiWorker *worker);

@@ -58,8 +58,12 @@ load_result(AosiFrame *frame, const AosiNode *node, const AosiMask *active, Aosi
 	if (result.kind == AOSI_RESULT_VALUE &&
 		groups->shape->accumulators[result.index].kind == AOSI_COUNT)
 	{
-		aosi_rows_to_columns(aosi_group_state(groups, 0, result.index), groups->width,
-							 frame->batch.count, 1, out->words, &(const int64_t *){NULL});
+		const AosiAccumulator count = groups->shape->accumulators[result.index];
+		const int64_t *state = aosi_group_state(groups, 0, result.index);
+
+		for (int i = 0, lanes = frame->batch.count, width = groups->width; i < lanes;
+			 i++, state += width)
+			out->words[i] = aosi_count_of(&count, state);
 		aosi_mask_fill(&out->nulls, false);
 		return;
 	}

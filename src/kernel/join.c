@@ -13,7 +13,7 @@ aosi_join_table_init(AosiJoinTable *table, int keys, const AosiSimd *simd, AosiB
 	*table = (AosiJoinTable){.keys = {.simd = simd,
 									  .owner = owner,
 									  .keys = keys,
-									  .width = keys + 2,
+									  .width = keys,
 									  .max_cells = memory_limit / BYTES_PER_CELL}};
 	for (int k = 0; k < keys; k++)
 	{
@@ -27,20 +27,27 @@ aosi_join_table_add(AosiJoinTable *table, AosiKeyColumns columns, int count)
 {
 	AosiKeyTable *keys = &table->keys;
 	uint32_t offsets[AOSI_LANES];
+	size_t known = table->rows == 0 ? 0 : ((size_t) keys->count + 1) * keys->width;
 
 	aosi_key_table_add(keys, columns, count, offsets);
+
+	size_t all = ((size_t) keys->count + 1) * keys->width;
+
 	table->earlier =
 		aosi_block_grow(keys->owner, table->earlier, ((size_t) table->rows + 1) * sizeof(uint32_t),
 						((size_t) table->rows + count + 1) * sizeof(uint32_t));
+	table->last = aosi_block_grow(keys->owner, table->last, 2 * known * sizeof(uint32_t),
+								  2 * all * sizeof(uint32_t));
+	memset(table->last + 2 * known, 0, 2 * (all - known) * sizeof(uint32_t));
 	table->earlier[0] = 0;
 	for (int i = 0; i < count; i++)
 	{
-		int64_t *chain = keys->rows + offsets[i] + keys->keys;
+		uint32_t *chain = table->last + 2 * (size_t) offsets[i];
 
-		table->earlier[++table->rows] = (uint32_t) chain[0];
+		table->earlier[++table->rows] = chain[0];
 		chain[0] = table->rows;
 		if (++chain[1] > table->longest)
-			table->longest = (uint32_t) chain[1];
+			table->longest = chain[1];
 		for (int k = 0; k < keys->keys; k++)
 		{
 			table->min[k] = columns[k][i] < table->min[k] ? columns[k][i] : table->min[k];
@@ -52,7 +59,9 @@ aosi_join_table_add(AosiJoinTable *table, AosiKeyColumns columns, int count)
 size_t
 aosi_join_table_bytes(const AosiJoinTable *table)
 {
-	return aosi_key_table_bytes(&table->keys, 0) + (size_t) table->rows * sizeof(uint32_t);
+	return aosi_key_table_bytes(&table->keys, 0) +
+		   ((size_t) table->rows + 2 * (size_t) table->keys.count * table->keys.width) *
+			   sizeof(uint32_t);
 }
 
 /* Both sides of a join leave NULL out, so here AOSI_NULL_WORD is just a value. */
@@ -77,13 +86,15 @@ aosi_join_probe(const AosiJoinTable *table, AosiFrame *frame, const AosiNode *co
 	}
 
 	int wanted = table->rows == 0 ? 0 : simd->count(&live);
-	const int64_t *heads = table->keys.rows + key_count;
+
+	/* Keys are then numbered as their rows are. */
+	bool offsets_are_rows = key_count == 1 && table->longest == 1;
 
 	if (wanted == count)
 	{
-		aosi_key_table_find(&table->keys, columns, count, offsets);
-		for (int i = 0; i < count; i++)
-			matches[i] = (uint32_t) heads[offsets[i]];
+		aosi_key_table_find(&table->keys, columns, count, offsets_are_rows ? matches : offsets);
+		for (int i = 0; !offsets_are_rows && i < count; i++)
+			matches[i] = table->last[2 * (size_t) offsets[i]];
 		return;
 	}
 
@@ -101,5 +112,5 @@ aosi_join_probe(const AosiJoinTable *table, AosiFrame *frame, const AosiNode *co
 	}
 	aosi_key_table_find(&table->keys, columns, wanted, offsets);
 	for (int i = 0; i < wanted; i++)
-		matches[lanes[i]] = (uint32_t) heads[offsets[i]];
+		matches[lanes[i]] = table->last[2 * (size_t) offsets[i]];
 }

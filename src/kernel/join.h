@@ -12,7 +12,8 @@
 
 typedef struct AosiJoinTable
 {
-	AosiKeyTable keys; /* followed by the last row that has them, and by how many do */
+	AosiKeyTable keys;
+	uint32_t *last; /* by the offset of keys: the last row that has them, and how many do */
 	uint32_t rows;
 	uint32_t *earlier; /* by row: the one before it with the same keys, or 0 */
 	uint32_t longest;  /* the most rows that share their keys */

@@ -9,6 +9,9 @@
 #define MIN_SLOTS 256
 #define MAX_SLOTS ((size_t) 1 << 31)
 
+/* With more slots than this, the rows have left the nearest caches. */
+#define CACHED_SLOTS 65536
+
 /* How many lanes ahead a loop prefetches. */
 #define AHEAD 32
 
@@ -214,7 +217,8 @@ rebuild_grid(AosiKeyTable *table, AosiKeyColumns columns, int count)
 	table->cell_count = plan_grid(table, columns, count);
 	if (table->cell_count == 0)
 		return false;
-	table->cells = aosi_block_zalloc(table->owner, table->cell_count * sizeof(uint32_t));
+	table->cells =
+		aosi_block_zalloc(table->owner, (table->cell_count + AOSI_SPARE_CELLS) * sizeof(uint32_t));
 	for (uint32_t i = 1, offset = table->width; i <= table->count; i++, offset += table->width)
 		table->cells[cell_of(table, table->rows + offset)] = offset;
 	return true;
@@ -234,7 +238,7 @@ add_to_grid(AosiKeyTable *table, AosiKeyColumns columns, int count, uint32_t *of
 
 	uint32_t *cells = table->cells;
 
-	if (table->simd->fetch(cells, places, count, offsets))
+	if (table->simd->fetch(cells, table->cell_count, places, count, offsets))
 		return true;
 	for (int i = 0; i < count; i++)
 		if (offsets[i] == 0)
@@ -325,10 +329,13 @@ guess(int keys, const AosiKeyTable *table, AosiKeyColumns columns, const uint64_
 	int unknown_count = 0;
 
 	table->simd->candidates(table->slots, table->slot_mask, hashes, count, table->width, offsets);
+	for (int i = 0; table->slot_mask >= CACHED_SLOTS && i < count; i++)
+	{
+		__builtin_prefetch(rows + offsets[i], 0, 2);
+		__builtin_prefetch(rows + offsets[i] + table->width - 1, 0, 2);
+	}
 	for (int i = 0; i < count; i++)
 	{
-		if (i + AHEAD < count)
-			__builtin_prefetch(rows + offsets[i + AHEAD]);
 		unknown[unknown_count] = (uint16_t) i;
 		unknown_count += !(has_keys(keys, rows + offsets[i], columns, i) & (offsets[i] != 0));
 	}
@@ -389,7 +396,7 @@ aosi_key_table_find(const AosiKeyTable *table, AosiKeyColumns columns, int count
 		_Alignas(64) uint32_t places[AOSI_LANES];
 
 		locate(table, columns, count, places);
-		table->simd->fetch(table->cells, places, count, offsets);
+		table->simd->fetch(table->cells, table->cell_count, places, count, offsets);
 	}
 }
 

@@ -104,17 +104,25 @@ serve_entries(void *argument)
 {
 	AosiQuestion *question = argument;
 	AosiFrame *frame = question->frame;
-	AosiAnswers *answers = question->into;
+	const AosiNode *node = question->node;
+	AosiNodeState *state = &frame->run->states[node->id];
+	AosiAnswers *answers = frame->batch.input->answers[node->id];
 	AosiPile *pile = answers->lineage == 0 ? &frame->run->wave_pile : &frame->run->pile;
-	const int64_t *codes = frame->registers[question->node->args[0]->id]->words;
+	const int64_t *codes = frame->registers[node->args[0]->id]->words;
+	uint8_t *kinds = question->into;
 
-	aosi_for_each_lane(lane,
-					   question->lanes) if (kind_of(answers, codes[lane]) == AOSI_ANSWER_UNKNOWN)
+	aosi_for_each_lane(lane, question->lanes)
 	{
 		int64_t word;
-		uint8_t kind = aosi_answer(frame, question->node, lane, pile, &word);
 
-		publish(answers, codes[lane], kind, word);
+		kinds[lane] = kind_of(answers, codes[lane]);
+		if (kinds[lane] != AOSI_ANSWER_UNKNOWN)
+			continue;
+		kinds[lane] = aosi_answer(frame, node, lane, pile, &word);
+		if (kinds[lane] == AOSI_ANSWER_TRUE && state->trues < node->forgotten_trues)
+			state->trues++;
+		else
+			publish(answers, codes[lane], kinds[lane], word);
 	}
 }
 
@@ -161,7 +169,10 @@ resolve(AosiFrame *frame, const AosiNode *node, const AosiVector *vector, const 
 	else if (node->pattern != NULL)
 		match_entries(node, &vector->dictionary, codes, lanes, answers);
 	else
-		aosi_ask_question(serve_entries, frame, node, lanes, answers);
+	{
+		aosi_ask_question(serve_entries, frame, node, lanes, kinds);
+		return;
+	}
 	aosi_for_each_lane(lane, lanes) kinds[lane] = kind_of(answers, codes[lane]);
 }
 

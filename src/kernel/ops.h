@@ -43,6 +43,7 @@ typedef struct AosiNodeState
 	uint8_t kind;
 	int64_t word;
 
+	int trues;
 	AosiAnswers *answers; /* one for each lineage, or for the join */
 	AosiKeyTable list;
 } AosiNodeState;
@@ -88,11 +89,19 @@ aosi_alloc_words(AosiFrame *frame)
 	return aosi_pile_zalloc(&frame->pile, AOSI_LANES * sizeof(int64_t));
 }
 
-/* Where a consecutive batch starts in a vector's codes. */
+/*
+ * Where a consecutive batch starts in a vector's codes.  It also has the next
+ * batch's fetched, so that memory works while the kernels do.
+ */
 static inline const void *
 aosi_batch_codes(const AosiBatch *batch, const AosiVector *vector)
 {
-	return (const char *) vector->codes + (size_t) batch->first * vector->width;
+	const char *codes = (const char *) vector->codes + (size_t) batch->first * vector->width;
+	size_t bytes = (size_t) AOSI_LANES * vector->width;
+
+	for (size_t at = bytes; at < 2 * bytes; at += 64)
+		__builtin_prefetch(codes + at, 0, 2);
+	return codes;
 }
 
 #endif

@@ -132,6 +132,7 @@ typedef struct AosiNode
 	AosiRounding rounding;
 	AosiTime time;
 	const AosiPattern *pattern;
+	int forgotten_trues; /* so many true answers about entries are not remembered */
 	int list_size;
 	const int64_t *list;
 } AosiNode;

@@ -120,8 +120,12 @@ typedef struct AosiSimd
 	bool (*index)(const int64_t *in, int count, const AosiAxis *axis, bool is_first,
 				  uint32_t *indexes);
 
-	/* out = cells[index], or 0 for an index that is off an axis.  Returns false if any is 0. */
-	bool (*fetch)(const uint32_t *cells, const uint32_t *indexes, int count, uint32_t *out);
+	/*
+	 * out = cells[index], where an index that is off an axis is first made `size`.
+	 * Returns false if any is 0.  AOSI_SPARE_CELLS follow the `size` cells.
+	 */
+	bool (*fetch)(const uint32_t *cells, uint32_t size, uint32_t *indexes, int count,
+				  uint32_t *out);
 
 	/* `scale` times the number in a slot of each hash's bucket that has its tag; else 0. */
 	void (*candidates)(const uint32_t *slots, uint32_t slot_mask, const uint64_t *hashes, int count,
@@ -137,6 +141,8 @@ extern const AosiSimd aosi_simd_avx512;
 
 /* An index that the `index` loop gives to words off the axis has this bit set. */
 #define AOSI_OFF_AXIS 0x80000000u
+
+#define AOSI_SPARE_CELLS 32
 
 /* Starts from a hash of 0.  All bits of the result are good. */
 static inline uint64_t

@@ -91,6 +91,72 @@ positions(const AosiMask *mask, uint32_t first, uint32_t *out)
 	return found;
 }
 
+#define SIMD_HAS_MASKS
+
+/* The bytes of a mask are those of eight lanes each, on this processor. */
+#define EACH_EIGHT(statement) _Pragma("GCC unroll 8") for (int i = 0; i < words * 8; i++) statement
+
+static SIMD_TARGET void
+compare(const int64_t *a, const int64_t *b, int words, bool equal_not_less, AosiMask *out)
+{
+	const __m512i *x = (const __m512i *) a;
+	const __m512i *y = (const __m512i *) b;
+	uint8_t *bytes = (uint8_t *) out;
+
+	if (equal_not_less)
+		EACH_EIGHT(bytes[i] = _mm512_cmpeq_epi64_mask(_mm512_loadu_si512(x + i),
+													  _mm512_loadu_si512(y + i)));
+	else
+		EACH_EIGHT(bytes[i] = _mm512_cmplt_epi64_mask(_mm512_loadu_si512(x + i),
+													  _mm512_loadu_si512(y + i)));
+}
+
+static inline SIMD_TARGET void
+blend_eight(__m512i from, const AosiMask *where, int eight, int64_t *out)
+{
+	__mmask8 lanes = ((const uint8_t *) where)[eight];
+
+	out += eight * 8;
+	_mm512_storeu_si512(out, _mm512_mask_blend_epi64(lanes, _mm512_loadu_si512(out), from));
+}
+
+static SIMD_TARGET void
+blend(const int64_t *from, const AosiMask *where, int words, int64_t *out)
+{
+	EACH_EIGHT(blend_eight(_mm512_loadu_si512(from + i * 8), where, i, out));
+}
+
+static SIMD_TARGET void
+blend_value(int64_t value, const AosiMask *where, int words, int64_t *out)
+{
+	if (aosi_mask_any(where))
+		EACH_EIGHT(blend_eight(_mm512_set1_epi64(value), where, i, out));
+}
+
+/* So few cells are looked up faster by shuffling them, 32 at a time. */
+#define SHUFFLED_CELLS 256
+
+#define SIMD_HAS_SMALL_FETCH
+static inline SIMD_TARGET bool
+fetch_small(const uint32_t *cells, uint32_t size, const uint32_t *indexes, int count, uint32_t *out)
+{
+	if (size >= SHUFFLED_CELLS || count % 16 != 0)
+		return false;
+	for (int i = 0; i < count; i += 16)
+	{
+		__m512i index = _mm512_loadu_si512(indexes + i);
+		__m512i found = _mm512_setzero_si512();
+
+		for (uint32_t first = 0; first <= size; first += 32)
+			found = _mm512_mask_mov_epi32(
+				found, _mm512_cmpge_epu32_mask(index, _mm512_set1_epi32((int) first)),
+				_mm512_permutex2var_epi32(_mm512_loadu_si512(cells + first), index,
+										  _mm512_loadu_si512(cells + first + 16)));
+		_mm512_storeu_si512(out + i, found);
+	}
+	return true;
+}
+
 #include "kernel/simd_loops.h"
 
 #endif

@@ -48,6 +48,9 @@ static const uint64_t bit[64] = {EIGHT_BITS(0),  EIGHT_BITS(8),  EIGHT_BITS(16),
 	for (int i = 0; i < words * 64; i++)                                                           \
 	statement
 
+/* A volatile store keeps the compiler from building vectors of single loads, which is slower. */
+#define ONE_BY_ONE(statement) _Pragma("GCC unroll 8") for (int i = 0; i < count; i++) statement
+
 /* Sets each bit of a mask to a test of 64-bit lane i. */
 #define TEST_EACH(mask, test)                                                                      \
 	for (int w = 0; w < words; w++)                                                                \
@@ -76,8 +79,12 @@ gather(const void *restrict codes, int width, const uint32_t *restrict rows, int
 	   int64_t base, uint64_t stride, int64_t *restrict out)
 {
 #define GATHER(type)                                                                               \
-	for (int i = 0; i < count; i++)                                                                \
-	out[i] = (uint64_t) base + ((const type *) codes)[rows[i]] * stride
+	if (stride == 1)                                                                               \
+		ONE_BY_ONE(((volatile int64_t *) out)[i] =                                                 \
+					   (uint64_t) base + ((const type *) codes)[rows[i]]);                         \
+	else                                                                                           \
+		ONE_BY_ONE(((volatile int64_t *) out)[i] =                                                 \
+					   (uint64_t) base + ((const type *) codes)[rows[i]] * stride)
 	FOR_WIDTH(width, GATHER)
 }
 
@@ -137,6 +144,7 @@ positions(const AosiMask *mask, uint32_t first, uint32_t *restrict out)
 }
 #endif
 
+#ifndef SIMD_HAS_MASKS
 LOOP void
 compare(const int64_t *a, const int64_t *b, int words, bool equal_not_less, AosiMask *restrict out)
 {
@@ -145,6 +153,24 @@ compare(const int64_t *a, const int64_t *b, int words, bool equal_not_less, Aosi
 	else
 		TEST_EACH(out, a[i] < b[i])
 }
+
+#define BLEND(value)                                                                               \
+	for (int w = 0; w < words; w++)                                                                \
+		for (uint64_t word = where->words[w], j = 0, i = w * 64; word != 0 && j < 64; j++, i++)    \
+	out[i] ^= (out[i] ^ (value)) & SELECTOR(word, j)
+
+LOOP void
+blend(const int64_t *restrict from, const AosiMask *where, int words, int64_t *restrict out)
+{
+	BLEND(from[i]);
+}
+
+LOOP void
+blend_value(int64_t value, const AosiMask *where, int words, int64_t *restrict out)
+{
+	BLEND(value);
+}
+#endif
 
 LOOP int
 count_lanes(const AosiMask *mask)
@@ -162,25 +188,9 @@ fill(int64_t value, int words, int64_t *out)
 	EACH(out[i] = value);
 }
 
-#define BLEND(value)                                                                               \
-	for (int w = 0; w < words; w++)                                                                \
-	{                                                                                              \
-		uint64_t word = where->words[w];                                                           \
-                                                                                                   \
-		if (word != 0)                                                                             \
-			for (int j = 0, i = w * 64; j < 64; j++, i++)                                          \
-				out[i] ^= (out[i] ^ (value)) & SELECTOR(word, j);                                  \
-	}
-
 LOOP void
-blend(const int64_t *restrict from, const AosiMask *where, int words,
-	  int64_t *restrict out){BLEND(from[i])}
-
-LOOP void blend_value(int64_t value, const AosiMask *where, int words,
-					  int64_t *restrict out){BLEND(value)}
-
-LOOP void integers(AosiArithmetic operation, const int64_t *a, const int64_t *b, int words,
-				   int64_t *restrict out)
+integers(AosiArithmetic operation, const int64_t *a, const int64_t *b, int words,
+		 int64_t *restrict out)
 {
 	if (operation == AOSI_ADD)
 		EACH(out[i] = (uint64_t) a[i] + (uint64_t) b[i]);
@@ -311,13 +321,8 @@ LOOP void
 keep_lanes(const int64_t *restrict in, const AosiMask *mask, int words, int64_t other,
 		   int64_t *restrict out)
 {
-	for (int w = 0; w < words; w++)
-	{
-		uint64_t word = mask->words[w];
-
-		for (int j = 0, i = w * 64; j < 64; j++, i++)
-			out[i] = other ^ ((other ^ in[i]) & SELECTOR(word, j));
-	}
+	fill(other, words, out);
+	blend(in, mask, words, out);
 }
 
 LOOP void
@@ -461,24 +466,29 @@ index_axis(const int64_t *restrict in, int count, const AosiAxis *axis, bool is_
 	return all == 0;
 }
 
-#ifndef SIMD_HAS_FETCH
+#ifndef SIMD_HAS_SMALL_FETCH
+static inline bool
+fetch_small(const uint32_t *cells, uint32_t size, const uint32_t *indexes, int count, uint32_t *out)
+{
+	(void) cells, (void) size, (void) indexes, (void) count, (void) out;
+	return false;
+}
+#endif
+
 LOOP bool
-fetch(const uint32_t *restrict cells, const uint32_t *restrict indexes, int count,
+fetch(const uint32_t *restrict cells, uint32_t size, uint32_t *restrict indexes, int count,
 	  uint32_t *restrict out)
 {
 	uint32_t least = UINT32_MAX;
 
 	for (int i = 0; i < count; i++)
-	{
-		uint32_t on_axes = (indexes[i] >> 31) - 1;
-
-		out[i] = cells[indexes[i] & on_axes] & on_axes;
-	}
+		indexes[i] = indexes[i] < size ? indexes[i] : size;
+	if (!fetch_small(cells, size, indexes, count, out))
+		ONE_BY_ONE(((volatile uint32_t *) out)[i] = cells[indexes[i]]);
 	for (int i = 0; i < count; i++)
 		least = out[i] < least ? out[i] : least;
 	return least != 0;
 }
-#endif
 
 LOOP void
 candidates(const uint32_t *restrict slots, uint32_t slot_mask, const uint64_t *restrict hashes,

@@ -191,7 +191,7 @@ aosi_top_observe(AosiTop *top, AosiFrame *frame, const AosiOrder *order, const A
 	int64_t min;
 	int64_t max;
 
-	if (!sift_by_lead(top, frame, order, &lanes))
+	if (order->test != NULL || !sift_by_lead(top, frame, order, &lanes))
 		return INT64_MAX;
 	compare_with_bound(top, frame, order, &lanes, &before);
 	if (aosi_mask_any(&before))
@@ -213,6 +213,8 @@ aosi_top_sift(AosiTop *top, AosiFrame *frame, const AosiOrder *order, AosiMask *
 {
 	AosiMask before;
 
+	if (order->test != NULL)
+		return aosi_filter(frame, order->test, active);
 	if (!sift_by_lead(top, frame, order, active))
 		return false;
 	compare_with_bound(top, frame, order, active, &before);

@@ -24,6 +24,9 @@ typedef struct AosiOrder
 {
 	int count;
 	AosiOrderKey keys[AOSI_MAX_ORDER_KEYS];
+
+	/* In place of keys: a condition that keeps a bound of its own, and is asked once a batch. */
+	const AosiNode *test;
 } AosiOrder;
 
 typedef struct AosiTop

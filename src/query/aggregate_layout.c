@@ -238,7 +238,12 @@ finish_shape(AosiLayout *layout, List *sets)
 	}
 	shape->accumulators = palloc(list_length(layout->feeds) * sizeof(AosiAccumulator));
 	foreach (cell, layout->feeds)
-		shape->accumulators[shape->accumulator_count++] = ((Feed *) lfirst(cell))->accumulator;
+	{
+		Feed *feed = lfirst(cell);
+
+		feed->accumulator.has_filter = feed->filter != NULL;
+		shape->accumulators[shape->accumulator_count++] = feed->accumulator;
+	}
 	shape->symbol_tables = palloc(2 * list_length(layout->keys) * sizeof(AosiSymbols *));
 	foreach (cell, layout->keys)
 	{

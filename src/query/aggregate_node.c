@@ -141,8 +141,7 @@ start_aggregation(AggregateState *state)
 	aggregation->memory_limit = get_hash_memory_limit();
 	aggregation->max_workers = aosi_max_workers();
 	aggregation->expected_rows = (uint64) Min(state->input->plan->plan_rows, PG_INT32_MAX);
-	if (aggregation->shape->order.count > 0)
-		aggregation->top = aosi_start_bound(&state->node, aggregation->owner);
+	aggregation->top = aosi_start_bound(&state->node, aggregation->owner);
 	aosi_layout_start(state->layout, aggregation->owner);
 	aosi_aggregation_start(aggregation);
 	state->aggregation = aggregation;

@@ -4,9 +4,11 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_type.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
+#include "utils/lsyscache.h"
 #include "utils/typcache.h"
 
 #include "query/expression.h"
@@ -104,7 +106,7 @@ bounded_copy(const Bound *bound, Path *path, List *keys)
 	return NULL;
 }
 
-/* The first sort keys, for as long as kernels can order them exactly. */
+/* The first sort keys, for as long as kernels can order them exactly; or else the very first. */
 static List *
 collect_keys(Bound *bound)
 {
@@ -121,8 +123,14 @@ collect_keys(Bound *bound)
 
 		if (is_lossy || list_length(keys) == AOSI_MAX_ORDER_KEYS ||
 			(clause->sortop != type->lt_opr && clause->sortop != type->gt_opr) ||
-			!aosi_can_order(exprType(key), &is_lossy) || !aosi_can_compile(key))
+			!aosi_can_compile(key))
 			break;
+		if (!aosi_can_order(exprType(key), &is_lossy))
+		{
+			if (keys != NIL || get_typtype(exprType(key)) == TYPTYPE_PSEUDO)
+				break;
+			is_lossy = true;
+		}
 		keys = lappend(keys, key);
 		bound->flags =
 			lappend_int(bound->flags, (clause->sortop == type->gt_opr ? AOSI_ORDER_DESCENDING : 0) |

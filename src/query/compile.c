@@ -508,13 +508,14 @@ set_converter(AosiNode *node, Oid type, AosiConverter converter, void *argument)
 	question->argument = argument;
 }
 
-const AosiNode *
+AosiNode *
 aosi_compile_converted(AosiCompiler *compiler, Expr *expr, Oid type, AosiConverter converter,
 					   void *argument, AosiSymbols *symbols)
 {
 	AosiNode *node = aosi_compile_question(compiler, expr, aosi_value_type(type).lane);
 
 	node->symbols = symbols;
+	node->pattern = NULL;
 	set_converter(node, type, converter, argument);
 	return node;
 }

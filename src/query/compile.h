@@ -67,9 +67,9 @@ extern AosiFilters aosi_compile_filters(AosiCompiler *compiler, List *quals);
 typedef Datum (*AosiConverter)(void *argument, Datum datum);
 
 /* Like aosi_compile(), for what `converter` makes of the expression, which is of `type`. */
-extern const AosiNode *aosi_compile_converted(AosiCompiler *compiler, Expr *expr, Oid type,
-											  AosiConverter converter, void *argument,
-											  AosiSymbols *symbols);
+extern AosiNode *aosi_compile_converted(AosiCompiler *compiler, Expr *expr, Oid type,
+										AosiConverter converter, void *argument,
+										AosiSymbols *symbols);
 
 /* A node of one argument, with no question.  The caller may set its other fields. */
 extern AosiNode *aosi_wrap(AosiCompiler *compiler, AosiOp op, AosiLaneType type,

@@ -5,6 +5,7 @@
 
 #include "executor/executor.h"
 #include "miscadmin.h"
+#include "nodes/nodeFuncs.h"
 #include "utils/ruleutils.h"
 
 #include "query/backend.h"
@@ -12,6 +13,9 @@
 
 /* The share of the hash memory limit that a bound may take. */
 #define BOUND_SHARE 2
+
+/* Past this, few rows are spared for the work. */
+#define MAX_BOUND_ROWS 1000000
 
 Node *
 aosi_node_create(Size size, const CustomExecMethods *methods)
@@ -66,20 +70,31 @@ void
 aosi_compile_bound(AosiPlanState *node, AosiCompiler *compiler, List *keys, AosiOrder *order)
 {
 	List *bound = aosi_exprs(aosi_plan_of(node), AOSI_EXPRS_BOUND);
+	List *all_flags = aosi_private(aosi_plan_of(node), AOSI_PRIVATE_ORDER);
+	bool is_lossy;
 	ListCell *key;
 	ListCell *flags;
 
-	order->count = 0;
-	forboth (key, keys, flags, aosi_private(aosi_plan_of(node), AOSI_PRIVATE_ORDER))
-		order->keys[order->count++] =
-			(AosiOrderKey){.node = aosi_compile_order(compiler, lfirst(key)),
-						   .is_descending = (lfirst_int(flags) & AOSI_ORDER_DESCENDING) != 0,
-						   .has_nulls_first = (lfirst_int(flags) & AOSI_ORDER_NULLS_FIRST) != 0};
-	if (keys != NIL && node->limit[0] == NULL)
+	if (keys == NIL)
+		return;
+	if (node->limit[0] == NULL)
 	{
 		node->limit[0] = ExecInitExpr(lsecond(bound), &node->css.ss.ps);
 		node->limit[1] = ExecInitExpr(lthird(bound), &node->css.ss.ps);
 	}
+	if (!aosi_can_order(exprType(linitial(keys)), &is_lossy))
+	{
+		if (node->leaders == NULL)
+			node->leaders = aosi_leaders_create(linitial(keys),
+												linitial_int(all_flags) & AOSI_ORDER_DESCENDING);
+		order->test = aosi_compile_leaders(compiler, node->leaders, linitial(keys));
+		return;
+	}
+	forboth (key, keys, flags, all_flags)
+		order->keys[order->count++] =
+			(AosiOrderKey){.node = aosi_compile_order(compiler, lfirst(key)),
+						   .is_descending = (lfirst_int(flags) & AOSI_ORDER_DESCENDING) != 0,
+						   .has_nulls_first = (lfirst_int(flags) & AOSI_ORDER_NULLS_FIRST) != 0};
 }
 
 static int64
@@ -100,13 +115,15 @@ aosi_start_bound(AosiPlanState *node, AosiBlocks *owner)
 	int64 count = evaluate_limit(node, node->limit[0], -1);
 	int64 offset = evaluate_limit(node, node->limit[1], 0);
 
-	if (count <= 0 || count > PG_INT32_MAX || offset < 0 || offset > PG_INT32_MAX ||
+	if (count <= 0 || count > MAX_BOUND_ROWS || offset < 0 || offset > MAX_BOUND_ROWS ||
 		aosi_top_bytes(keys, count + offset) > get_hash_memory_limit() / BOUND_SHARE)
 		return NULL;
 
 	AosiTop *top = aosi_block_alloc(owner, sizeof(AosiTop));
 
 	aosi_top_init(top, keys, (uint32) (count + offset), owner);
+	if (node->leaders != NULL)
+		aosi_leaders_start(node->leaders, (int) (count + offset));
 	return top;
 }
 

@@ -14,7 +14,7 @@
 #include "nodes/extensible.h"
 
 #include "query/compat.h"
-#include "query/compile.h"
+#include "query/leaders.h"
 #include "table/scan.h"
 
 /* The members of custom_private, in a path and in a plan. */
@@ -46,6 +46,7 @@ typedef struct AosiPlanState
 	bool is_driven;
 	struct AosiReader *reader; /* of a scan or a join that gives rows */
 	ExprState *limit[2];       /* the bound's count and offset */
+	AosiLeaders *leaders;
 
 	/* For EXPLAIN. */
 	List *compilers;
@@ -159,7 +160,7 @@ extern List *aosi_bound_keys(const AosiPlanState *node);
 extern void aosi_compile_bound(AosiPlanState *node, AosiCompiler *compiler, List *keys,
 							   AosiOrder *order);
 
-/* Returns NULL if the limit, as it is now, allows no bound. */
+/* Returns NULL if none has been compiled, or if the limit, as it is now, allows none. */
 extern AosiTop *aosi_start_bound(AosiPlanState *node, AosiBlocks *owner);
 
 extern void aosi_explain_exprs(AosiPlanState *node, const char *label, List *exprs, List *ancestors,

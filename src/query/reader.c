@@ -307,9 +307,9 @@ next_stream(AosiReader *reader)
 		reader->last_piece = -1;
 		reader->wave_rows = reader->may_stop_early || stream->source->joins != NIL ? FIRST_WAVE_ROWS
 																				   : MAX_WAVE_ROWS;
-		if (stream->order.count > 0 && reader->top == NULL)
+		if (reader->top == NULL)
 			reader->top = aosi_start_bound(reader->node, reader->blocks);
-		if (reader->top != NULL)
+		if (reader->top != NULL && stream->order.count > 0)
 			reader->wanted = aosi_survey(stream->source, reader->top, &stream->order);
 		return true;
 	}

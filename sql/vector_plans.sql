@@ -1,0 +1,82 @@
+-- What the planner makes of the vector path, and what EXPLAIN says of it.
+SET max_parallel_workers_per_gather = 0;
+CREATE TABLE visits (id int, site int, page text, millis int) USING aosi WITH (aosi.dimensions = 'id: 10000');
+INSERT INTO visits SELECT n, n % 10, 'p' || n % 100, n % 977 FROM generate_series(0, 39999) n;
+CREATE TABLE sites USING heap AS SELECT n AS site, 'site ' || n AS name FROM generate_series(0, 4) n;
+SELECT FROM aosi.purge('visits');
+ANALYZE visits, sites;
+
+-- Leaves out what depends on the machine or on PostgreSQL's version.
+CREATE FUNCTION plan(query text, options text DEFAULT 'ANALYZE, TIMING off, SUMMARY off, BUFFERS off')
+RETURNS SETOF text LANGUAGE plpgsql AS $$
+DECLARE
+    line text;
+BEGIN
+    FOR line IN EXECUTE format('EXPLAIN (COSTS off, %s) %s', options, query) LOOP
+        CONTINUE WHEN line ~ 'Output:|Sort Method|Batches:|Disabled|Searches';
+        RETURN NEXT regexp_replace(replace(line, '.00', ''), '\d+ kB', 'N kB');
+    END LOOP;
+END $$;
+\pset tuples_only on
+\pset format unaligned
+
+SELECT plan('SELECT name, sum(millis) FROM visits JOIN sites USING (site) WHERE id >= 25000 GROUP BY 1 HAVING min(id) > 25001');
+SELECT plan('SELECT * FROM visits ORDER BY id DESC LIMIT 3');
+SELECT plan('SELECT count(*) FROM visits WHERE id IN (SELECT site FROM sites)');
+
+-- Why something is not done by kernels.
+SELECT plan($$SELECT upper(page), sum(gcd(id, 6)) FROM visits WHERE page LIKE 'p1%' GROUP BY 1$$, 'VERBOSE');
+SELECT plan($$SELECT string_agg(page, '') FROM visits$$, 'VERBOSE');
+SELECT plan('SELECT id FROM visits WHERE site = 1 AND random() < 0.5', 'VERBOSE');
+SELECT plan($$SELECT sum(millis + 'NaN'::numeric) FROM visits WHERE id < 100$$);
+SET work_mem = '64kB';
+SELECT plan('SELECT id * 2654435761 % 1000003, count(*) FROM visits GROUP BY 1');
+RESET work_mem;
+
+SET aosi.vectorize = require;
+SELECT string_agg(page, '') FROM visits;
+SELECT count(*) FROM visits TABLESAMPLE system (10);
+SET aosi.vectorize = off;
+SELECT plan('SELECT count(*) FROM visits', 'VERBOSE off');
+RESET aosi.vectorize;
+
+-- An index wins a look-up, and loses a scan.
+CREATE INDEX ON visits (id);
+SELECT plan('SELECT * FROM visits WHERE id = 77', 'VERBOSE off');
+SELECT plan('SELECT sum(millis) FROM visits WHERE id > 77', 'VERBOSE off');
+DROP INDEX visits_id_idx;
+
+-- A function of a column is asked about once for each value that a wanted row has.
+CREATE FUNCTION noisy(text) RETURNS bool IMMUTABLE COST 1000 LANGUAGE plpgsql AS
+$$ BEGIN RAISE NOTICE 'saw %', $1; RETURN true; END $$;
+SELECT count(*) FROM visits WHERE noisy(page) AND id < 10000 AND id % 100 < 2;
+
+-- It never sees a row that row security hides.
+CREATE ROLE regress_vector_reader;
+GRANT SELECT ON visits TO regress_vector_reader;
+ALTER TABLE visits ENABLE ROW LEVEL SECURITY;
+CREATE POLICY few ON visits USING (id + 0 IN (5, 6));
+ALTER FUNCTION noisy COST 0.001;
+SET ROLE regress_vector_reader;
+SELECT count(*) FROM visits WHERE noisy(page);
+RESET ROLE;
+DROP OWNED BY regress_vector_reader;
+DROP ROLE regress_vector_reader;
+
+-- PostgreSQL's workers share a scan whose rows they have work to do on.
+SET max_parallel_workers_per_gather = 1;
+SET parallel_setup_cost = 0;
+SET min_parallel_table_scan_size = 0;
+SELECT plan('SELECT bit_xor(id), bit_or(millis) FROM visits WHERE site < 7', 'VERBOSE off');
+SELECT bit_xor(id), bit_or(millis) FROM visits WHERE site < 7;
+SELECT bit_xor(n), bit_or(n % 977) FROM generate_series(0, 39999) n WHERE n % 10 < 7;
+
+-- A cursor goes both ways across pieces.
+BEGIN;
+DECLARE c SCROLL CURSOR FOR SELECT id FROM visits WHERE id % 9999 = 1;
+FETCH ALL FROM c;
+FETCH BACKWARD 3 FROM c;
+FETCH NEXT FROM c;
+FETCH BACKWARD ALL FROM c;
+FETCH NEXT FROM c;
+COMMIT;

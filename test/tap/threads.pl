@@ -1,0 +1,65 @@
+# A query on helper threads ends cleanly however it is stopped, and keeps to the server's limit.
+use strict;
+use warnings;
+use PostgreSQL::Test::Cluster;
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+my $node = PostgreSQL::Test::Cluster->new('threads');
+$node->init;
+$node->append_conf(
+	'postgresql.conf', q{
+aosi.max_threads = 8
+aosi.max_helper_threads = 2
+aosi.purge_interval = 0
+});
+$node->start;
+$node->safe_psql(
+	'postgres', q{
+CREATE EXTENSION aosi;
+CREATE TABLE t USING aosi AS SELECT n, n % 2 AS parity, 'w' || n % 50000 AS word FROM generate_series(1, 600000) n;
+CREATE TABLE repeats AS SELECT n % 2 AS parity, n AS m FROM generate_series(1, 20000) n;
+ANALYZE;
+CREATE FUNCTION run(command text, word text) RETURNS bool STABLE LANGUAGE plpgsql AS
+$$ BEGIN IF word = 'w49999' THEN EXECUTE command; END IF; RETURN true; END $$;
+});
+
+my $threads = 'EXPLAIN (ANALYZE, VERBOSE) SELECT sum(n) FROM t';
+
+# Runs a statement that fails, and then checks that the same session has all helpers again.
+sub fails_cleanly
+{
+	my ($statement, $error, $name) = @_;
+	my (undef, $printed, $errors) =
+	  $node->psql('postgres', "$statement;\nRESET ALL;\n$threads", on_error_stop => 0);
+	like($errors, $error, "$name: the error");
+	unlike($errors, qr/WARNING/, "$name: no leak is reported");
+	like($printed, qr/Threads: 3/, "$name: the helpers are back");
+	return;
+}
+
+like($node->safe_psql('postgres', $threads), qr/Threads: 3/, 'the server-wide limit holds');
+like($node->safe_psql('postgres', "SET aosi.max_threads = 1; $threads"), qr/Threads: 1/, 'and that of a query');
+
+# Six billion joined rows, which it does not live to see.
+my $endless = 'SELECT count(DISTINCT n # m), sum(n + m) FROM t JOIN repeats USING (parity)';
+fails_cleanly("SET statement_timeout = '100ms'; $endless", qr/statement timeout/, 'a timeout in questions');
+fails_cleanly("SET statement_timeout = '100ms'; SELECT max(n % m) FROM t JOIN repeats USING (parity)",
+	qr/statement timeout/, 'a timeout in kernels');
+fails_cleanly(q{SELECT count(*) FROM t WHERE run('SELECT pg_cancel_backend(pg_backend_pid())', word)},
+	qr/user request/, 'a cancel');
+fails_cleanly('SELECT sum(1 / (n - 500000)) FROM t', qr/division by zero/, 'an error in an expression');
+fails_cleanly(q{SELECT count(*) FROM t WHERE run('SELECT sum(1 / (n - 500000)) FROM t', word)},
+	qr/division by zero/, 'an error in a query within an expression');
+fails_cleanly("SET work_mem = '64kB'; SET temp_file_limit = '1MB'; SELECT DISTINCT n * 7919::int8 % 1000003 FROM t",
+	qr/temp_file_limit/, 'a full temporary file');
+
+my (undef, undef, $errors) =
+  $node->psql('postgres', q{SELECT count(*) FROM t WHERE run('SELECT pg_terminate_backend(pg_backend_pid())', word)});
+like($errors, qr/terminating connection/, 'the backend is terminated while helpers work');
+$node->poll_query_until('postgres', q{SELECT count(*) = 1 FROM pg_stat_activity WHERE backend_type = 'client backend'});
+like($node->safe_psql('postgres', $threads), qr/Threads: 3/, 'its helpers are back');
+is($node->safe_psql('postgres', 'SELECT count(*) FROM pg_ls_tmpdir()'), '0', 'no temporary file is left');
+unlike(slurp_file($node->logfile), qr/terminated by signal/, 'nothing crashed');
+
+done_testing();
