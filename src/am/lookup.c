@@ -3,12 +3,16 @@
  */
 #include "postgres.h"
 
+#include "access/transam.h"
+#include "access/xact.h"
+#include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
 #include "am/callbacks.h"
 #include "am/slot.h"
 #include "am/speculation.h"
 #include "epoch/visibility.h"
+#include "memory/resident.h"
 
 static IndexFetchTableData *
 index_fetch_begin(Relation relation)
@@ -31,17 +35,46 @@ index_fetch_end(IndexFetchTableData *fetch)
 	pfree(fetch);
 }
 
+/* Lookups may run for a long time in one memory context. */
+static MemoryContext
+switch_to_scratch(void)
+{
+	static MemoryContext scratch;
+
+	if (scratch == NULL)
+		scratch = AllocSetContextCreate(TopMemoryContext, "aosi lookup", ALLOCSET_SMALL_SIZES);
+	MemoryContextReset(scratch);
+	return MemoryContextSwitchTo(scratch);
+}
+
+static bool
+is_gone(Relation relation, ItemPointer tid)
+{
+	MemoryContext old = switch_to_scratch();
+	uint64 newest = 0;
+	AosiView view;
+	bool gone;
+
+	aosi_view_open(relation, &view);
+	gone = aosi_row_is_gone(relation, view.directory, aosi_tid_to_id(tid), false, &newest);
+	aosi_view_close(&view);
+	MemoryContextSwitchTo(old);
+	return gone;
+}
+
 static bool
 index_fetch(IndexFetchTableData *fetch, ItemPointer tid, Snapshot snapshot, TupleTableSlot *slot,
 			bool *call_again, bool *all_dead)
 {
 	ItemPointerData wanted = *tid;
 	uint32 token;
+	bool found;
 
 	*call_again = false;
+	found = aosi_slot_fetch(fetch->rel, &wanted, snapshot, slot);
 	if (all_dead != NULL)
-		*all_dead = false;
-	if (!aosi_slot_fetch(fetch->rel, &wanted, snapshot, slot))
+		*all_dead = !found && !TransactionStartedDuringRecovery() && is_gone(fetch->rel, &wanted);
+	if (!found)
 		return false;
 	if (snapshot->snapshot_type != SNAPSHOT_DIRTY || !TransactionIdIsValid(snapshot->xmin))
 		return true;
@@ -86,12 +119,30 @@ satisfies_snapshot(Relation relation, TupleTableSlot *slot, Snapshot snapshot)
 	return aosi_row_find(relation, snapshot, aosi_tid_to_id(&slot->tts_tid), &row);
 }
 
-/* Purge removes index entries.  None is ever reported dead, so there is none to confirm here. */
+/*
+ * An index that would split a page asks which of its entries may go.  The
+ * answer is the newest transaction that standbys' snapshots must have seen end.
+ */
 static TransactionId
 index_delete_tuples(Relation relation, TM_IndexDeleteOp *operation)
 {
-	operation->ndeltids = 0;
-	return InvalidTransactionId;
+	MemoryContext old = switch_to_scratch();
+	uint64 newest = 0;
+	AosiView view;
+
+	aosi_view_open(relation, &view);
+	for (int i = 0; i < operation->ndeltids; i++)
+	{
+		TM_IndexStatus *status = &operation->status[operation->deltids[i].id];
+
+		if (aosi_row_is_gone(relation, view.directory, aosi_tid_to_id(&operation->deltids[i].tid), status->knowndeletable, &newest))
+			status->knowndeletable = true;
+	}
+	aosi_view_close(&view);
+	MemoryContextSwitchTo(old);
+	if (newest == 0 || U64FromFullTransactionId(ReadNextFullTransactionId()) - newest > PG_INT32_MAX)
+		return InvalidTransactionId;
+	return aosi_epoch_xid(newest);
 }
 
 void

@@ -155,6 +155,7 @@ changes_key(Relation relation, ItemPointer old_tid, TupleTableSlot *new_row)
 		int i = member + FirstLowInvalidHeapAttributeNumber - 1;
 		AosiType type = aosi_attribute_type(TupleDescAttr(RelationGetDescr(relation), i));
 
+		slot_getsomeattrs(old_row, i + 1);
 		changed = !same_value(
 			type, aosi_datum_to_value(type, old_row->tts_values[i], old_row->tts_isnull[i]),
 			aosi_datum_to_value(type, new_row->tts_values[i], new_row->tts_isnull[i]));

@@ -14,6 +14,10 @@ typedef struct AosiSlot
 {
 	VirtualTupleTableSlot base;
 	MemoryContext values;
+
+	/* A row that was looked up is decoded only as far as it is asked for. */
+	Relation relation;
+	AosiRow row;
 } AosiSlot;
 
 static TupleTableSlotOps slot_ops;
@@ -29,6 +33,40 @@ slot_release(TupleTableSlot *slot)
 }
 
 static void
+slot_decode(TupleTableSlot *slot, int count)
+{
+	AosiSlot *own = (AosiSlot *) slot;
+	MemoryContext old = MemoryContextSwitchTo(own->values);
+
+	aosi_row_read(own->relation, &own->row, slot, count);
+	slot->tts_nvalid = (AttrNumber) count;
+	MemoryContextSwitchTo(old);
+}
+
+static void
+slot_materialize(TupleTableSlot *slot)
+{
+	slot_getallattrs(slot);
+	TTSOpsVirtual.materialize(slot);
+}
+
+#if PG_VERSION_NUM >= 180000
+static MinimalTuple
+slot_copy_minimal_tuple(TupleTableSlot *slot, Size extra)
+{
+	slot_getallattrs(slot);
+	return TTSOpsVirtual.copy_minimal_tuple(slot, extra);
+}
+#else
+static MinimalTuple
+slot_copy_minimal_tuple(TupleTableSlot *slot)
+{
+	slot_getallattrs(slot);
+	return TTSOpsVirtual.copy_minimal_tuple(slot);
+}
+#endif
+
+static void
 slot_copy(TupleTableSlot *to, TupleTableSlot *from)
 {
 	TTSOpsVirtual.copyslot(to, from);
@@ -39,8 +77,10 @@ slot_copy(TupleTableSlot *to, TupleTableSlot *from)
 static HeapTuple
 slot_copy_heap_tuple(TupleTableSlot *slot)
 {
-	HeapTuple tuple = TTSOpsVirtual.copy_heap_tuple(slot);
+	HeapTuple tuple;
 
+	slot_getallattrs(slot);
+	tuple = TTSOpsVirtual.copy_heap_tuple(slot);
 	tuple->t_self = slot->tts_tid;
 	tuple->t_tableOid = slot->tts_tableOid;
 	return tuple;
@@ -136,12 +176,19 @@ aosi_slot_fetch(Relation relation, ItemPointer tid, Snapshot snapshot, TupleTabl
 {
 	ItemPointerData wanted = *tid;
 	MemoryContext old = aosi_slot_begin(slot);
+	AosiSlot *own = slot->tts_ops == &slot_ops ? (AosiSlot *) slot : NULL;
 	AosiRow row;
 	bool found = aosi_row_find(relation, snapshot, aosi_tid_to_id(&wanted), &row);
 
-	if (found)
-		aosi_row_read(relation, &row, slot->tts_values, slot->tts_isnull);
+	if (found && own == NULL)
+		aosi_row_read(relation, &row, slot, slot->tts_tupleDescriptor->natts);
 	aosi_slot_end(slot, old, relation, found ? &wanted : NULL);
+	if (found && own != NULL)
+	{
+		own->relation = relation;
+		own->row = row;
+		slot->tts_nvalid = 0;
+	}
 	return found;
 }
 
@@ -151,6 +198,9 @@ aosi_slot_init(void)
 	slot_ops = TTSOpsVirtual;
 	slot_ops.base_slot_size = sizeof(AosiSlot);
 	slot_ops.release = slot_release;
+	slot_ops.getsomeattrs = slot_decode;
+	slot_ops.materialize = slot_materialize;
+	slot_ops.copy_minimal_tuple = slot_copy_minimal_tuple;
 	slot_ops.copyslot = slot_copy;
 	slot_ops.copy_heap_tuple = slot_copy_heap_tuple;
 	slot_ops.getsysattr = slot_system_column;

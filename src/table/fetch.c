@@ -1,6 +1,9 @@
 #include "postgres.h"
 
 #include "access/htup_details.h"
+#include "access/transam.h"
+#include "access/xlog.h"
+#include "utils/snapmgr.h"
 
 #include "epoch/visibility.h"
 #include "memory/arena.h"
@@ -47,6 +50,39 @@ aosi_row_find(Relation relation, Snapshot snapshot, uint64 id, AosiRow *row)
 	return visible;
 }
 
+bool
+aosi_row_is_gone(Relation relation, const AosiDirectory *directory, uint64 id, bool known, uint64 *newest)
+{
+	AosiHistory history = {.dead = true};
+	const AosiMarker *remover;
+	TransactionId xid;
+	bool gone;
+	AosiPlace place;
+
+	if (aosi_directory_locate(directory, id, &place))
+		history = aosi_epochs_history(&place.partition->epochs, place.row);
+	if (history.dead)
+	{
+		*newest = Max(*newest, directory->counters.newest_frozen);
+		return true;
+	}
+	if (aosi_epoch_status(history.run.epoch) == AOSI_EPOCH_ABORTED)
+		return true;
+	remover = aosi_history_remover(&history);
+	if (remover == NULL || remover->kind == AOSI_MARKER_KILL)
+		return remover != NULL;
+	if (aosi_epoch_status(remover->epoch) != AOSI_EPOCH_COMMITTED)
+		return false;
+
+	/* An index marks its entry without WAL, which must not outlive an asynchronous commit. */
+	xid = aosi_epoch_xid(remover->epoch);
+	gone = GlobalVisTestIsRemovableXid(GlobalVisTestFor(relation), xid) &&
+		   !XLogNeedsFlush(TransactionIdGetCommitLSN(xid));
+	if (gone || known)
+		*newest = Max(*newest, remover->epoch);
+	return gone || known;
+}
+
 static bool
 should_load(const AosiSegment *segment)
 {
@@ -85,15 +121,17 @@ read_from_tail(Relation relation, const AosiRow *row)
 }
 
 void
-aosi_row_read(Relation relation, const AosiRow *row, Datum *values, bool *isnull)
+aosi_row_read(Relation relation, const AosiRow *row, TupleTableSlot *slot, int count)
 {
-	TupleDesc descriptor = RelationGetDescr(relation);
+	TupleDesc descriptor = slot->tts_tupleDescriptor;
+	Datum *values = slot->tts_values;
+	bool *isnull = slot->tts_isnull;
 	const AosiPiece *piece = &row->piece;
 	const AosiValue *tail = piece->segment == NULL ? read_from_tail(relation, row) : NULL;
 	bool decided = false;
 	bool load = false;
 
-	for (int i = 0; i < descriptor->natts; i++)
+	for (int i = slot->tts_nvalid; i < count; i++)
 	{
 		uint8 decimal[AOSI_DECIMAL_BYTES];
 		AosiColumn column = {0};

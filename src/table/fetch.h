@@ -2,12 +2,13 @@
  * One row, by its id.  A lookup reads vectors that are in the arena, and else
  * only the few blocks that hold the row.
  *
- * Both functions allocate in the current memory context.  A row that has an id
+ * The functions allocate in the current memory context.  A row that has an id
  * is in the log, so nothing needs flushing.
  */
 #ifndef AOSI_TABLE_FETCH_H
 #define AOSI_TABLE_FETCH_H
 
+#include "executor/tuptable.h"
 #include "utils/snapshot.h"
 
 #include "memory/piece.h"
@@ -22,7 +23,14 @@ typedef struct AosiRow
 /* Returns whether the snapshot sees a row with this id. */
 extern bool aosi_row_find(Relation relation, Snapshot snapshot, uint64 id, AosiRow *row);
 
-/* Fills in all of the relation's columns. */
-extern void aosi_row_read(Relation relation, const AosiRow *row, Datum *values, bool *isnull);
+/* Fills in the slot's columns from its last valid one up to `count`. */
+extern void aosi_row_read(Relation relation, const AosiRow *row, TupleTableSlot *slot, int count);
+
+/*
+ * Whether no snapshot will ever see the row, even after a crash, so that index
+ * entries for it may go; `known` if another backend has found so already.
+ * Raises *newest to the epoch that removed it.
+ */
+extern bool aosi_row_is_gone(Relation relation, const AosiDirectory *directory, uint64 id, bool known, uint64 *newest);
 
 #endif

@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "access/transam.h"
+#include "access/xlog.h"
 #include "utils/timestamp.h"
 
 #include "epoch/status.h"
@@ -18,6 +19,7 @@ typedef struct Survey
 	bool any_old;
 	bool any_new;
 	AosiRanges doubtful; /* epochs that are not known to have committed */
+	XLogRecPtr removals_end; /* of the commits of old deletes that were asynchronous */
 	uint64 entries;      /* runs and markers */
 } Survey;
 
@@ -36,6 +38,18 @@ note_epoch(Survey *survey, uint64 epoch, bool committed)
 		aosi_ranges_add(doubtful, epoch, epoch + 1);
 }
 
+static void
+note_marker(Survey *survey, const AosiMarker *marker)
+{
+	note_epoch(survey, marker->epoch, marker->committed);
+	if (aosi_marker_removes(marker->kind) && marker->epoch < survey->horizon)
+	{
+		XLogRecPtr commit_end = TransactionIdGetCommitLSN(aosi_epoch_xid(marker->epoch));
+
+		survey->removals_end = Max(survey->removals_end, commit_end);
+	}
+}
+
 static Survey
 survey_epochs(Relation relation, uint64 horizon)
 {
@@ -50,8 +64,7 @@ survey_epochs(Relation relation, uint64 horizon)
 		for (uint32 i = 0; i < epochs->runs.count; i++)
 			note_epoch(&survey, epochs->runs.items[i].epoch, epochs->runs.items[i].committed);
 		for (uint32 i = 0; i < aosi_marker_count(epochs); i++)
-			note_epoch(&survey, aosi_marker_at(epochs, i)->epoch,
-					   aosi_marker_at(epochs, i)->committed);
+			note_marker(&survey, aosi_marker_at(epochs, i));
 	}
 	aosi_view_close(&view);
 	aosi_ranges_normalize(&survey.doubtful);
@@ -77,6 +90,8 @@ aosi_purge_freeze(AosiPurge *purge)
 	}
 	if (before.any_old || freeze.aborted.count > 0)
 	{
+		/* Indexes mark the entries of dead rows without WAL, so no crash may bring one back. */
+		XLogFlush(before.removals_end);
 		freeze.next_epoch = U64FromFullTransactionId(ReadNextFullTransactionId());
 		freeze.time = GetCurrentTimestamp();
 		aosi_stop_point("purge-before-freeze");
