@@ -28,9 +28,11 @@
 #define aosi_owns_table(oid) object_ownercheck(RelationRelationId, oid, GetUserId())
 #define aosi_owns_database(oid) object_ownercheck(DatabaseRelationId, oid, GetUserId())
 #define AOSI_SET_VACUUM_TABLE(info, table) ((info).heaprel = (table))
+#define AOSI_ROWS_RETURNED(relation) ((relation)->pgstat_info->counts.tuples_returned)
 #else
 #define AOSI_LOCATOR(relation) ((relation)->rd_node)
 #define AOSI_SET_VACUUM_TABLE(info, table) ((void) 0)
+#define AOSI_ROWS_RETURNED(relation) ((relation)->pgstat_info->t_counts.t_tuples_returned)
 #define RelFileLocator RelFileNode
 #define RelFileLocatorEquals RelFileNodeEquals
 #define relation_set_new_filelocator relation_set_new_filenode

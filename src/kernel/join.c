@@ -77,6 +77,7 @@ aosi_join_probe(const AosiJoinTable *table, AosiFrame *frame, const AosiNode *co
 	int count = frame->batch.count;
 	AosiMask live = *active;
 
+	columns[0] = NULL;
 	for (int k = 0; k < key_count; k++)
 	{
 		const AosiRegister *key = aosi_evaluate(frame, keys[k], &live);

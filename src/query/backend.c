@@ -10,7 +10,7 @@
 
 #include "memory/helpers.h"
 #include "query/backend.h"
-#include "query/compat.h"
+#include "query/plan_compat.h"
 #include "query/query.h"
 
 /* A thread is worth waking for this many rows. */

@@ -13,7 +13,7 @@
 
 #include "nodes/extensible.h"
 
-#include "query/compat.h"
+#include "query/plan_compat.h"
 #include "query/leaders.h"
 #include "table/scan.h"
 

@@ -6,8 +6,10 @@
 #include "executor/executor.h"
 #include "miscadmin.h"
 #include "optimizer/tlist.h"
+#include "pgstat.h"
 #include "utils/memutils.h"
 
+#include "compat.h"
 #include "query/backend.h"
 #include "query/expression.h"
 #include "query/source.h"
@@ -220,6 +222,7 @@ begin_scan(AosiSource *source)
 
 	source->scan =
 		aosi_scan_begin(state->ss_currentRelation, state->ps.state->es_snapshot, predicate);
+	pgstat_count_heap_scan(state->ss_currentRelation);
 	table->partitions += source->scan->partitions;
 	table->partitions_skipped += source->scan->partitions_skipped;
 	table->segments += source->scan->segments;
@@ -416,6 +419,8 @@ aosi_source_run(AosiSource *source, bool wants_helpers, int *done)
 	AosiHalt halt = aosi_pipeline_run(pipeline, wants_helpers, done);
 
 	stop_clocks(source, source->is_counted ? &pipeline->counts : &(AosiRowCounts){0});
+	if (source->is_counted && source->scan->relation->pgstat_info != NULL)
+		AOSI_ROWS_RETURNED(source->scan->relation) += pipeline->counts.read;
 	driver->threads = Max(driver->threads, aosi_last_crew_size());
 	driver->questions += pipeline->run.questions;
 	pipeline->run.questions = 0;
