@@ -21,8 +21,8 @@ int aosi_memory_size_kb = 512 * 1024;
 static Arena *arena;
 static dsa_area *area;
 
-static dsa_area *
-attached_area(void)
+void
+aosi_arena_attach(void)
 {
 	if (area == NULL)
 	{
@@ -33,14 +33,12 @@ attached_area(void)
 		on_shmem_exit(dsa_on_shmem_exit_release_in_place, PointerGetDatum(arena->area));
 		MemoryContextSwitchTo(old);
 	}
-	return area;
 }
 
 void *
 aosi_arena_allocate(Size size)
 {
-	dsa_pointer pointer =
-		dsa_allocate_extended(attached_area(), size, DSA_ALLOC_HUGE | DSA_ALLOC_NO_OOM);
+	dsa_pointer pointer = dsa_allocate_extended(area, size, DSA_ALLOC_HUGE | DSA_ALLOC_NO_OOM);
 
 	if (!DsaPointerIsValid(pointer))
 		return NULL;
@@ -52,7 +50,7 @@ void
 aosi_arena_free(void *memory, Size size)
 {
 	/* The area has one segment, in which a dsa_pointer is an offset. */
-	dsa_free(attached_area(), (char *) memory - arena->area);
+	dsa_free(area, (char *) memory - arena->area);
 	pg_atomic_fetch_sub_u64(&arena->used, (int64) size);
 }
 

@@ -13,6 +13,9 @@ aosi_arena_size(void)
 	return (Size) aosi_memory_size_kb * 1024;
 }
 
+/* Comes before a backend allocates or frees.  It may fail, and those two then cannot. */
+extern void aosi_arena_attach(void);
+
 /* Returns NULL when there is no room.  `size` is repeated when the memory is freed. */
 extern void *aosi_arena_allocate(Size size);
 extern void aosi_arena_free(void *memory, Size size);

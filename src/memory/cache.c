@@ -132,7 +132,7 @@ allocate(Size size)
 	return memory;
 }
 
-/* Comes before taking a reference, so that recording it cannot fail. */
+/* Comes before taking a reference, so that neither recording nor releasing it can fail. */
 static void
 reserve_slot(void)
 {
@@ -140,6 +140,7 @@ reserve_slot(void)
 
 	if (first_free_slot >= 0)
 		return;
+	aosi_arena_attach();
 	slots = slots != NULL ? repalloc(slots, count * sizeof(PinSlot))
 						  : MemoryContextAlloc(TopMemoryContext, count * sizeof(PinSlot));
 	for (int i = count - 1; i >= slot_count; i--)
@@ -283,6 +284,7 @@ aosi_cache_drop_file(uint64 file)
 	AosiObject *dropped = NULL;
 	dlist_mutable_iter iter;
 
+	aosi_arena_attach();
 	LWLockAcquire(cache_lock, LW_EXCLUSIVE);
 	dlist_foreach_modify (iter, &cache->clock)
 	{
