@@ -26,7 +26,8 @@ typedef struct Write
 
 /*
  * The author of rows whose conflicts are being reported.  They may be an outer
- * subtransaction's, and so survive an error that cuts the report short.
+ * subtransaction's, and so survive an error that cuts the report short.  Of two
+ * such authors the older is kept, since no rollback takes it and leaves the other.
  */
 static TransactionId unreported;
 
@@ -122,6 +123,15 @@ end_write(Write *write)
 	MemoryContextDelete(MemoryContextSwitchTo(write->caller));
 }
 
+/* Of two authors, passing over one that has rolled back or is frozen. */
+static TransactionId
+outermost(TransactionId a, TransactionId b)
+{
+	if (!TransactionIdIsCurrentTransactionId(a))
+		return b;
+	return TransactionIdIsCurrentTransactionId(b) ? TransactionIdOlder(a, b) : a;
+}
+
 void
 aosi_serializable_inserted(Relation relation, AosiLayout layout, const AosiBatch *batches,
 						   uint32 count)
@@ -130,8 +140,8 @@ aosi_serializable_inserted(Relation relation, AosiLayout layout, const AosiBatch
 	Write write;
 	ListCell *cell;
 
-	if (IsolationIsSerializable() && count > 0 && !TransactionIdIsCurrentTransactionId(earlier))
-		unreported = aosi_epoch_xid(batches[0].runs[0].author.epoch);
+	if (IsolationIsSerializable() && count > 0)
+		unreported = outermost(earlier, aosi_epoch_xid(batches[0].runs[0].author.epoch));
 	if (!begin_write(&write, relation))
 		return;
 	foreach (cell, write.reads)

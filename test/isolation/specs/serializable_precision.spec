@@ -10,9 +10,10 @@ setup
 	INSERT INTO sales VALUES (1, 'shop number 1', 1, 1.5), (2, 'shop number 2', 1, 2.5),
 		(25, 'shop number 1', 2, 9);
 	CREATE TABLE notes (note text) USING heap;
+	CREATE TABLE refunds (day int) USING aosi;
 }
 
-teardown { DROP TABLE sales, notes; }
+teardown { DROP TABLE sales, notes, refunds; }
 
 session a
 setup { BEGIN ISOLATION LEVEL SERIALIZABLE; }
@@ -33,6 +34,19 @@ step add_and_catch
 		BEGIN PERFORM count(*) FROM sales; EXCEPTION WHEN serialization_failure THEN NULL; END;
 	END $$;
 }
+step add_and_catch_twice
+{
+	DO $$ BEGIN
+		INSERT INTO sales VALUES (4, 'shop number 4', 4, 4);
+		BEGIN
+			INSERT INTO refunds VALUES (4);
+			BEGIN PERFORM count(*) FROM refunds; EXCEPTION WHEN serialization_failure THEN NULL; END;
+			BEGIN PERFORM count(*) FROM sales; EXCEPTION WHEN serialization_failure THEN NULL; END;
+			RAISE 'no refund';
+		EXCEPTION WHEN raise_exception THEN NULL;
+		END;
+	END $$;
+}
 step a_commits { COMMIT; }
 step a_ends { INSERT INTO notes VALUES ('a'); COMMIT; }
 
@@ -40,6 +54,7 @@ session b
 setup { BEGIN ISOLATION LEVEL SERIALIZABLE; }
 step b_reads { SELECT count(*) FROM notes; }
 step b_scans { SELECT count(*) FROM sales; }
+step b_scans_refunds { SELECT count(*) FROM refunds; }
 step add_day_3 { INSERT INTO sales VALUES (3, 'shop number 1', 3, NULL); }
 step add_day_5 { INSERT INTO sales VALUES (5, 'shop number 2', 1, 2.000); }
 step load_days_5_to_9 { INSERT INTO sales SELECT 5 + i % 5, 'shop number 3', 1, 7 FROM generate_series(1, 5000) i; }
@@ -71,3 +86,4 @@ permutation b_reads many_scans early_days add_day_3 a_ends b_ends
 
 # Buffered rows are checked when a scan flushes them.  Catching that error does not get them through.
 permutation early_days b_scans add_day_3 b_ends add_and_catch a_commits
+permutation early_days b_scans b_scans_refunds add_day_3 b_ends add_and_catch_twice a_commits
