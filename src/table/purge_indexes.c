@@ -90,6 +90,22 @@ clean_index(Cleaner *cleaner, Relation index, uint64 stored_rows)
 							InvalidTransactionId, InvalidMultiXactId, NULL, NULL, false);
 }
 
+/*
+ * aosi.purge() runs in its caller's transaction.  That may be scanning an index,
+ * or have dropped or replaced one that a rollback would bring back uncleaned.
+ */
+static bool
+are_in_our_way(Relation table, Relation *indexes, int count)
+{
+	for (int i = 0; i < count; i++)
+	{
+		if (indexes[i]->rd_refcnt > 1 ||
+			CheckRelationLockedByMe(indexes[i], AccessExclusiveLock, false))
+			return true;
+	}
+	return CheckRelationLockedByMe(table, AccessExclusiveLock, false);
+}
+
 void
 aosi_purge_indexes(AosiPurge *purge)
 {
@@ -106,7 +122,7 @@ aosi_purge_indexes(AosiPurge *purge)
 	counters = view.directory->counters;
 	stored_rows = view.directory->stored_rows;
 	due =
-		counters.dropped_rows > 0 &&
+		counters.dropped_rows > 0 && !are_in_our_way(purge->relation, indexes, count) &&
 		(count == 0 || (!purge->skip_indexes &&
 						(purge->thorough || counters.dropped_rows >= stored_rows / DROPPED_SHARE)));
 	if (due && count > 0)
