@@ -9,6 +9,7 @@
 #include "am/row_scan.h"
 #include "am/slot.h"
 #include "table/datum.h"
+#include "table/writer.h"
 
 /* Heap's description comes first only so that core's code can fill in the common part. */
 typedef struct ParallelScan
@@ -28,6 +29,9 @@ scan_begin(Relation relation, Snapshot snapshot, int key_count, struct ScanKeyDa
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("aosi tables cannot be scanned with scan keys"),
 				errhint("Use a heap table with the extension that asks for them."));
+	/* Other scans flush when they open.  This one only fetches. */
+	if (flags & SO_TYPE_TIDSCAN)
+		aosi_flush_table(relation);
 	context = AllocSetContextCreate(CurrentMemoryContext, "aosi row scan", ALLOCSET_SMALL_SIZES);
 	scan = MemoryContextAllocZero(context, sizeof(AosiRowScan));
 	scan->context = context;

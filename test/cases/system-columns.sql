@@ -50,3 +50,11 @@ CALL set_options('routed_1', 'aosi.append_only = off');
 UPDATE routed SET n = 7 WHERE n = 1 RETURNING tableoid::regclass, xmin = pg_current_xact_id()::xid;
 UPDATE routed SET n = 1 WHERE n = 7 RETURNING tableoid::regclass, xmin = pg_current_xact_id()::xid;
 COPY (INSERT INTO routed_1 VALUES (3) RETURNING n, ctid <> '(4294967295,0)') TO STDOUT;
+
+-- A scan by TID finds a row that the same block of code has just inserted.
+CREATE TABLE fresh (n int) USING :am;
+SET enable_seqscan = off;
+DO $$ BEGIN
+    INSERT INTO fresh VALUES (7);
+    RAISE NOTICE 'found %', (SELECT n FROM fresh WHERE ctid = '(0,1)');
+END $$;
