@@ -3,16 +3,15 @@
 #include "miscadmin.h"
 
 #include "storage/blob.h"
-#include "storage/space.h"
 
 AosiBlob
-aosi_blob_write(Relation relation, const uint8 *bytes, uint64 size, int extent_limit)
+aosi_blob_write(Relation relation, AosiNeed need, const uint8 *bytes, uint64 size, int extent_limit)
 {
 	AosiExtent *extents = palloc(extent_limit * sizeof(AosiExtent));
 	AosiBlob blob = {.id = aosi_random_id(), .extents = extents};
 	uint32 pages = (size + AOSI_PAYLOAD_SIZE - 1) / AOSI_PAYLOAD_SIZE;
 
-	blob.extent_count = aosi_space_allocate(relation, pages, extents, extent_limit);
+	blob.extent_count = aosi_space_allocate(relation, need, pages, extents, extent_limit);
 	aosi_pages_write(relation, extents, (int) blob.extent_count,
 					 (AosiStamp){AOSI_PAGE_BLOB, blob.id, 0}, bytes, size);
 	return blob;

@@ -5,8 +5,7 @@
 #ifndef AOSI_STORAGE_BLOB_H
 #define AOSI_STORAGE_BLOB_H
 
-#include "storage/page.h"
-#include "storage/ranges.h"
+#include "storage/space.h"
 
 /* A blob, or the pages that hold a part of it. */
 typedef struct AosiBlob
@@ -18,7 +17,7 @@ typedef struct AosiBlob
 } AosiBlob;
 
 /* The caller holds the allocation lock until it has published the blob.  `size` is not 0. */
-extern AosiBlob aosi_blob_write(Relation relation, const uint8 *bytes, uint64 size,
+extern AosiBlob aosi_blob_write(Relation relation, AosiNeed need, const uint8 *bytes, uint64 size,
 								int extent_limit);
 
 /* The pages that hold these bytes. */

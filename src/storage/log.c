@@ -4,7 +4,6 @@
 
 #include "storage/file_lock.h"
 #include "storage/log.h"
-#include "storage/space.h"
 #include "storage/stop_point.h"
 
 #define APPEND_EXTENTS 64
@@ -45,7 +44,7 @@ aosi_record_is_empty(const StringInfoData *record)
 }
 
 void
-aosi_log_append(Relation relation, AosiMeta *meta, StringInfo record)
+aosi_log_append(Relation relation, AosiMeta *meta, StringInfo record, AosiNeed need)
 {
 	RecordHeader header = {record->len - sizeof(header), (uint32) meta->end.token,
 						   (uint32) aosi_random_id()};
@@ -58,10 +57,16 @@ aosi_log_append(Relation relation, AosiMeta *meta, StringInfo record)
 	AosiPatch patches[2];
 
 	memcpy(record->data, &header, sizeof(header));
+
+	/* Rows that filled a page of the reserve would make purge take the next, until none is left. */
+	if (new_pages == 0 && old.in_reserve && need == AOSI_NEED_GROWTH)
+		aosi_space_allocate(relation, need, 0, NULL, 0);
+	if (new_pages > 0 || need == AOSI_NEED_GROWTH)
+		meta->end.in_reserve = need != AOSI_NEED_GROWTH;
 	if (new_pages > 0)
 	{
 		AosiExtent extents[APPEND_EXTENTS];
-		int count = aosi_space_allocate(relation, new_pages, extents, APPEND_EXTENTS);
+		int count = aosi_space_allocate(relation, need, new_pages, extents, APPEND_EXTENTS);
 
 		aosi_pages_write(relation, extents, count, stamp_at(meta->incarnation, old.position + part),
 						 (const uint8 *) record->data + part, record->len - part);

@@ -20,7 +20,7 @@ typedef struct AosiLogPoint
 	uint64 position; /* bytes since the log began */
 	uint64 token;    /* a hash of all records before it, which tells diverged copies apart */
 	BlockNumber block;
-	uint32 unused;
+	uint32 in_reserve; /* of the end: its page may be one of the reserve's */
 } AosiLogPoint;
 
 /* Stored up to the end of the dimensions. */

@@ -19,6 +19,11 @@ typedef struct FreeExtent
 
 #define MAX_FREE_EXTENTS (AOSI_PAYLOAD_SIZE / sizeof(FreeExtent))
 
+/* The reserve grows with the file, as the records that name its partitions do. */
+#define MIN_RESERVE 2
+#define MAX_RESERVE 128
+#define BLOCKS_PER_RESERVED 128
+
 static const AosiStamp space_stamp = {AOSI_PAGE_SPACE, 0, 0};
 
 typedef struct Space
@@ -27,7 +32,15 @@ typedef struct Space
 	Buffer buffer;
 	FreeExtent *items;
 	uint32 count;
+	BlockNumber blocks; /* of the file */
+	uint32 reusable;    /* pages */
 } Space;
+
+static uint32
+reserve_of(BlockNumber blocks)
+{
+	return Min(MIN_RESERVE + blocks / BLOCKS_PER_RESERVED, MAX_RESERVE);
+}
 
 static bool
 is_reusable(Relation relation, uint64 retired_at)
@@ -63,14 +76,17 @@ open_space(Relation relation, uint32 extra)
 	space.count = aosi_page_payload_size(page) / sizeof(FreeExtent);
 	space.items = palloc((space.count + extra) * sizeof(FreeExtent));
 	memcpy(space.items, aosi_page_payload(page), space.count * sizeof(FreeExtent));
-	blocks = space.count > 0 ? RelationGetNumberOfBlocks(relation) : 0;
+	space.blocks = blocks = RelationGetNumberOfBlocks(relation);
 	for (uint32 i = 0; i < space.count; i++)
 	{
 		AosiExtent *extent = &space.items[i].extent;
 
 		extent->count = extent->first < blocks ? Min(extent->count, blocks - extent->first) : 0;
 		if (is_reusable(relation, space.items[i].retired_at))
+		{
 			space.items[i].retired_at = 0;
+			space.reusable += extent->count;
+		}
 	}
 	return space;
 }
@@ -160,17 +176,37 @@ aosi_space_extend(Relation relation, uint32 pages)
 	return first;
 }
 
+static void
+list_blocks(Relation relation, const AosiRanges *blocks, uint64 retired_at)
+{
+	Space space = open_space(relation, blocks->count);
+
+	for (uint32 i = 0; i < blocks->count; i++)
+	{
+		AosiRange range = blocks->items[i];
+
+		space.items[space.count++] =
+			(FreeExtent){{range.first, range.end - range.first}, retired_at};
+	}
+	close_space(&space);
+}
+
 int
-aosi_space_allocate(Relation relation, uint32 pages, AosiExtent *extents, int limit)
+aosi_space_allocate(Relation relation, AosiNeed need, uint32 pages, AosiExtent *extents, int limit)
 {
 	Space space = open_space(relation, 0);
+	uint32 kept = need == AOSI_NEED_GROWTH       ? reserve_of(space.blocks)
+				  : need == AOSI_NEED_CHECKPOINT ? reserve_of(space.blocks) / 2
+												 : 0;
+	uint32 lacking = kept - Min(kept, space.reusable);
+	uint32 spare = space.reusable + lacking - kept;
 	int count = 0;
 
 	/* Lowest blocks first, so that free space gathers at the file's end. */
 	for (uint32 i = 0; i < space.count && pages > 0; i++)
 	{
 		AosiExtent *extent = &space.items[i].extent;
-		uint32 taken = Min(extent->count, pages);
+		uint32 taken = Min(extent->count, Min(pages, spare));
 
 		if (space.items[i].retired_at != 0 || taken == 0 || (count == limit - 1 && taken < pages))
 			continue;
@@ -178,8 +214,15 @@ aosi_space_allocate(Relation relation, uint32 pages, AosiExtent *extents, int li
 		extent->first += taken;
 		extent->count -= taken;
 		pages -= taken;
+		spare -= taken;
 	}
 	close_space(&space);
+	if (lacking > 0)
+	{
+		uint64 first = aosi_space_extend(relation, lacking);
+
+		list_blocks(relation, &(AosiRanges){&(AosiRange){first, first + lacking}, 1}, 0);
+	}
 	if (pages > 0)
 		extents[count++] = (AosiExtent){aosi_space_extend(relation, pages), pages};
 	return count;
@@ -203,16 +246,7 @@ aosi_space_listed(Relation relation)
 void
 aosi_space_retire(Relation relation, const AosiRanges *blocks)
 {
-	uint64 now = U64FromFullTransactionId(ReadNextFullTransactionId());
-	Space space = open_space(relation, blocks->count);
-
-	for (uint32 i = 0; i < blocks->count; i++)
-	{
-		AosiRange range = blocks->items[i];
-
-		space.items[space.count++] = (FreeExtent){{range.first, range.end - range.first}, now};
-	}
-	close_space(&space);
+	list_blocks(relation, blocks, U64FromFullTransactionId(ReadNextFullTransactionId()));
 }
 
 BlockNumber
@@ -221,9 +255,15 @@ aosi_space_truncate(Relation relation, BlockNumber least, bool apply)
 	AosiRanges listed = aosi_space_listed(relation);
 	BlockNumber blocks = RelationGetNumberOfBlocks(relation);
 	uint32 last = aosi_ranges_seek(&listed, blocks - 1);
+	uint64 below = aosi_ranges_total(&(AosiRanges){listed.items, last});
+	uint64 end;
 	Space space;
 
-	if (last == listed.count || listed.items[last].first + least > blocks)
+	if (last == listed.count)
+		return 0;
+	end = listed.items[last].first;
+	end += reserve_of(end) - Min(reserve_of(end), below);
+	if (end + least > blocks)
 		return 0;
 	if (apply)
 	{
@@ -234,9 +274,9 @@ aosi_space_truncate(Relation relation, BlockNumber least, bool apply)
 		UnlockReleaseBuffer(buffer);
 		if (RelationNeedsWAL(relation))
 			XLogFlush(listed_at);
-		RelationTruncate(relation, listed.items[last].first);
+		RelationTruncate(relation, end);
 		space = open_space(relation, 0);
 		close_space(&space);
 	}
-	return blocks - listed.items[last].first;
+	return blocks - end;
 }

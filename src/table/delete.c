@@ -94,6 +94,7 @@ delete_some(Deleter *deleter, const uint64 *partitions, uint32 count)
 	List *locks;
 
 	aosi_recorder_open(deleter->relation, &recorder);
+	recorder.need = AOSI_NEED_RELEASE;
 	locks = aosi_partition_locks(&recorder);
 	for (; done < count; done++)
 	{

@@ -283,7 +283,7 @@ aosi_segment_set_write(AosiSegmentSet *set, Relation relation)
 	ListCell *cell;
 
 	if (set->size > 0)
-		blob = aosi_blob_write(relation, set->bytes, set->size, BLOB_EXTENTS);
+		blob = aosi_blob_write(relation, AOSI_NEED_GROWTH, set->bytes, set->size, BLOB_EXTENTS);
 	foreach (cell, set->segments)
 		lfirst(cell) = place_in_blob(lfirst(cell), &blob);
 }

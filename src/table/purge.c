@@ -74,7 +74,7 @@ run_step(AosiPurge *purge, void (*run)(AosiPurge *), const char *stop_point)
 		ereport(WARNING, errcode(ERRCODE_DISK_FULL),
 				errmsg("purge of \"%s\" skips a step: %s", RelationGetRelationName(purge->relation),
 					   error->message));
-		purge->unfinished = true;
+		purge->unfinished = purge->disk_is_full = true;
 	}
 	aosi_stop_point(stop_point);
 	aosi_purge_pause(purge);
@@ -86,6 +86,7 @@ aosi_purge(AosiPurge *purge)
 {
 	aosi_flush_table(purge->relation);
 	aosi_maintenance_lock(purge->relation, true);
+	purge->disk_is_full = false;
 	run_step(purge, aosi_purge_freeze, "purge-after-freeze");
 	if (!run_step(purge, aosi_purge_compact, "purge-after-compact"))
 		run_step(purge, aosi_purge_drop_dead, "purge-after-compact");

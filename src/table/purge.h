@@ -30,6 +30,7 @@ typedef struct AosiPurge
 	/* What it did. */
 	uint64 horizon; /* no epoch below it is left; 0 if freezing was skipped */
 	bool unfinished;
+	bool disk_is_full;
 	int64 runs_merged;
 	int64 rows_sealed;
 	int64 rows_removed;

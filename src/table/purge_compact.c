@@ -182,6 +182,7 @@ publish_swaps(Compactor *compactor)
 	aosi_segment_set_write(&compactor->set, relation);
 	aosi_stop_point("purge-before-swap");
 	aosi_recorder_open(relation, &recorder);
+	recorder.need = AOSI_NEED_RELEASE;
 	foreach (cell, compactor->swaps)
 	{
 		const Swap *swap = lfirst(cell);

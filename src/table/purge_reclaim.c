@@ -44,8 +44,13 @@ aosi_purge_checkpoint(AosiPurge *purge)
 	replay = view.directory->at;
 	aosi_view_close(&view);
 
-	blob = aosi_blob_write(purge->relation, (const uint8 *) entries.data, entries.len,
-						   AOSI_CHECKPOINT_EXTENTS);
+	/* Tails that could not be sealed hold on to the log. */
+	if (purge->disk_is_full &&
+		start.position - view.meta.start.position + view.meta.checkpoint_size <=
+			(uint64) entries.len)
+		return;
+	blob = aosi_blob_write(purge->relation, AOSI_NEED_CHECKPOINT, (const uint8 *) entries.data,
+						   entries.len, AOSI_CHECKPOINT_EXTENTS);
 	aosi_stop_point("purge-before-trim");
 	aosi_log_trim(purge->relation, &blob, entries.len, replay, start);
 }

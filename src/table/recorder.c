@@ -19,6 +19,7 @@ void
 aosi_recorder_open(Relation relation, AosiRecorder *recorder)
 {
 	recorder->relation = relation;
+	recorder->need = AOSI_NEED_GROWTH;
 	initStringInfo(&recorder->record);
 	aosi_record_begin(&recorder->record);
 	aosi_log_lock(relation);
@@ -39,7 +40,7 @@ aosi_recorder_close(AosiRecorder *recorder)
 
 	aosi_view_close(&recorder->view);
 	if (!empty)
-		aosi_log_append(recorder->relation, meta, &recorder->record);
+		aosi_log_append(recorder->relation, meta, &recorder->record, recorder->need);
 	aosi_log_unlock(recorder->relation);
 	if (!empty)
 		aosi_activity_note(RelationGetRelid(recorder->relation));
@@ -53,6 +54,7 @@ aosi_record_entry(Relation relation, const AosiEntry *entry)
 	AosiRecorder recorder;
 
 	aosi_recorder_open(relation, &recorder);
+	recorder.need = AOSI_NEED_RELEASE;
 	aosi_entry_encode(entry, &recorder.record);
 	aosi_recorder_close(&recorder);
 }

@@ -11,6 +11,7 @@
 #include "lib/stringinfo.h"
 
 #include "memory/resident.h"
+#include "storage/space.h"
 
 #define AOSI_MAX_PARTITIONS 200000
 
@@ -44,6 +45,7 @@ typedef struct AosiRecorder
 	AosiView view;
 	const AosiDirectory *directory;
 	StringInfoData record;
+	AosiNeed need; /* growth, unless the caller says otherwise */
 
 	/* What the record has used beyond the directory's counters. */
 	uint64 new_partitions;
@@ -63,7 +65,7 @@ extern void aosi_recorder_add_batch(AosiRecorder *recorder, AosiLayout layout,
 /* Appends the record, unless it is empty.  Returns how many bytes of log the table has. */
 extern uint64 aosi_recorder_close(AosiRecorder *recorder);
 
-/* Appends a record of one entry that depends on nothing in the directory. */
+/* For purge: appends a record of one entry that depends on nothing in the directory. */
 extern void aosi_record_entry(Relation relation, const AosiEntry *entry);
 
 /* Refuses to take a table past AOSI_MAX_PARTITIONS. */

@@ -41,7 +41,7 @@ suffer(
 suffer('cancels', 57014, 60, sub { $_[0]->query('SET LOCAL statement_timeout = ' . int 2**rand 6) });
 
 suffer(
-	'terminated backends', 'none', 0,
+	'terminated backends', '57P01', 0,
 	sub {
 		$_[0]->query(
 			q{SELECT pg_terminate_backend(pid) FROM pg_stat_activity
@@ -139,7 +139,7 @@ SKIP:
 	$session->query("CREATE TABLESPACE small LOCATION '$disk'");
 	create_twins($session, 'cramped', q{aosi.dimensions = 'day: 1'});
 	$session->query('ALTER TABLE cramped SET TABLESPACE small');
-	on_twins($session, 'cramped', 'INSERT INTO @ SELECT * FROM samples(-9000, 9000, 1)');
+	on_twins($session, 'cramped', 'INSERT INTO @ SELECT * FROM samples(10000000, 9000, 1)');
 	load($writer, 'cramped', 2000);
 
 	like(load($writer, 'cramped', 10**6), qr/^53100 /, 'a full disk fails a bulk load');
@@ -147,7 +147,12 @@ SKIP:
 	is(load($writer, 'cramped', 5000), '', 'VACUUM frees its pages');
 	like(patiently('a full disk', sub { load($writer, 'cramped', $_) }),
 		qr/^53100 /, "a full disk fails a write of $_ rows") for 300, 1;
-	is_sound($session, 'cramped', 'the table is whole');
+	for (1 .. 8)
+	{
+		$vacuum->();
+		patiently('a full disk', sub { load($writer, 'cramped', 1) });
+	}
+	is_sound($session, 'cramped', 'the table is whole after rounds of purge and writes');
 
 	on_twins($writer, 'cramped', 'DELETE FROM @ WHERE day = 1');
 	$vacuum->();
