@@ -12,12 +12,8 @@
 
 #include "am/callbacks.h"
 #include "am/row_scan.h"
-#include "compat.h"
+#include "am/scan_compat.h"
 #include "memory/resident.h"
-
-#if PG_VERSION_NUM >= 170000
-#include "storage/read_stream.h"
-#endif
 
 #define TABLESAMPLE_BLOCK_ROWS 64
 
@@ -133,42 +129,24 @@ start_analyze(AosiSampler *sampler, Relation relation)
 		(double) Max(sampler->rows, 1);
 }
 
-static void
-analyze_block(AosiRowScan *scan, BlockNumber block)
+static bool
+analyze_next_block(TableScanDesc base, AOSI_ANALYZE_PARAMETERS)
 {
+	AosiRowScan *scan = (AosiRowScan *) base;
+	BlockNumber block = AOSI_ANALYZE_BLOCK();
 	AosiSampler *sampler = sampler_of(scan, SnapshotSelf);
 	double rows_per_block;
 
+	if (block == InvalidBlockNumber)
+		return false;
 	if (sampler->blocks == 0)
 		start_analyze(sampler, scan->base.rs_rd);
 	rows_per_block = (double) sampler->rows / sampler->blocks;
 	sampler->next = Min((uint64) (block * rows_per_block), sampler->rows);
 	sampler->end =
 		block + 1 >= sampler->blocks ? sampler->rows : (uint64) ((block + 1.0) * rows_per_block);
-}
-
-#if PG_VERSION_NUM >= 170000
-static bool
-analyze_next_block(TableScanDesc base, ReadStream *stream)
-{
-	Buffer buffer = read_stream_next_buffer(stream, NULL);
-	BlockNumber block;
-
-	if (!BufferIsValid(buffer))
-		return false;
-	block = BufferGetBlockNumber(buffer);
-	ReleaseBuffer(buffer);
-	analyze_block((AosiRowScan *) base, block);
 	return true;
 }
-#else
-static bool
-analyze_next_block(TableScanDesc base, BlockNumber block, BufferAccessStrategy strategy)
-{
-	analyze_block((AosiRowScan *) base, block);
-	return true;
-}
-#endif
 
 static bool
 analyze_next_row(TableScanDesc base, TransactionId oldest_xmin, double *live_rows,

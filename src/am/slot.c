@@ -6,6 +6,7 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
+#include "am/scan_compat.h"
 #include "am/slot.h"
 #include "epoch/visibility.h"
 #include "table/table.h"
@@ -50,21 +51,12 @@ slot_materialize(TupleTableSlot *slot)
 	TTSOpsVirtual.materialize(slot);
 }
 
-#if PG_VERSION_NUM >= 180000
 static MinimalTuple
-slot_copy_minimal_tuple(TupleTableSlot *slot, Size extra)
+slot_copy_minimal_tuple(AOSI_COPY_MINIMAL_PARAMETERS)
 {
 	slot_getallattrs(slot);
-	return TTSOpsVirtual.copy_minimal_tuple(slot, extra);
+	return TTSOpsVirtual.copy_minimal_tuple(AOSI_COPY_MINIMAL_ARGUMENTS);
 }
-#else
-static MinimalTuple
-slot_copy_minimal_tuple(TupleTableSlot *slot)
-{
-	slot_getallattrs(slot);
-	return TTSOpsVirtual.copy_minimal_tuple(slot);
-}
-#endif
 
 static void
 slot_copy(TupleTableSlot *to, TupleTableSlot *from)
@@ -121,7 +113,6 @@ slot_system_column(TupleTableSlot *slot, int attnum, bool *isnull)
 	return CommandIdGetDatum(remover != NULL ? remover->command : row.history.run.command);
 }
 
-#if PG_VERSION_NUM >= 170000
 static bool
 slot_is_own_row(TupleTableSlot *slot)
 {
@@ -130,7 +121,6 @@ slot_is_own_row(TupleTableSlot *slot)
 	return TransactionIdIsCurrentTransactionId(
 		DatumGetTransactionId(slot_system_column(slot, MinTransactionIdAttributeNumber, &isnull)));
 }
-#endif
 
 const TupleTableSlotOps *
 aosi_slot_callbacks(Relation relation)
@@ -204,7 +194,5 @@ aosi_slot_init(void)
 	slot_ops.copyslot = slot_copy;
 	slot_ops.copy_heap_tuple = slot_copy_heap_tuple;
 	slot_ops.getsysattr = slot_system_column;
-#if PG_VERSION_NUM >= 170000
-	slot_ops.is_current_xact_tuple = slot_is_own_row;
-#endif
+	AOSI_SET_OWN_ROW_TEST(slot_ops, slot_is_own_row);
 }
