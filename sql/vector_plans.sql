@@ -31,6 +31,7 @@ SELECT plan('SELECT id FROM visits WHERE site = 1 AND random() < 0.5', 'VERBOSE'
 SELECT plan($$SELECT sum(millis + 'NaN'::numeric) FROM visits WHERE id < 100$$);
 SET work_mem = '64kB';
 SELECT plan('SELECT id * 2654435761 % 1000003, count(*) FROM visits GROUP BY 1');
+SELECT plan('SELECT count(*) FROM visits JOIN generate_series(1, 60000) n ON id = n WHERE n % 1 = 0');
 RESET work_mem;
 
 SET aosi.vectorize = require;

@@ -1,9 +1,5 @@
 /*
  * AosiAggregate: the plan node that groups and aggregates its sources.
- *
- * Its child in the plan is PostgreSQL's own way to the same result, over the
- * same vector nodes.  Only those are started, and driven.  If the kernel gives
- * up, which it does before it has a group to show, the whole child runs.
  */
 #include "postgres.h"
 
@@ -21,7 +17,6 @@
 typedef struct AggregateState
 {
 	AosiPlanState node;
-	int eflags;
 	PlanState *input;
 
 	/* Made on first use. */
@@ -34,8 +29,6 @@ typedef struct AggregateState
 	AosiAggregation *aggregation;
 	AosiTempFile file;
 
-	AosiHalt halt;
-	PlanState *fallback;
 	uint64 spilled_bytes;
 } AggregateState;
 
@@ -44,10 +37,11 @@ begin_aggregate(CustomScanState *css, EState *estate, int eflags)
 {
 	AggregateState *state = (AggregateState *) css;
 
-	state->eflags = eflags & ~EXEC_FLAG_REWIND;
+	aosi_check_execute((Node *) aosi_plan_of(&state->node)->custom_scan_tlist);
+	state->node.eflags = eflags & ~EXEC_FLAG_REWIND;
 	state->input =
 		ExecInitNode(aosi_find_source(linitial(aosi_plan_of(&state->node)->custom_plans)), estate,
-					 state->eflags);
+					 state->node.eflags);
 	css->custom_ps = list_make1(state->input);
 	state->context =
 		AllocSetContextCreate(estate->es_query_cxt, "aosi aggregate", ALLOCSET_DEFAULT_SIZES);
@@ -174,7 +168,11 @@ aggregate_sources(AggregateState *state)
 		AosiSource *source = lfirst(cell);
 
 		if (!aosi_source_open(source))
+		{
+			if (state->node.halt != AOSI_HALT_NONE)
+				return state->node.halt;
 			continue;
+		}
 		source->first_number = number;
 		number += source->scan->piece_count;
 		state->aggregation->inputs = list_nth(state->inputs, foreach_current_index(cell));
@@ -202,20 +200,13 @@ release(AggregateState *state)
 	MemoryContextReset(state->context);
 }
 
-/* The nodes that were driven stay until the end: a scan of a CTE under them may lead others. */
 static void
-fall_back(AggregateState *state)
+give_up(AggregateState *state)
 {
-	EState *estate = state->node.css.ss.ps.state;
-	MemoryContext before = MemoryContextSwitchTo(estate->es_query_cxt);
-
-	if (state->halt == AOSI_HALT_NO_MEMORY)
-		aosi_check_halt(state->halt);
+	if (state->node.halt == AOSI_HALT_NO_MEMORY)
+		aosi_check_halt(state->node.halt);
 	release(state);
-	state->fallback =
-		ExecInitNode(linitial(aosi_plan_of(&state->node)->custom_plans), estate, state->eflags);
-	state->node.css.custom_ps = list_make1(state->fallback);
-	MemoryContextSwitchTo(before);
+	aosi_node_fall_back(&state->node);
 }
 
 static bool
@@ -245,7 +236,7 @@ next_group(AosiPlanState *node)
 static TupleTableSlot *
 next_of_fallback(AggregateState *state)
 {
-	TupleTableSlot *slot = ExecProcNode(state->fallback);
+	TupleTableSlot *slot = ExecProcNode(state->node.fallback);
 
 	return TupIsNull(slot) ? NULL : ExecCopySlot(state->node.css.ss.ps.ps_ResultTupleSlot, slot);
 }
@@ -255,14 +246,14 @@ exec_aggregate(CustomScanState *css)
 {
 	AggregateState *state = (AggregateState *) css;
 
-	if (state->fallback == NULL && state->aggregation == NULL)
+	if (state->node.fallback == NULL && state->aggregation == NULL)
 	{
 		prepare(state);
-		state->halt = aggregate_sources(state);
-		if (state->halt != AOSI_HALT_NONE)
-			fall_back(state);
+		state->node.halt = aggregate_sources(state);
+		if (state->node.halt != AOSI_HALT_NONE)
+			give_up(state);
 	}
-	if (state->fallback != NULL)
+	if (state->node.fallback != NULL)
 		return next_of_fallback(state);
 	return aosi_node_execute(&state->node, next_group);
 }
@@ -273,7 +264,7 @@ end_aggregate(CustomScanState *css)
 	AggregateState *state = (AggregateState *) css;
 
 	release(state);
-	ExecEndNode(state->fallback);
+	ExecEndNode(state->node.fallback);
 	ExecEndNode(state->input);
 }
 
@@ -289,11 +280,6 @@ rescan_aggregate(CustomScanState *css)
 static void
 explain_aggregate(CustomScanState *css, List *ancestors, ExplainState *es)
 {
-	static const char *const reasons[] = {
-		[AOSI_HALT_MEMORY_LIMIT] = "its strings or percentiles outgrew the hash memory limit",
-		[AOSI_HALT_NUMERIC] = "a numeric is not finite, or has too many digits",
-		[AOSI_HALT_FLOAT] = "a sum of floats may overflow",
-		[AOSI_HALT_RESERVED_KEY] = "a key has the one value that kernels reserve"};
 	AggregateState *state = (AggregateState *) css;
 	uint64 spilled = Max(state->spilled_bytes, state->file.spill.size);
 
@@ -303,8 +289,6 @@ explain_aggregate(CustomScanState *css, List *ancestors, ExplainState *es)
 		ExplainPropertyInteger("Grouping Sets", NULL, state->layout->shape.set_count, es);
 	if (spilled > 0)
 		ExplainPropertyInteger("Disk Usage", "kB", (spilled + 1023) / 1024, es);
-	if (state->fallback != NULL)
-		ExplainPropertyText("Handed to Row Path", reasons[state->halt], es);
 	aosi_explain_node(&state->node, ancestors, es);
 }
 

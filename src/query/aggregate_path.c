@@ -3,11 +3,13 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_constraint.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/prep.h"
 #include "optimizer/tlist.h"
+#include "parser/parsetree.h"
 #include "utils/selfuncs.h"
 #include "utils/typcache.h"
 
@@ -21,6 +23,7 @@
 
 typedef struct Grouping
 {
+	PlannerInfo *root;
 	List *keys;
 	List *equalities;
 	List *aggregates; /* and GROUPING()s */
@@ -59,7 +62,38 @@ add_key(Grouping *grouping, Node *expr, Oid equality)
 								: "a column that is not grouped has no equality";
 }
 
-/* A column that is neither grouped nor aggregated follows from the keys, so it can be one. */
+/*
+ * Whether a column has one value in each group.  Not every column in the output
+ * does: NOT (a > 5) becomes a <= 5, in which the key a > 5 is no longer seen.
+ */
+static bool
+follows_from_keys(const Grouping *grouping, Node *column)
+{
+	const PlannerInfo *root = grouping->root;
+	List *written = get_sortgrouplist_exprs(root->parse->groupClause, root->processed_tlist);
+	List *constraints = NIL;
+
+	if (list_member(written, column))
+		return true;
+	if (!IsA(column, Var))
+		return false;
+
+	const RangeTblEntry *entry = rt_fetch(((Var *) column)->varno, root->parse->rtable);
+
+	return entry->rtekind == RTE_RELATION &&
+		   (!entry->inh || entry->relkind == RELKIND_PARTITIONED_TABLE) &&
+		   check_functional_grouping(entry->relid, ((Var *) column)->varno, 0, written,
+									 &constraints);
+}
+
+/* Its arguments are planned apart from the keys, so a subquery among them matches none. */
+static bool
+names_keys(const Grouping *grouping, const GroupingFunc *function)
+{
+	return list_difference(function->args, grouping->keys) == NIL;
+}
+
+/* A column that is neither grouped nor aggregated becomes a key, if that splits no group. */
 static bool
 collect_results(Node *node, Grouping *grouping)
 {
@@ -72,9 +106,15 @@ collect_results(Node *node, Grouping *grouping)
 		grouping->aggregates = list_append_unique(grouping->aggregates, node);
 		if (IsA(node, Aggref) && grouping->refusal == NULL)
 			grouping->refusal = aosi_describe_aggregate((Aggref *) node, &function);
+		else if (IsA(node, GroupingFunc) && !names_keys(grouping, (GroupingFunc *) node))
+			grouping->refusal = "GROUPING() has a subquery";
 	}
 	else if (IsA(node, Var) || IsA(node, PlaceHolderVar))
+	{
+		if (!follows_from_keys(grouping, node))
+			grouping->refusal = "the output is not written in terms of the keys";
 		add_key(grouping, node, lookup_type_cache(exprType(node), TYPECACHE_EQ_OPR)->eq_opr);
+	}
 	else
 		return expression_tree_walker(node, collect_results, grouping);
 	return false;
@@ -108,7 +148,7 @@ collect_sets(Grouping *grouping, List *sets, List *clauses)
 static Grouping
 describe(PlannerInfo *root, List *clauses, List *sets, PathTarget *target, List *having)
 {
-	Grouping grouping = {.having = having};
+	Grouping grouping = {.root = root, .having = having};
 	List *all = NIL;
 	ListCell *cell;
 
@@ -142,7 +182,6 @@ add_aggregate_path(PlannerInfo *root, RelOptInfo *output, const Grouping *groupi
 	Path *path = &custom->path;
 	QualCost arguments;
 
-	/* A worker could not start the fallback late, so the path is not parallel safe. */
 	cost_qual_eval(&arguments, grouping->keys, root);
 	custom->custom_paths = list_make1(fallback);
 	path->rows = fallback->rows;

@@ -34,6 +34,7 @@ typedef struct OwnedBlocks
 
 static Launch *running;
 static int last_crew_size;
+static emit_log_hook_type next_log_hook;
 
 static void
 serve_interrupts(void)
@@ -49,7 +50,6 @@ out_of_memory(void)
 					errhint("Lower work_mem or aosi.max_threads.")));
 }
 
-/* Runs for FATAL too, before anything that the helpers read is released. */
 static void
 stop_crews(int code, Datum argument)
 {
@@ -58,9 +58,22 @@ stop_crews(int code, Datum argument)
 }
 
 /*
- * Exit callbacks run newest first, and this one has to come before any that
- * releases pins.  PG_ENSURE_ERROR_CLEANUP would do, but it fails if something
- * that a request calls registers a callback of its own.
+ * FATAL does not unwind.  It runs the exit callbacks, newest first, and some of
+ * those abort the transaction and free what the helpers read: that of temporary
+ * tables, for one.  So crews are stopped as soon as the error is reported.
+ */
+static void
+stop_crews_if_fatal(ErrorData *error)
+{
+	if (error->elevel == FATAL)
+		stop_crews(0, 0);
+	if (next_log_hook != NULL)
+		next_log_hook(error);
+}
+
+/*
+ * For an exit that logs nothing.  PG_ENSURE_ERROR_CLEANUP would be newest of
+ * all, but it fails if a request registers a callback of its own.
  */
 static void
 stop_crews_at_exit(void)
@@ -118,6 +131,8 @@ aosi_backend_init(void)
 										.launch = launch_crew};
 
 	aosi_crew_set_backend(&backend);
+	next_log_hook = emit_log_hook;
+	emit_log_hook = stop_crews_if_fatal;
 }
 
 const AosiSimd *

@@ -4,6 +4,7 @@
 #include "postgres.h"
 
 #include "access/transam.h"
+#include "catalog/objectaccess.h"
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
@@ -14,6 +15,7 @@
 #include "utils/lsyscache.h"
 
 #include "query/expression.h"
+#include "query/plan_compat.h"
 
 typedef struct Rewrite
 {
@@ -82,6 +84,35 @@ aosi_qual_is_harmless(Expr *qual)
 		   (exprType(get_leftop(qual)) == NUMERICOID || exprType(get_leftop(qual)) == DATEOID ||
 			exprType(get_leftop(qual)) == TIMESTAMPOID ||
 			exprType(get_leftop(qual)) == TIMESTAMPTZOID);
+}
+
+static bool
+check_function(Oid function, void *caller)
+{
+	AclResult result = aosi_function_aclcheck(function);
+
+	if (result != ACLCHECK_OK)
+		aclcheck_error(result, IsA(caller, Aggref) ? OBJECT_AGGREGATE : OBJECT_FUNCTION,
+					   get_func_name(function));
+	InvokeFunctionExecuteHook(function);
+	return false;
+}
+
+/* The executor checks no right to a type's input and output functions. */
+static bool
+check_calls(Node *node, void *context)
+{
+	if (node == NULL)
+		return false;
+	if (!IsA(node, CoerceViaIO))
+		check_functions_in_node(node, check_function, node);
+	return expression_tree_walker(node, check_calls, context);
+}
+
+void
+aosi_check_execute(Node *expr)
+{
+	check_calls(expr, NULL);
 }
 
 static Node *

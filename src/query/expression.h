@@ -12,6 +12,9 @@ extern bool aosi_can_compile(Node *expr);
 /* Whether a condition can be evaluated for any row without an error or a side effect. */
 extern bool aosi_qual_is_harmless(Expr *qual);
 
+/* Raises the error that starting an expression would, if the user may not call a function in it. */
+extern void aosi_check_execute(Node *expr);
+
 /* Replaces each Var of `varno` with the expression at its attribute number. */
 extern Node *aosi_substitute(Node *expr, int varno, List *exprs);
 

@@ -15,6 +15,12 @@
 #include "query/expression.h"
 #include "query/reader.h"
 
+/* Whatever the limit is, an inner side may take this much. */
+#define MIN_INNER_BYTES ((Size) 1024 * 1024)
+
+/* Its size is checked once in so many rows. */
+#define CHECKED_ROWS 16
+
 /* The inner side on its way into the table. */
 typedef struct Builder
 {
@@ -30,13 +36,16 @@ begin_join(CustomScanState *state, EState *estate, int eflags)
 {
 	AosiJoinState *join = (AosiJoinState *) state;
 	CustomScan *plan = aosi_plan_of(&join->node);
+	Plan *fallback = linitial(plan->custom_plans);
 	ListCell *entry;
 	ListCell *place;
 	ListCell *cell;
 
+	aosi_check_execute((Node *) aosi_exprs(plan, AOSI_EXPRS_OWN));
+	join->node.eflags = eflags;
 	join->kind = intVal(aosi_own(&join->node, AOSI_JOIN_KIND));
-	join->outer = ExecInitNode(linitial(plan->custom_plans), estate, eflags);
-	join->inner = ExecInitNode(lsecond(plan->custom_plans), estate, eflags);
+	join->outer = ExecInitNode(outerPlan(fallback), estate, eflags);
+	join->inner = ExecInitNode(outerPlan(innerPlan(fallback)), estate, eflags);
 	state->custom_ps = list_make2(join->outer, join->inner);
 
 	forboth (entry, plan->custom_scan_tlist, place, aosi_own(&join->node, AOSI_JOIN_COLUMNS))
@@ -149,14 +158,26 @@ start_building(AosiJoinState *join)
 	return builder;
 }
 
-void
+static Size
+inner_bytes(AosiJoinState *join)
+{
+	Size bytes =
+		MemoryContextMemAllocated(join->context, false) + aosi_join_table_bytes(&join->table);
+
+	for (int k = 0; k < list_length(join->inner_keys); k++)
+		bytes += join->symbols[k].bytes;
+	return bytes;
+}
+
+bool
 aosi_join_build(AosiJoinState *join)
 {
 	if (join->is_built)
-		return;
+		return true;
 	MemoryContextReset(join->context);
 
 	Builder builder = start_building(join);
+	Size limit = Max(get_hash_memory_limit(), MIN_INNER_BYTES);
 	TupleTableSlot *slot;
 
 	while (slot = ExecProcNode(join->inner), !TupIsNull(slot))
@@ -166,26 +187,51 @@ aosi_join_build(AosiJoinState *join)
 		keep_row(&builder, slot, (Size) join->table.rows + ++builder.pending);
 		if (builder.pending == AOSI_LANES)
 			flush_keys(&builder);
+		if (builder.pending % CHECKED_ROWS == 0 && inner_bytes(join) > limit)
+		{
+			MemoryContextReset(join->context);
+			return false;
+		}
 	}
 	flush_keys(&builder);
-
-	Size bytes =
-		MemoryContextMemAllocated(join->context, false) + aosi_join_table_bytes(&join->table);
-
 	for (int k = 0; k < list_length(join->inner_keys); k++)
-	{
 		join->symbols[k].is_closed = true;
-		bytes += join->symbols[k].bytes;
-	}
-	join->peak_bytes = Max(join->peak_bytes, bytes);
+	join->peak_bytes = Max(join->peak_bytes, inner_bytes(join));
 	join->is_built = true;
+	return true;
+}
+
+/* The fallback's columns are the first of the scan tuple, and all that the output needs. */
+static bool
+next_joined(AosiPlanState *node)
+{
+	TupleTableSlot *slot = node->css.ss.ss_ScanTupleSlot;
+
+	if (node->fallback == NULL)
+	{
+		bool found = aosi_reader_next(node);
+
+		if (node->halt == AOSI_HALT_NONE)
+			return found;
+		aosi_node_fall_back(node);
+	}
+
+	TupleTableSlot *joined = ExecProcNode(node->fallback);
+
+	if (TupIsNull(joined))
+		return false;
+	slot_getallattrs(joined);
+	memset(slot->tts_isnull, true, slot->tts_tupleDescriptor->natts);
+	memcpy(slot->tts_isnull, joined->tts_isnull, joined->tts_nvalid * sizeof(bool));
+	memcpy(slot->tts_values, joined->tts_values, joined->tts_nvalid * sizeof(Datum));
+	return true;
 }
 
 static TupleTableSlot *
 exec_join(CustomScanState *state)
 {
 	aosi_reader_prepare((AosiPlanState *) state);
-	return aosi_node_execute((AosiPlanState *) state, aosi_reader_next);
+	return aosi_node_execute((AosiPlanState *) state, next_joined);
 }
 
 static void
@@ -194,6 +240,7 @@ end_join(CustomScanState *state)
 	AosiJoinState *join = (AosiJoinState *) state;
 
 	aosi_reader_reset(&join->node);
+	ExecEndNode(join->node.fallback);
 	ExecEndNode(join->outer);
 	ExecEndNode(join->inner);
 	MemoryContextDelete(join->context);
@@ -213,6 +260,11 @@ rescan_join(CustomScanState *state)
 	AosiJoinState *join = (AosiJoinState *) state;
 	Bitmapset *changed = state->ss.ps.chgParam;
 
+	if (join->node.fallback != NULL)
+	{
+		aosi_node_rescan_child(&join->node, join->node.fallback);
+		return;
+	}
 	aosi_reader_reset(&join->node);
 	aosi_node_rescan_child(&join->node, join->outer);
 	if (changed != NULL && (bms_overlap(changed, join->inner->plan->allParam) ||
@@ -236,7 +288,7 @@ explain_join(CustomScanState *state, List *ancestors, ExplainState *es)
 	ExplainPropertyText("Join Type", kinds[join->kind], es);
 	aosi_explain_exprs(&join->node, "Join Key",
 					   aosi_exprs(aosi_plan_of(&join->node), AOSI_EXPRS_OWN), ancestors, es);
-	if (es->analyze && es->verbose)
+	if (es->analyze && es->verbose && join->node.fallback == NULL)
 		ExplainPropertyInteger("Memory Usage", "kB", (join->peak_bytes + 1023) / 1024, es);
 	aosi_explain_node(&join->node, ancestors, es);
 }

@@ -22,6 +22,7 @@
 typedef struct Clauses
 {
 	List *keys; /* with the outer side on the left */
+	List *key_restrictions;
 	List *filters;
 } Clauses;
 
@@ -32,7 +33,7 @@ find_column(List *vars, const Var *var)
 	ListCell *cell;
 
 	foreach (cell, vars)
-		if (((Var *) lfirst(cell))->varno == var->varno &&
+		if (IsA(lfirst(cell), Var) && ((Var *) lfirst(cell))->varno == var->varno &&
 			((Var *) lfirst(cell))->varattno == var->varattno)
 			return foreach_current_index(cell);
 	return -1;
@@ -55,8 +56,9 @@ plan_join(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist, Lis
 		  List *children)
 {
 	List *own = aosi_private(path, AOSI_PRIVATE_OWN);
-	List *outer = get_tlist_exprs(((Plan *) linitial(children))->targetlist, true);
-	List *inner = get_tlist_exprs(((Plan *) lsecond(children))->targetlist, true);
+	HashJoin *fallback = linitial_node(HashJoin, children);
+	List *outer = get_tlist_exprs(outerPlan(fallback)->targetlist, true);
+	List *inner = get_tlist_exprs(outerPlan(innerPlan(fallback))->targetlist, true);
 	List *columns = list_copy(list_nth(own, AOSI_JOIN_COLUMNS));
 	List *keys = (List *) align_vars(list_nth(own, AOSI_JOIN_PATH_KEYS), &columns);
 	List *filters = (List *) align_vars(list_nth(own, AOSI_JOIN_PATH_FILTERS), &columns);
@@ -119,7 +121,10 @@ sort_clauses(const RelOptInfo *joinrel, const RelOptInfo *outer, const RelOptInf
 		if (restriction->pseudoconstant || !aosi_can_compile((Node *) restriction->clause))
 			return "a join condition is volatile, or reads more than columns";
 		if (key != NULL && list_length(clauses->keys) < AOSI_MAX_KEYS)
+		{
 			clauses->keys = lappend(clauses->keys, key);
+			clauses->key_restrictions = lappend(clauses->key_restrictions, restriction);
+		}
 		else if (is_after || type == JOIN_INNER)
 			clauses->filters = lappend(clauses->filters, restriction->clause);
 		else
@@ -139,13 +144,32 @@ has_only_columns(const Path *path)
 	return true;
 }
 
+/* A fallback reads the inner side again, so that must have no side effects. */
+static bool
+is_volatile(PlannerInfo *root, const RelOptInfo *inner)
+{
+	for (int member = -1; (member = bms_next_member(inner->relids, member)) >= 0;)
+	{
+		const RangeTblEntry *entry = root->simple_rte_array[member];
+		const RelOptInfo *rel = root->simple_rel_array[member];
+
+		if (rel != NULL && contain_volatile_functions((Node *) list_make5(
+							   entry->subquery, entry->functions, entry->values_lists,
+							   rel->baserestrictinfo, rel->joininfo)))
+			return true;
+	}
+	return false;
+}
+
 static const char *
-check_inner(const RelOptInfo *joinrel, const Path *path)
+check_inner(PlannerInfo *root, const RelOptInfo *joinrel, const Path *path)
 {
 	if (path == NULL || path->param_info != NULL || !bms_is_empty(joinrel->lateral_relids))
 		return "a join is lateral";
 	if (!has_only_columns(path) || !aosi_can_compile((Node *) joinrel->reltarget->exprs))
 		return "a join carries more than columns";
+	if (is_volatile(root, path->parent))
+		return "the inner side of a join is volatile";
 
 	double row_bytes =
 		ROW_BYTES + path->pathtarget->width + COLUMN_BYTES * list_length(path->pathtarget->exprs);
@@ -182,9 +206,20 @@ cost_join(PlannerInfo *root, Path *path, const Path *outer, Cost outer_cost, con
 	aosi_inherit_disabled(path, inner);
 }
 
+static Path *
+make_fallback(PlannerInfo *root, RelOptInfo *joinrel, Path *outer, Path *inner, JoinType type,
+			  JoinPathExtraData *extra, List *keys)
+{
+	JoinCostWorkspace workspace;
+
+	initial_cost_hashjoin(root, &workspace, type, keys, outer, inner, extra, false);
+	return (Path *) create_hashjoin_path(root, joinrel, type, &workspace, extra, outer, inner,
+										 false, extra->restrictlist, NULL, keys);
+}
+
 void
 aosi_add_join_path(PlannerInfo *root, RelOptInfo *joinrel, RelOptInfo *outer, RelOptInfo *inner,
-				   JoinType type, List *restrictions)
+				   JoinType type, JoinPathExtraData *extra)
 {
 	Path *inner_path = inner->cheapest_total_path;
 	Clauses clauses = {0};
@@ -198,10 +233,10 @@ aosi_add_join_path(PlannerInfo *root, RelOptInfo *joinrel, RelOptInfo *outer, Re
 		bms_overlap(joinrel->relids, root->all_result_relids))
 		return;
 
-	const char *reason = check_inner(joinrel, inner_path);
+	const char *reason = check_inner(root, joinrel, inner_path);
 
 	if (reason == NULL)
-		reason = sort_clauses(joinrel, outer, inner, type, restrictions, &clauses);
+		reason = sort_clauses(joinrel, outer, inner, type, extra->restrictlist, &clauses);
 	if (reason != NULL)
 	{
 		aosi_note_reason(outer_path, reason);
@@ -213,9 +248,8 @@ aosi_add_join_path(PlannerInfo *root, RelOptInfo *joinrel, RelOptInfo *outer, Re
 		list_make4(makeInteger(kind), joinrel->reltarget->exprs, clauses.keys, clauses.filters));
 
 	path->flags = CUSTOMPATH_SUPPORT_PROJECTION;
-	path->custom_paths = list_make2(outer_path, inner_path);
-	path->path.parallel_safe =
-		joinrel->consider_parallel && outer_path->parallel_safe && inner_path->parallel_safe;
+	path->custom_paths = list_make1(make_fallback(root, joinrel, outer_path, inner_path, type,
+												  extra, clauses.key_restrictions));
 	cost_join(root, &path->path, outer_path, outer_cost, inner_path, &clauses);
 	add_path(joinrel, &path->path);
 }

@@ -58,6 +58,22 @@ aosi_node_rescan_child(AosiPlanState *node, PlanState *child)
 		ExecReScan(child);
 }
 
+/* The nodes that were started stay until the end: a scan of a CTE under them may lead others. */
+void
+aosi_node_fall_back(AosiPlanState *node)
+{
+	EState *estate = node->css.ss.ps.state;
+	MemoryContext before = MemoryContextSwitchTo(estate->es_query_cxt);
+	ListCell *cell;
+
+	/* One that was left halfway may have parallel workers. */
+	foreach (cell, node->css.custom_ps)
+		ExecShutdownNode(lfirst(cell));
+	node->fallback = ExecInitNode(linitial(aosi_plan_of(node)->custom_plans), estate, node->eflags);
+	node->css.custom_ps = list_make1(node->fallback);
+	MemoryContextSwitchTo(before);
+}
+
 List *
 aosi_bound_keys(const AosiPlanState *node)
 {
@@ -160,10 +176,18 @@ explain_questions(AosiPlanState *node, ExplainState *es)
 void
 aosi_explain_node(AosiPlanState *node, List *ancestors, ExplainState *es)
 {
+	static const char *const halts[] = {
+		[AOSI_HALT_JOIN_LIMIT] = "the inner side of a join outgrew the hash memory limit",
+		[AOSI_HALT_MEMORY_LIMIT] = "its strings or percentiles outgrew the hash memory limit",
+		[AOSI_HALT_NUMERIC] = "a numeric is not finite, or has too many digits",
+		[AOSI_HALT_FLOAT] = "a sum of floats may overflow",
+		[AOSI_HALT_RESERVED_KEY] = "a key has the one value that kernels reserve"};
 	Node *reason = aosi_private(aosi_plan_of(node), AOSI_PRIVATE_REASON);
 
 	if (node->is_driven)
 		return;
+	if (node->fallback != NULL)
+		ExplainPropertyText("Handed to Row Path", halts[node->halt], es);
 	aosi_explain_exprs(node, "Top Key", aosi_bound_keys(node), ancestors, es);
 	if (!es->verbose)
 		return;

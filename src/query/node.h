@@ -5,6 +5,10 @@
  * does not pull rows from the vector nodes under it: it takes them apart into
  * sources (source.h) and runs those in batches.  Such nodes are called driven.
  *
+ * In the plan, the child of a join or an aggregate is its fallback: PostgreSQL's
+ * own node for the job, over the same inputs.  At first only those are started.
+ * A node that gives up does so before it has given a row, and runs the fallback.
+ *
  * A node may have a bound: the sort keys and the limit of an ORDER BY ... LIMIT
  * above it, by which it leaves out rows that cannot be among the first.
  */
@@ -47,6 +51,11 @@ typedef struct AosiPlanState
 	struct AosiReader *reader; /* of a scan or a join that gives rows */
 	ExprState *limit[2];       /* the bound's count and offset */
 	AosiLeaders *leaders;
+
+	/* Of a join or an aggregate. */
+	int eflags;
+	AosiHalt halt; /* why it has given up */
+	PlanState *fallback;
 
 	/* For EXPLAIN. */
 	List *compilers;
@@ -91,8 +100,9 @@ typedef struct AosiJoinState
 /* An AosiScan's own list. */
 typedef enum AosiScanOwn
 {
-	AOSI_SCAN_IS_SOURCE,     /* it can be driven */
-	AOSI_SCAN_MAY_STOP_EARLY /* so no error may come of a row that is not reached */
+	AOSI_SCAN_IS_SOURCE,      /* it can be driven */
+	AOSI_SCAN_MAY_STOP_EARLY, /* so no error may come of a row that is not reached */
+	AOSI_SCAN_MAY_BE_CURRENT  /* WHERE CURRENT OF may ask for its row */
 } AosiScanOwn;
 
 /* An AosiJoin's own list.  Its own expressions are the clauses, with the outer side on the left. */
@@ -153,6 +163,9 @@ extern TupleTableSlot *aosi_node_execute(AosiPlanState *node, AosiNextTuple next
 
 extern void aosi_node_rescan_child(AosiPlanState *node, PlanState *child);
 
+/* Starts the fallback, which is the node's only child from then on. */
+extern void aosi_node_fall_back(AosiPlanState *node);
+
 /* The bound's sort keys, over the node's scan tuple; NIL if it has none. */
 extern List *aosi_bound_keys(const AosiPlanState *node);
 
@@ -167,7 +180,7 @@ extern void aosi_explain_exprs(AosiPlanState *node, const char *label, List *exp
 							   ExplainState *es);
 extern void aosi_explain_node(AosiPlanState *node, List *ancestors, ExplainState *es);
 
-/* In join_node.c: reads the inner side, unless it has been. */
-extern void aosi_join_build(AosiJoinState *join);
+/* In join_node.c: reads the inner side, unless it has been.  False if it does not fit. */
+extern bool aosi_join_build(AosiJoinState *join);
 
 #endif

@@ -75,7 +75,8 @@ aosi_path_is_source(const Path *path, int *joins, Cost *cost)
 			   all_are_sources(((const AppendPath *) path)->subpaths, joins, cost);
 	if (aosi_path_is(path, &aosi_join_path_methods))
 	{
-		aosi_path_is_source(linitial(custom->custom_paths), joins, cost);
+		aosi_path_is_source(linitial_node(HashPath, custom->custom_paths)->jpath.outerjoinpath,
+							joins, cost);
 		++*joins;
 	}
 	else if (aosi_path_is(path, &aosi_scan_path_methods) &&

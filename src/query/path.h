@@ -22,7 +22,7 @@ aosi_path_is(const Path *path, const CustomPathMethods *methods)
 	return IsA(path, CustomPath) && ((const CustomPath *) path)->methods == methods;
 }
 
-/* With no cost yet. */
+/* With no cost yet.  It is not parallel safe, since a worker could not start a fallback late. */
 extern CustomPath *aosi_make_path(RelOptInfo *rel, PathTarget *target,
 								  const CustomPathMethods *methods, List *own);
 extern CustomScan *aosi_make_plan(CustomPath *path, const CustomScanMethods *methods, List *tlist,
@@ -46,7 +46,7 @@ extern void aosi_add_path(RelOptInfo *rel, Path *path);
 /* What the hooks call. */
 extern void aosi_add_scan_paths(PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *entry);
 extern void aosi_add_join_path(PlannerInfo *root, RelOptInfo *joinrel, RelOptInfo *outer,
-							   RelOptInfo *inner, JoinType type, List *restrictions);
+							   RelOptInfo *inner, JoinType type, JoinPathExtraData *extra);
 extern void aosi_add_grouping_path(PlannerInfo *root, RelOptInfo *input, RelOptInfo *output,
 								   List *having);
 extern void aosi_add_distinct_path(PlannerInfo *root, RelOptInfo *input, RelOptInfo *output);

@@ -4,10 +4,13 @@
 #ifndef AOSI_QUERY_PLAN_COMPAT_H
 #define AOSI_QUERY_PLAN_COMPAT_H
 
+#include "catalog/pg_proc.h"
 #include "commands/explain.h"
 #include "executor/nodeHash.h"
+#include "miscadmin.h"
 #include "nodes/pathnodes.h"
 #include "optimizer/cost.h"
+#include "utils/acl.h"
 
 #if PG_VERSION_NUM >= 180000
 #include "commands/explain_format.h"
@@ -22,6 +25,16 @@ aosi_group_clause(PlannerInfo *root)
 	return root->processed_groupClause;
 #else
 	return root->parse->groupClause;
+#endif
+}
+
+static inline AclResult
+aosi_function_aclcheck(Oid function)
+{
+#if PG_VERSION_NUM >= 160000
+	return object_aclcheck(ProcedureRelationId, function, GetUserId(), ACL_EXECUTE);
+#else
+	return pg_proc_aclcheck(function, GetUserId(), ACL_EXECUTE);
 #endif
 }
 

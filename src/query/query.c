@@ -31,7 +31,7 @@ add_join_paths(PlannerInfo *root, RelOptInfo *joinrel, RelOptInfo *outer, RelOpt
 			   JoinType type, JoinPathExtraData *extra)
 {
 	if (aosi_vectorize != AOSI_VECTORIZE_OFF)
-		aosi_add_join_path(root, joinrel, outer, inner, type, extra->restrictlist);
+		aosi_add_join_path(root, joinrel, outer, inner, type, extra);
 	if (next_join_hook != NULL)
 		next_join_hook(root, joinrel, outer, inner, type, extra);
 }

@@ -162,8 +162,8 @@ create_reader(AosiPlanState *node)
 	state->qual = ExecInitQual(row_quals, state);
 	pull_varattnos((Node *) list_make2(state->plan->targetlist, row_quals), varno, &used);
 
-	/* WHERE CURRENT OF asks a cursor's scan for its row. */
-	reader->needs_tid = reader->may_stop_early || is_used(used, SelfItemPointerAttributeNumber);
+	reader->needs_tid = (is_scan && boolVal(aosi_own(node, AOSI_SCAN_MAY_BE_CURRENT))) ||
+						is_used(used, SelfItemPointerAttributeNumber);
 
 	foreach (cell, aosi_sources_of(state, node))
 	{
@@ -293,7 +293,8 @@ next_morsel(AosiReader *reader, bool is_forward)
 static bool
 next_stream(AosiReader *reader)
 {
-	while (reader->next_stream < list_length(reader->streams))
+	while (reader->next_stream < list_length(reader->streams) &&
+		   reader->node->halt == AOSI_HALT_NONE)
 	{
 		Stream *stream = list_nth(reader->streams, reader->next_stream++);
 

@@ -70,12 +70,17 @@ refusal(const RelOptInfo *rel, const RangeTblEntry *entry, List *quals)
 }
 
 static bool
-may_stop_early(const PlannerInfo *root)
+is_grouped(const PlannerInfo *root)
 {
 	const Query *query = root->parse;
 
-	return root->tuple_fraction > 0 && !query->hasAggs && query->groupClause == NIL &&
-		   query->distinctClause == NIL && query->sortClause == NIL;
+	return query->hasAggs || query->groupClause != NIL || query->distinctClause != NIL;
+}
+
+static bool
+may_stop_early(const PlannerInfo *root)
+{
+	return root->tuple_fraction > 0 && !is_grouped(root) && root->parse->sortClause == NIL;
 }
 
 static bool
@@ -99,7 +104,8 @@ make_scan_path(PlannerInfo *root, RelOptInfo *rel, List *quals, int workers)
 	bool is_source = can_be_driven(root, rel, quals);
 	CustomPath *custom =
 		aosi_make_path(rel, rel->reltarget, &aosi_scan_path_methods,
-					   list_make2(makeBoolean(is_source), makeBoolean(may_stop_early(root))));
+					   list_make3(makeBoolean(is_source), makeBoolean(may_stop_early(root)),
+								  makeBoolean(!is_grouped(root))));
 	Path *path = &custom->path;
 	Cost quals_cost = rel->tuples * rel->baserestrictcost.per_tuple;
 	Cost by_row =

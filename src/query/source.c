@@ -171,7 +171,11 @@ enter_steps(AosiSource *source)
 		{
 			AosiJoinState *join = (AosiJoinState *) state;
 
-			aosi_join_build(join);
+			if (!aosi_join_build(join))
+			{
+				source->driver->halt = AOSI_HALT_JOIN_LIMIT;
+				return false;
+			}
 			if (join->table.rows == 0 && needs_a_match(join->kind))
 				return false;
 		}

@@ -52,7 +52,7 @@ extern List *aosi_sources_of(PlanState *top, AosiPlanState *driver);
 /* Compiles its joins and its first `qual_count` quals.  The driver then adds what it needs. */
 extern void aosi_source_compile(AosiSource *source, int qual_count);
 
-/* Returns false, and leaves it closed, if it is sure to have no row. */
+/* Returns false, and leaves it closed, if it is sure to have no row or sets the driver's `halt`. */
 extern bool aosi_source_open(AosiSource *source);
 extern void aosi_source_close(AosiSource *source);
 

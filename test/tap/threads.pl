@@ -54,8 +54,12 @@ fails_cleanly(q{SELECT count(*) FROM t WHERE run('SELECT sum(1 / (n - 500000)) F
 fails_cleanly("SET work_mem = '64kB'; SET temp_file_limit = '1MB'; SELECT DISTINCT n * 7919::int8 % 1000003 FROM t",
 	qr/temp_file_limit/, 'a full temporary file');
 
-my (undef, undef, $errors) =
-  $node->psql('postgres', q{SELECT count(*) FROM t WHERE run('SELECT pg_terminate_backend(pg_backend_pid())', word)});
+# The exit callback of temporary tables, which aborts the transaction, is newer than that of the threads.
+my (undef, undef, $errors) = $node->psql(
+	'postgres', q{
+SELECT sum(n) FROM t;
+CREATE TEMPORARY TABLE scratch ();
+SELECT count(*) FROM t WHERE run('SELECT pg_terminate_backend(pg_backend_pid())', word)});
 like($errors, qr/terminating connection/, 'the backend is terminated while helpers work');
 $node->poll_query_until('postgres', q{SELECT count(*) = 1 FROM pg_stat_activity WHERE backend_type = 'client backend'});
 like($node->safe_psql('postgres', $threads), qr/Threads: 3/, 'its helpers are back');
