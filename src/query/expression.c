@@ -80,7 +80,7 @@ aosi_qual_is_harmless(Expr *qual)
 	if (function == F_TEXTLIKE || function == F_TEXTNLIKE || function == F_TEXTICLIKE ||
 		function == F_TEXTREGEXEQ || function == F_TEXTICREGEXEQ)
 		return !contain_var_clause(get_rightop(qual));
-	return op->opno < FirstGenbkiObjectId && get_op_btree_interpretation(op->opno) != NIL &&
+	return op->opno < FirstGenbkiObjectId && get_op_index_interpretation(op->opno) != NIL &&
 		   (exprType(get_leftop(qual)) == NUMERICOID || exprType(get_leftop(qual)) == DATEOID ||
 			exprType(get_leftop(qual)) == TIMESTAMPOID ||
 			exprType(get_leftop(qual)) == TIMESTAMPTZOID);

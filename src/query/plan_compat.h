@@ -15,6 +15,8 @@
 #if PG_VERSION_NUM >= 180000
 #include "commands/explain_format.h"
 #include "commands/explain_state.h"
+#else
+#define get_op_index_interpretation get_op_btree_interpretation
 #endif
 
 /* The GROUP BY clause, without the keys that the planner has found redundant. */
