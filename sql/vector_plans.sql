@@ -23,6 +23,9 @@ END $$;
 SELECT plan('SELECT name, sum(millis) FROM visits JOIN sites USING (site) WHERE id >= 25000 GROUP BY 1 HAVING min(id) > 25001');
 SELECT plan('SELECT * FROM visits ORDER BY id DESC LIMIT 3');
 SELECT plan('SELECT count(*) FROM visits WHERE id IN (SELECT site FROM sites)');
+SELECT plan('SELECT count(name) FROM visits LEFT JOIN sites ON visits.site = sites.site AND millis > 900');
+SELECT plan('SELECT name, page FROM sites LEFT JOIN visits ON id = sites.site');
+SELECT plan('SELECT k, count(*) FROM (SELECT 1 AS k FROM visits UNION ALL SELECT site + 1 FROM visits) s GROUP BY 1', 'VERBOSE off');
 
 -- Why something is not done by kernels.
 SELECT plan($$SELECT upper(page), sum(gcd(id, 6)) FROM visits WHERE page LIKE 'p1%' GROUP BY 1$$, 'VERBOSE');

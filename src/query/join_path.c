@@ -1,14 +1,19 @@
 /*
  * The path of an AosiJoin: vector nodes on the outer side, equal keys, and an
  * inner side that is expected to fit in the hash memory limit.
+ *
+ * A join that stays PostgreSQL's can still have one under it: a semi join that
+ * spares it the outer rows whose keys have no match.
  */
 #include "postgres.h"
 
 #include "miscadmin.h"
+#include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
+#include "optimizer/restrictinfo.h"
 #include "optimizer/tlist.h"
 #include "utils/lsyscache.h"
 
@@ -19,12 +24,22 @@
 #define ROW_BYTES 48
 #define COLUMN_BYTES 12
 
-typedef struct Clauses
+typedef struct Joining
 {
+	PlannerInfo *root;
+	RelOptInfo *rel;
+	JoinType type;
+	JoinPathExtraData extra;
+	Path *outer;
+	Cost outer_cost; /* when it is driven */
+	Path *inner;
+
 	List *keys; /* with the outer side on the left */
 	List *key_restrictions;
-	List *filters;
-} Clauses;
+	List *guards;        /* on the outer side alone: a row that fails them has no match */
+	List *filters;       /* of the joined rows */
+	const char *refusal; /* why an AosiJoin cannot take all conditions */
+} Joining;
 
 /* From 16 on, two Vars of one column may differ in the outer joins that they have been through. */
 static int
@@ -106,31 +121,50 @@ as_key(const RestrictInfo *restriction, const RelOptInfo *outer, const RelOptInf
 	return clause;
 }
 
-static const char *
-sort_clauses(const RelOptInfo *joinrel, const RelOptInfo *outer, const RelOptInfo *inner,
-			 JoinType type, List *restrictions, Clauses *clauses)
+static void
+sort_clause(Joining *join, RestrictInfo *restriction)
 {
-	ListCell *cell;
+	const RelOptInfo *outer = join->outer->parent;
+	bool is_after =
+		IS_OUTER_JOIN(join->type) && RINFO_IS_PUSHED_DOWN(restriction, join->rel->relids);
+	OpExpr *key = is_after ? NULL : as_key(restriction, outer, join->inner->parent);
 
-	foreach (cell, restrictions)
+	if (restriction->pseudoconstant || !aosi_can_compile((Node *) restriction->clause))
+		join->refusal = "a join condition is volatile, or reads more than columns";
+	else if (key != NULL && list_length(join->keys) < AOSI_MAX_KEYS)
 	{
-		RestrictInfo *restriction = lfirst(cell);
-		bool is_after = IS_OUTER_JOIN(type) && RINFO_IS_PUSHED_DOWN(restriction, joinrel->relids);
-		OpExpr *key = is_after ? NULL : as_key(restriction, outer, inner);
-
-		if (restriction->pseudoconstant || !aosi_can_compile((Node *) restriction->clause))
-			return "a join condition is volatile, or reads more than columns";
-		if (key != NULL && list_length(clauses->keys) < AOSI_MAX_KEYS)
-		{
-			clauses->keys = lappend(clauses->keys, key);
-			clauses->key_restrictions = lappend(clauses->key_restrictions, restriction);
-		}
-		else if (is_after || type == JOIN_INNER)
-			clauses->filters = lappend(clauses->filters, restriction->clause);
-		else
-			return "an outer or semi join has a condition that is not an equality of keys";
+		join->keys = lappend(join->keys, key);
+		join->key_restrictions = lappend(join->key_restrictions, restriction);
 	}
-	return clauses->keys == NIL ? "a join has no equality of integers, times or strings" : NULL;
+	else if (is_after || join->type == JOIN_INNER)
+		join->filters = lappend(join->filters, restriction->clause);
+	else if (bms_is_subset(restriction->clause_relids, outer->relids) &&
+			 aosi_qual_is_harmless(restriction->clause))
+		join->guards = lappend(join->guards, restriction->clause);
+	else
+		join->refusal = "an outer or semi join has a condition that is not an equality of keys";
+}
+
+/* A row that fails the guards gets NULL for its first key. */
+static List *
+guarded_keys(const Joining *join)
+{
+	if (join->guards == NIL)
+		return join->keys;
+
+	List *keys = copyObject(join->keys);
+	Node **key = (Node **) &linitial(linitial_node(OpExpr, keys)->args);
+	CaseExpr *guarded = makeNode(CaseExpr);
+	CaseWhen *when = makeNode(CaseWhen);
+
+	when->expr = make_ands_explicit(join->guards);
+	when->result = (Expr *) *key;
+	guarded->casetype = exprType(*key);
+	guarded->casecollid = exprCollation(*key);
+	guarded->args = list_make1(when);
+	guarded->defresult = (Expr *) makeNullConst(guarded->casetype, -1, guarded->casecollid);
+	*key = (Node *) guarded;
+	return keys;
 }
 
 static bool
@@ -142,6 +176,18 @@ has_only_columns(const Path *path)
 		if (!IsA(lfirst(cell), Var))
 			return false;
 	return true;
+}
+
+/* The members of a UNION ALL may compute what it gives as columns. */
+static bool
+passes_columns(const Path *source)
+{
+	ListCell *cell;
+
+	foreach (cell, IsA(source, AppendPath) ? ((const AppendPath *) source)->subpaths : NIL)
+		if (!passes_columns(lfirst(cell)))
+			return false;
+	return has_only_columns(source);
 }
 
 /* A fallback reads the inner side again, so that must have no side effects. */
@@ -162,94 +208,156 @@ is_volatile(PlannerInfo *root, const RelOptInfo *inner)
 }
 
 static const char *
-check_inner(PlannerInfo *root, const RelOptInfo *joinrel, const Path *path)
+check_inputs(const Joining *join)
 {
-	if (path == NULL || path->param_info != NULL || !bms_is_empty(joinrel->lateral_relids))
+	const Path *inner = join->inner;
+
+	if (inner == NULL || inner->param_info != NULL || !bms_is_empty(join->rel->lateral_relids))
 		return "a join is lateral";
-	if (!has_only_columns(path) || !aosi_can_compile((Node *) joinrel->reltarget->exprs))
+	if (!has_only_columns(inner) || !passes_columns(join->outer))
 		return "a join carries more than columns";
-	if (is_volatile(root, path->parent))
+	if (is_volatile(join->root, inner->parent))
 		return "the inner side of a join is volatile";
 
 	double row_bytes =
-		ROW_BYTES + path->pathtarget->width + COLUMN_BYTES * list_length(path->pathtarget->exprs);
+		ROW_BYTES + inner->pathtarget->width + COLUMN_BYTES * list_length(inner->pathtarget->exprs);
 
-	if (path->rows * row_bytes > (double) get_hash_memory_limit())
+	if (inner->rows * row_bytes > (double) get_hash_memory_limit())
 		return "the inner side of a join is larger than the hash memory limit";
 	return NULL;
 }
 
-static bool
-choose_kind(JoinType type, AosiJoinKind *kind)
+static const char *
+check_join(Joining *join)
 {
-	*kind = type == JOIN_LEFT   ? AOSI_JOIN_LEFT
-			: type == JOIN_SEMI ? AOSI_JOIN_SEMI
-			: type == JOIN_ANTI ? AOSI_JOIN_ANTI
-								: AOSI_JOIN_INNER;
-	return *kind != AOSI_JOIN_INNER || type == JOIN_INNER;
+	ListCell *cell;
+
+	foreach (cell, join->extra.restrictlist)
+		sort_clause(join, lfirst(cell));
+	if (join->refusal != NULL)
+		return join->refusal;
+	if (join->keys == NIL)
+		return "a join has no equality of integers, times or strings";
+	if (join->type == JOIN_RIGHT)
+		return "a join keeps the inner rows that have no match";
+	if (!aosi_can_compile((Node *) join->rel->reltarget->exprs))
+		return "a join carries more than columns";
+	return NULL;
 }
 
 static void
-cost_join(PlannerInfo *root, Path *path, const Path *outer, Cost outer_cost, const Path *inner,
-		  const Clauses *clauses)
+cost_join(const Joining *join, Path *path)
 {
-	Cost per_probe = 2 * cpu_operator_cost * list_length(clauses->keys);
-	QualCost filters;
+	Cost per_probe = 2 * cpu_operator_cost * list_length(join->keys);
+	const Path *outer = join->outer;
+	const Path *inner = join->inner;
+	QualCost conditions;
 
-	cost_qual_eval(&filters, clauses->filters, root);
-	path->startup_cost = outer->startup_cost + inner->total_cost + filters.startup +
+	cost_qual_eval(&conditions, list_concat_copy(join->guards, join->filters), join->root);
+	path->startup_cost = outer->startup_cost + inner->total_cost + conditions.startup +
 						 inner->rows * (cpu_tuple_cost + per_probe);
-	path->total_cost = path->startup_cost + outer_cost - outer->startup_cost +
-					   outer->rows * (per_probe + filters.per_tuple) * AOSI_LANE_COST_SHARE +
+	path->total_cost = path->startup_cost + join->outer_cost - outer->startup_cost +
+					   outer->rows * (per_probe + conditions.per_tuple) * AOSI_LANE_COST_SHARE +
 					   path->rows * (cpu_tuple_cost + cpu_operator_cost * AOSI_LANE_COST_SHARE);
 	aosi_inherit_disabled(path, outer);
 	aosi_inherit_disabled(path, inner);
 }
 
 static Path *
-make_fallback(PlannerInfo *root, RelOptInfo *joinrel, Path *outer, Path *inner, JoinType type,
-			  JoinPathExtraData *extra, List *keys)
+make_hash_join(Joining *join, Path *outer)
 {
 	JoinCostWorkspace workspace;
 
-	initial_cost_hashjoin(root, &workspace, type, keys, outer, inner, extra, false);
-	return (Path *) create_hashjoin_path(root, joinrel, type, &workspace, extra, outer, inner,
-										 false, extra->restrictlist, NULL, keys);
+	initial_cost_hashjoin(join->root, &workspace, join->type, join->key_restrictions, outer,
+						  join->inner, &join->extra, false);
+	return (Path *) create_hashjoin_path(join->root, join->rel, join->type, &workspace,
+										 &join->extra, outer, join->inner, false,
+										 join->extra.restrictlist, NULL, join->key_restrictions);
+}
+
+static Path *
+make_vector_join(Joining *join, PathTarget *target, double rows)
+{
+	AosiJoinKind kind = join->type == JOIN_LEFT   ? AOSI_JOIN_LEFT
+						: join->type == JOIN_SEMI ? AOSI_JOIN_SEMI
+						: join->type == JOIN_ANTI ? AOSI_JOIN_ANTI
+												  : AOSI_JOIN_INNER;
+	Path *fallback = make_hash_join(join, join->outer);
+	CustomPath *path = aosi_make_path(
+		join->rel, target, &aosi_join_path_methods,
+		list_make4(makeInteger(kind), target->exprs, guarded_keys(join), join->filters));
+
+	fallback->pathtarget = target;
+	fallback->rows = path->path.rows = rows;
+	path->flags = CUSTOMPATH_SUPPORT_PROJECTION;
+	path->custom_paths = list_make1(fallback);
+	cost_join(join, &path->path);
+	return &path->path;
+}
+
+/* A plain table gives the same rows each time, and its path can be made into two plans. */
+static bool
+can_read_twice(PlannerInfo *root, const RelOptInfo *rel)
+{
+	const RangeTblEntry *entry = IS_SIMPLE_REL(rel) ? root->simple_rte_array[rel->relid] : NULL;
+
+	return entry != NULL && entry->rtekind == RTE_RELATION && !entry->inh &&
+		   (entry->relkind == RELKIND_RELATION || entry->relkind == RELKIND_MATVIEW) &&
+		   entry->tablesample == NULL &&
+		   !contain_subplans((Node *) extract_actual_clauses(rel->baserestrictinfo, false));
+}
+
+static void
+add_sifted_hash_join(Joining *join)
+{
+	if (join->keys == NIL || join->type == JOIN_LEFT || join->type == JOIN_ANTI ||
+		join->rel->rows >= join->outer->rows || !can_read_twice(join->root, join->inner->parent) ||
+		contain_subplans((Node *) join->keys))
+		return;
+
+	Joining semi = *join;
+
+	semi.type = JOIN_SEMI;
+	semi.guards = semi.filters = NIL;
+	semi.extra.restrictlist = join->key_restrictions;
+	semi.extra.inner_unique = false;
+	semi.extra.semifactors = (SemiAntiJoinFactors){join->rel->rows / join->outer->rows, 1};
+
+	Path *sifted = make_vector_join(&semi, join->outer->pathtarget, join->rel->rows);
+
+	sifted->parent = join->outer->parent;
+	add_path(join->rel, make_hash_join(join, sifted));
 }
 
 void
 aosi_add_join_path(PlannerInfo *root, RelOptInfo *joinrel, RelOptInfo *outer, RelOptInfo *inner,
 				   JoinType type, JoinPathExtraData *extra)
 {
-	Path *inner_path = inner->cheapest_total_path;
-	Clauses clauses = {0};
-	AosiJoinKind kind;
-	Cost outer_cost;
+	Joining join = {.root = root,
+					.rel = joinrel,
+					.type = type,
+					.extra = *extra,
+					.inner = inner->cheapest_total_path};
 	int joins;
-	Path *outer_path = aosi_find_source_path(outer, &joins, &outer_cost);
 
-	if (outer_path == NULL || joins == AOSI_MAX_JOINS || !enable_hashjoin ||
-		!choose_kind(type, &kind) || root->rowMarks != NIL || IS_OTHER_REL(joinrel) ||
+	if (type != JOIN_INNER && type != JOIN_LEFT && type != JOIN_RIGHT && type != JOIN_SEMI &&
+		type != JOIN_ANTI)
+		return;
+	join.outer = aosi_find_source_path(outer, &joins, &join.outer_cost);
+	if (join.outer == NULL || joins == AOSI_MAX_JOINS || !enable_hashjoin ||
+		root->rowMarks != NIL || IS_OTHER_REL(joinrel) ||
 		bms_overlap(joinrel->relids, root->all_result_relids))
 		return;
 
-	const char *reason = check_inner(root, joinrel, inner_path);
+	const char *reason = check_inputs(&join);
 
 	if (reason == NULL)
-		reason = sort_clauses(joinrel, outer, inner, type, extra->restrictlist, &clauses);
-	if (reason != NULL)
+		reason = check_join(&join);
+	if (reason == NULL)
 	{
-		aosi_note_reason(outer_path, reason);
+		add_path(joinrel, make_vector_join(&join, joinrel->reltarget, joinrel->rows));
 		return;
 	}
-
-	CustomPath *path = aosi_make_path(
-		joinrel, joinrel->reltarget, &aosi_join_path_methods,
-		list_make4(makeInteger(kind), joinrel->reltarget->exprs, clauses.keys, clauses.filters));
-
-	path->flags = CUSTOMPATH_SUPPORT_PROJECTION;
-	path->custom_paths = list_make1(make_fallback(root, joinrel, outer_path, inner_path, type,
-												  extra, clauses.key_restrictions));
-	cost_join(root, &path->path, outer_path, outer_cost, inner_path, &clauses);
-	add_path(joinrel, &path->path);
+	aosi_note_reason(join.outer, reason);
+	add_sifted_hash_join(&join);
 }

@@ -88,13 +88,10 @@ can_be_driven(PlannerInfo *root, const RelOptInfo *rel, List *quals)
 {
 	ListCell *cell;
 
-	foreach (cell, rel->reltarget->exprs)
-		if (!IsA(lfirst(cell), Var) || ((Var *) lfirst(cell))->varattno <= 0)
-			return false;
 	foreach (cell, quals)
 		if (may_stop_early(root) && !aosi_qual_is_harmless(lfirst(cell)))
 			return false;
-	return aosi_can_compile((Node *) quals);
+	return aosi_can_compile((Node *) list_make2(rel->reltarget->exprs, quals));
 }
 
 /* Threads share the work on vectors already, so workers divide only what is done by row. */

@@ -54,6 +54,18 @@ SELECT v, x.* FROM d, LATERAL (SELECT w, count(*) FROM parted WHERE a = d.a GROU
 SELECT v, (SELECT sum(CASE WHEN id = v * 100 AND v > 3 THEN 'NaN' ELSE price END) FROM parted WHERE a < d.a) FROM d;
 WITH RECURSIVE r(n) AS (SELECT 1 UNION SELECT t.b + n FROM t JOIN r ON t.id = r.n WHERE n < 30) TABLE r $$);
 
+-- Conditions on an outer join's outer side, and joins of PostgreSQL's whose outer rows are sifted.
+SELECT digests($$
+SELECT count(*), count(v) FROM t LEFT JOIN d ON d.a = t.a AND t.w = 'w1' AND t.b > 1;
+SELECT count(*) FROM parted p WHERE NOT EXISTS (SELECT FROM d WHERE d.w = p.w AND p.b > 1);
+SELECT count(*), count(v) FROM t LEFT JOIN d ON d.a = t.a AND 1 / (t.a - 8) >= 0;
+SELECT v, count(id), max(t.w) FROM d LEFT JOIN t ON id = v * 500 GROUP BY 1;
+SELECT v, id FROM d LEFT JOIN parted p ON id = v * 500 AND p.b > d.a WHERE id IS NULL OR p.a = 0;
+SELECT v, t.id, k.w FROM d LEFT JOIN (t JOIN keyed k ON k.id = t.a) ON t.id = v * 500;
+SELECT v, id FROM d LEFT JOIN (SELECT * FROM t WHERE (SELECT true)) x ON id = v * 500;
+SELECT id FROM t WHERE EXISTS (SELECT FROM d WHERE v = id AND d.a < t.b);
+SELECT v, (SELECT count(t.id) FROM keyed k LEFT JOIN t ON t.id = k.id * v * 100 WHERE k.id < v) FROM d $$);
+
 -- Parents, and UNION ALL.
 SELECT digests($$
 SELECT w, count(*), sum(price) FROM mixed GROUP BY 1;
