@@ -84,6 +84,9 @@ SELECT word, sum(CASE WHEN flag THEN price ELSE 0 END), sum(coalesce(price, mixe
 SELECT CASE small WHEN 1 THEN word WHEN 2 THEN 'two' END, flag IS NOT FALSE, mid IS DISTINCT FROM small, count(*) FROM facts GROUP BY 1, 2, 3;
 SELECT id FROM facts WHERE (mid IN (1, 2, 3, 5, 8, 13, 21, 34) OR price > 270 OR ratio = 0) AND NOT flag AND mixed <= price;
 SELECT length(word || id), gcd(mid, 12), count(*) FROM facts GROUP BY 1, 2;
+SELECT ln(id), log(id::float8), exp(ratio), power(ratio, small + 3), 2 ^ ratio, cbrt(ratio), sin(ratio), atan2(ratio, mid), asin(ratio / 11), count(*) FROM facts GROUP BY 1, 2, 3, 4, 5, 6, 7, 8, 9;
+SELECT exp(-730 - ratio), ln(nullif(abs(ratio), 0) * 'Infinity'), power(ratio, 'NaN'), count(*) FROM facts GROUP BY 1, 2, 3;
+SELECT mid & 12, big | id, small # 5::int2, mid << id % 40, small << id % 20, big << id % 64, big >> small, mid >> id % 33, count(*) FROM facts GROUP BY 1, 2, 3, 4, 5, 6, 7, 8;
 SELECT mixed, count(*) FROM facts GROUP BY 1 $$);
 
 -- An error comes of the rows that reach an expression, and of no others.
@@ -96,6 +99,10 @@ SELECT sum(big * 2) FROM facts;
 SELECT max((id * 3)::int2) FROM facts;
 SELECT max(price::numeric(3,1)) FROM facts;
 SELECT sum(ratio * 1e308) FROM facts;
+SELECT max(ln(abs(ratio))) FROM facts;
+SELECT max(sqrt(ratio)) FROM facts;
+SELECT min(exp(-id::float8)) FROM facts;
+SELECT max(power(id, 90)) FROM facts;
 SELECT sum(word::int) FROM facts $$);
 
 -- Strings.
@@ -125,6 +132,10 @@ SELECT word, percentile_cont(0.95) WITHIN GROUP (ORDER BY mid), percentile_disc(
 SELECT small, count(DISTINCT big), count(DISTINCT mixed), sum(DISTINCT mid), count(DISTINCT path) FILTER (WHERE flag) FROM facts GROUP BY 1;
 SELECT small, word, grouping(small, word), count(DISTINCT mid), sum(price) FROM facts GROUP BY CUBE (small, word);
 SELECT flag, ratio, sum(id) FROM facts WHERE id < 0 GROUP BY GROUPING SETS ((flag), (ratio), ());
+SELECT flag, corr(mid, ratio)::float4, covar_samp(id, price)::float4, regr_slope(ratio, id)::float4, regr_r2(id, small) FILTER (WHERE small = 1), regr_avgx(mid, id) FROM facts GROUP BY 1;
+SELECT corr(mid, CASE WHEN id = 77 THEN 'Infinity' ELSE ratio END), covar_pop(id, id) FILTER (WHERE id = 5) FROM facts;
+SELECT small, mode() WITHIN GROUP (ORDER BY word), mode() WITHIN GROUP (ORDER BY mid DESC), mode() WITHIN GROUP (ORDER BY flag) FROM facts GROUP BY ROLLUP (1) HAVING mode() WITHIN GROUP (ORDER BY word) > 'w1';
+SELECT mid, string_agg(DISTINCT word, ', ' ORDER BY word DESC), array_agg(DISTINCT word), array_agg(DISTINCT flag ORDER BY flag NULLS FIRST), array_agg(DISTINCT day) FILTER (WHERE id < 300), array_agg(DISTINCT nullif(small, small)) FROM facts GROUP BY 1 ORDER BY 2, 1 LIMIT 400;
 SELECT DISTINCT small, word, flag FROM facts;
 SELECT mid, avg(price) FROM facts GROUP BY 1 HAVING count(*) > 14 AND avg(price) > 80 AND max(word) > 'w8' $$);
 

@@ -14,34 +14,61 @@
 #define SAFE_REAL 1e140
 #define SAFE_SINGLE 1e26
 
+/* Looking at a row out of order takes as long as scanning this many. */
+#define ROWS_PER_LOOK 256
+
 #define WORDS(type) ((int) (sizeof(type) / sizeof(int64_t)))
 
-/* Runs `statement` for each live lane i, with `state` pointing at its group's. */
+/*
+ * Runs `statement` for each live lane i, with `state` pointing at its group's.
+ * If few lanes are idle, it goes from one of them to the next.
+ */
 #define FOR_EACH_STATE(type, feed, statement)                                                      \
 	do                                                                                             \
 	{                                                                                              \
 		uint32_t lanes[AOSI_LANES + 16];                                                           \
 		const uint32_t *offsets = (feed)->offsets != NULL ? (feed)->offsets : one_group;           \
 		int64_t *states = (feed)->states;                                                          \
-		int count = (feed)->simd->count((feed)->live);                                             \
+		int count;                                                                                 \
                                                                                                    \
-		if (count == (feed)->count)                                                                \
-			_Pragma("GCC unroll 4") for (int i = 0; i < count; i++)                                \
-			{                                                                                      \
-				type *state = (type *) (states + offsets[i]);                                      \
-				statement;                                                                         \
-			}                                                                                      \
+		if (list_stops(feed, lanes, &count))                                                       \
+			for (int n = 0, first = 0; n < count; first = (int) lanes[n++] + 1)                    \
+				_Pragma("GCC unroll 4") for (int i = first, end = (int) lanes[n]; i < end; i++)    \
+				{                                                                                  \
+					type *state = (type *) (states + offsets[i]);                                  \
+					statement;                                                                     \
+				}                                                                                  \
 		else                                                                                       \
-		{                                                                                          \
-			(feed)->simd->positions((feed)->live, 0, lanes);                                       \
 			for (int n = 0; n < count; n++)                                                        \
 			{                                                                                      \
 				int i = lanes[n];                                                                  \
 				type *state = (type *) (states + offsets[i]);                                      \
 				statement;                                                                         \
 			}                                                                                      \
-		}                                                                                          \
 	} while (0)
+
+/* Lists the idle lanes and then the batch's end, if they are few; else the live lanes. */
+static bool
+list_stops(const AosiFeed *feed, uint32_t *lanes, int *count)
+{
+	int idle_count = feed->count - feed->simd->count(feed->live);
+	AosiMask idle;
+
+	if (idle_count > AOSI_FEW_LANES)
+	{
+		*count = feed->simd->positions(feed->live, 0, lanes);
+		return false;
+	}
+	if (idle_count > 0)
+	{
+		aosi_mask_first(&idle, feed->count);
+		aosi_mask_minus(&idle, &idle, feed->live);
+		feed->simd->positions(&idle, 0, lanes);
+	}
+	lanes[idle_count] = feed->count;
+	*count = idle_count + 1;
+	return true;
+}
 
 static const uint32_t one_group[AOSI_LANES];
 
@@ -61,10 +88,13 @@ aosi_accumulator_words(const AosiAccumulator *accumulator)
 			return WORDS(AosiMoments) - 1;
 		case AOSI_MOMENTS:
 			return WORDS(AosiMoments);
+		case AOSI_COMOMENTS:
+			return WORDS(AosiComoments);
 		case AOSI_EXTREME_INT:
 		case AOSI_EXTREME_SYMBOL:
 			return WORDS(AosiKept) - 2;
 		case AOSI_QUANTILES:
+		case AOSI_VALUES:
 			return WORDS(AosiSamples) + 2 * accumulator->quantile_count;
 		default:
 			return WORDS(AosiKept);
@@ -262,6 +292,43 @@ sum_reals(const AosiAccumulator *accumulator, const AosiFeed *feed)
 }
 
 static inline void
+add_pair(AosiComoments *moments, double y, double x)
+{
+	double before = (double) moments->count++;
+
+	moments->sum_x += x;
+	moments->sum_y += y;
+	if (before == 0)
+		return;
+
+	double distance_x = x * (before + 1) - moments->sum_x;
+	double distance_y = y * (before + 1) - moments->sum_y;
+	double scale = 1 / ((before + 1) * before);
+
+	moments->deviations_x += distance_x * distance_x * scale;
+	moments->deviations_y += distance_y * distance_y * scale;
+	moments->products += distance_x * distance_y * scale;
+}
+
+static void
+sum_pairs(const AosiFeed *feed)
+{
+	const AosiReal *sides[] = {(AosiReal *) feed->values->words,
+							   (AosiReal *) feed->partners->words};
+
+	for (int side = 0; side < 2; side++)
+	{
+		double largest;
+		double sum =
+			feed->simd->sum_reals(sides[side], feed->live, aosi_mask_words(feed->count), &largest);
+
+		if (!isfinite(sum) || largest > SAFE_REAL)
+			aosi_halt(AOSI_HALT_FLOAT);
+	}
+	FOR_EACH_STATE(AosiComoments, feed, add_pair(state, sides[0][i], sides[1][i]));
+}
+
+static inline void
 keep_least(AosiKept *kept, int64_t word)
 {
 	if (word <= kept->word)
@@ -378,6 +445,9 @@ aosi_accumulate(const AosiAccumulator *accumulator, const AosiFeed *feed)
 		case AOSI_MOMENTS:
 			sum_reals(accumulator, feed);
 			break;
+		case AOSI_COMOMENTS:
+			sum_pairs(feed);
+			break;
 		case AOSI_EXTREME_INT:
 			extreme_integers(accumulator, feed);
 			break;
@@ -392,6 +462,7 @@ aosi_accumulate(const AosiAccumulator *accumulator, const AosiFeed *feed)
 			FOR_EACH_STATE(AosiKept, feed, keep_first(feed, state, i));
 			break;
 		case AOSI_QUANTILES:
+		case AOSI_VALUES:
 			FOR_EACH_STATE(AosiSamples, feed,
 						   aosi_samples_add(state, in->words[i] ^ flip_of(accumulator),
 											feed->weights != NULL ? feed->weights[i] : 1,
@@ -400,9 +471,26 @@ aosi_accumulate(const AosiAccumulator *accumulator, const AosiFeed *feed)
 	}
 }
 
+/* Whether a row that cannot be seen might be the one that gives the zone this bound. */
+static bool
+may_be_hidden(const AosiInput *input, const AosiVector *vector, int64_t bound)
+{
+	int looks = input->rows / ROWS_PER_LOOK;
+
+	for (uint32_t first = 0; input->visible != NULL && first < input->rows; first += 64)
+		for (uint64_t bits = ~input->visible[first / 64]; bits != 0; bits &= bits - 1)
+		{
+			uint32_t row = first + __builtin_ctzll(bits);
+
+			if (row < input->rows && (looks-- == 0 || aosi_vector_order(vector, row) == bound))
+				return true;
+		}
+	return false;
+}
+
 static bool
 extreme_from_zone(const AosiAccumulator *accumulator, const AosiNode *argument,
-				  const AosiVector *vector, bool is_whole, AosiKept *kept)
+				  const AosiVector *vector, const AosiBatch *whole, AosiKept *kept)
 {
 	int64_t min;
 	int64_t max;
@@ -411,10 +499,17 @@ extreme_from_zone(const AosiAccumulator *accumulator, const AosiNode *argument,
 
 	int64_t best = accumulator->is_max ? ~max : min;
 
+	if (kept->seen != 0 && kept->word <= best)
+		return true;
+
 	/* A zone does not tell the sign of a float's zero. */
-	if (is_whole && !(accumulator->is_sortable && (accumulator->is_max ? max : min) == 0))
-		keep_least(kept, best);
-	return kept->seen != 0 && kept->word <= best;
+	if (whole == NULL || (accumulator->is_sortable && (accumulator->is_max ? max : min) == 0) ||
+		(whole->input->visible != NULL && whole->first % AOSI_MORSEL_ROWS != 0) ||
+		may_be_hidden(whole->input, vector,
+					  accumulator->is_max ? vector->zone.max : vector->zone.min))
+		return false;
+	keep_least(kept, best);
+	return true;
 }
 
 bool
@@ -433,7 +528,7 @@ aosi_accumulate_column(const AosiAccumulator *accumulator, const AosiNode *argum
 	if (vector->zone.null_count == vector->rows)
 		return true;
 	if (accumulator->kind == AOSI_EXTREME_INT)
-		return extreme_from_zone(accumulator, argument, vector, is_whole,
+		return extreme_from_zone(accumulator, argument, vector, is_whole ? batch : NULL,
 								 (AosiKept *) feed->states);
 	if (!is_sum || vector->zone.kind == AOSI_VECTOR_DICTIONARY ||
 		vector->width == sizeof(int64_t) || batch->rows != NULL)
@@ -474,6 +569,22 @@ combine_moments(AosiMoments *into, const AosiMoments *from)
 
 	into->deviations += from->deviations + a * b * distance * distance / (a + b);
 	into->sum += from->sum;
+	into->count += from->count;
+}
+
+static void
+combine_comoments(AosiComoments *into, const AosiComoments *from)
+{
+	double a = (double) into->count;
+	double b = (double) from->count;
+	double distance_x = into->count == 0 ? 0 : into->sum_x / a - from->sum_x / b;
+	double distance_y = into->count == 0 ? 0 : into->sum_y / a - from->sum_y / b;
+
+	into->deviations_x += from->deviations_x + a * b * distance_x * distance_x / (a + b);
+	into->deviations_y += from->deviations_y + a * b * distance_y * distance_y / (a + b);
+	into->products += from->products + a * b * distance_x * distance_y / (a + b);
+	into->sum_x += from->sum_x;
+	into->sum_y += from->sum_y;
 	into->count += from->count;
 }
 
@@ -523,6 +634,9 @@ combine(void *argument)
 		case AOSI_MOMENTS:
 			FOR_EACH_PAIR(AosiMoments, combine_moments(to, from))
 			break;
+		case AOSI_COMOMENTS:
+			FOR_EACH_PAIR(AosiComoments, combine_comoments(to, from))
+			break;
 		case AOSI_EXTREME_INT:
 			FOR_EACH_PAIR(AosiKept, keep_least(to, from->word))
 			break;
@@ -537,6 +651,7 @@ combine(void *argument)
 			FOR_EACH_PAIR(AosiKept, *to = to->seen == 0 || from->seen < to->seen ? *from : *to)
 			break;
 		case AOSI_QUANTILES:
+		case AOSI_VALUES:
 			FOR_EACH_PAIR(AosiSamples, aosi_samples_combine(to, from))
 			break;
 	}

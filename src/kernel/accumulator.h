@@ -16,11 +16,13 @@ typedef enum AosiAccumulatorKind
 	AOSI_SUM_REAL,
 	AOSI_SUM_SINGLE, /* rounded to a float4 at each step */
 	AOSI_MOMENTS,    /* of floats: their count, sum, and sum of squared deviations */
+	AOSI_COMOMENTS,  /* the same of pairs, with the sum of their deviations' products */
 	AOSI_EXTREME_INT,
 	AOSI_EXTREME_NUMBER,
 	AOSI_EXTREME_SYMBOL,
 	AOSI_FIRST, /* how a key was written, where equal values may differ */
-	AOSI_QUANTILES
+	AOSI_QUANTILES,
+	AOSI_VALUES /* each distinct word, as a sample that weighs how often it came */
 } AosiAccumulatorKind;
 
 typedef struct AosiQuantile
@@ -74,6 +76,17 @@ typedef struct AosiMoments
 	double deviations; /* kept for AOSI_MOMENTS only */
 } AosiMoments;
 
+/* In the order of PostgreSQL's own state, whose x is the second argument. */
+typedef struct AosiComoments
+{
+	int64_t count;
+	double sum_x;
+	double deviations_x;
+	double sum_y;
+	double deviations_y;
+	double products;
+} AosiComoments;
+
 typedef struct AosiKept
 {
 	int64_t seen; /* for AOSI_FIRST, 1 + the row's place in the scan */
@@ -81,6 +94,12 @@ typedef struct AosiKept
 	int64_t high; /* this and `scale` are kept for numbers only */
 	int64_t scale;
 } AosiKept;
+
+typedef struct AosiSample
+{
+	int64_t value;
+	int64_t weight;
+} AosiSample;
 
 typedef struct AosiSamples
 {
@@ -108,7 +127,8 @@ typedef struct AosiFeed
 	int count;
 	const AosiMask *live; /* not empty */
 	const AosiRegister *values;
-	const int64_t *weights; /* of samples, or NULL */
+	const AosiRegister *partners; /* the second values of pairs */
+	const int64_t *weights;       /* of samples, or NULL */
 
 	int64_t *states;         /* the accumulator's, in the row at offset 0 */
 	const uint32_t *offsets; /* each lane's row; if NULL, `states` is that of all */
@@ -123,7 +143,8 @@ extern void aosi_accumulate(const AosiAccumulator *accumulator, const AosiFeed *
 
 /*
  * Tries to feed one group from a column's codes or zone, with no register.  The
- * feed's lanes may be NULL in the column.  `is_whole` if it gets all the piece.
+ * feed's lanes may be NULL in the column.  `is_whole` if it gets all that is
+ * visible of the piece.
  */
 extern bool aosi_accumulate_column(const AosiAccumulator *accumulator, const AosiNode *argument,
 								   bool is_whole, const AosiFeed *feed);
@@ -145,6 +166,9 @@ aosi_count_of(const AosiAccumulator *accumulator, const int64_t *state)
 /* In samples.c. */
 extern void aosi_samples_add(AosiSamples *samples, int64_t value, int64_t weight, AosiPile *pile);
 extern void aosi_samples_combine(AosiSamples *into, const AosiSamples *from);
+
+/* Returns how many there are, and copies them unless `into` is NULL. */
+extern size_t aosi_samples_list(const AosiSamples *samples, AosiSample *into);
 extern void aosi_samples_seal(AosiSamples *samples, const AosiAccumulator *accumulator,
 							  AosiWorker *worker, AosiBlocks *owner);
 

@@ -251,6 +251,11 @@ feed_accumulator(AosiSet *set, int index, AosiFrame *frame, const AosiMask *acti
 								   &feed))
 			return;
 		feed.values = aosi_evaluate(frame, argument, &live);
+		if (aggregation->inputs->partners[index] != NULL)
+		{
+			feed.partners = aosi_evaluate(frame, aggregation->inputs->partners[index], &live);
+			aosi_mask_minus(&live, &live, &feed.partners->nulls);
+		}
 		aosi_mask_minus(&live, &live, &feed.values->nulls);
 		if (!aosi_mask_any(&live))
 			return;
@@ -290,7 +295,7 @@ consume(AosiSink *sink, AosiFrame *frame, AosiMorsel *morsel, const AosiMask *ac
 	{
 		const AosiNode *key = aggregation->inputs->keys[k];
 
-		all_keys[k] = aosi_key_words(frame, key, active, ours->buffers + k * AOSI_LANES);
+		all_keys[k] = aosi_sink_key_words(frame, key, active, ours->buffers + k * AOSI_LANES);
 		if (all_keys[k] == NULL)
 			aosi_halt(AOSI_HALT_RESERVED_KEY);
 		varying |= (uint64_t) !frame->registers[key->id]->is_uniform << k;
@@ -385,7 +390,7 @@ start_set(AosiAggregation *aggregation, AosiSet *set, uint64_t keys, const int64
 	for (int a = 0; a < shape->accumulator_count; a++)
 	{
 		AosiValueSet *values = &set->values[a];
-		bool has_weights = shape->accumulators[a].kind == AOSI_QUANTILES;
+		bool has_weights = aosi_keeps_samples(&shape->accumulators[a]);
 
 		if (!aosi_collects_values(&shape->accumulators[a]))
 			continue;

@@ -5,7 +5,7 @@
  * Each grouping set is a grouping of its own.  An accumulator of distinct
  * values has another for each set, keyed by the value as well, whose rows are
  * fed to it at the end.  Quantiles count repeated values in the same way, for
- * as long as there are few.
+ * as long as there are few, and AOSI_VALUES always does.
  */
 #ifndef AOSI_KERNEL_AGGREGATION_H
 #define AOSI_KERNEL_AGGREGATION_H
@@ -37,6 +37,7 @@ typedef struct AosiAggregateInputs
 {
 	const AosiNode **keys;
 	const AosiNode **arguments; /* by accumulator; NULL for a count of rows */
+	const AosiNode **partners;  /* likewise; NULL but for pairs */
 	const AosiNode **filters;   /* likewise; NULL if it takes all rows */
 } AosiAggregateInputs;
 

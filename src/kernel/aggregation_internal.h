@@ -37,9 +37,15 @@ extern AosiAggregateWorker *aosi_aggregate_worker(AosiAggregation *aggregation,
 extern size_t aosi_table_budget(const AosiAggregation *aggregation);
 
 static inline bool
+aosi_keeps_samples(const AosiAccumulator *accumulator)
+{
+	return accumulator->kind == AOSI_QUANTILES || accumulator->kind == AOSI_VALUES;
+}
+
+static inline bool
 aosi_collects_values(const AosiAccumulator *accumulator)
 {
-	return accumulator->is_distinct || accumulator->kind == AOSI_QUANTILES;
+	return accumulator->is_distinct || aosi_keeps_samples(accumulator);
 }
 
 /* Has `columns` point at just the live lanes, and returns how many there are. */

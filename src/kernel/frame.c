@@ -32,7 +32,8 @@ static AosiKernel *const kernels[] = {
 	[AOSI_OP_NEGATE] = aosi_op_sign,
 	[AOSI_OP_ABSOLUTE] = aosi_op_sign,
 	[AOSI_OP_ROUND] = aosi_op_round,
-	[AOSI_OP_SQUARE_ROOT] = aosi_op_square_root,
+	[AOSI_OP_MATH] = aosi_op_math,
+	[AOSI_OP_BITS] = aosi_op_bits,
 	[AOSI_OP_CONVERT] = aosi_op_convert,
 	[AOSI_OP_TIME] = aosi_op_time,
 	[AOSI_OP_KEY] = aosi_op_key,
@@ -263,8 +264,9 @@ aosi_keep_outside(const AosiFrame *frame, const int64_t *words, int64_t low, int
 	aosi_mask_minus(lanes, lanes, &inside);
 }
 
-const int64_t *
-aosi_key_words(AosiFrame *frame, const AosiNode *node, const AosiMask *active, int64_t *buffer)
+static const int64_t *
+key_words(AosiFrame *frame, const AosiNode *node, const AosiMask *active, bool may_overwrite,
+		  int64_t *buffer)
 {
 	const AosiRegister *in = aosi_evaluate(frame, node, active);
 	const AosiSimd *simd = frame->simd;
@@ -290,9 +292,29 @@ aosi_key_words(AosiFrame *frame, const AosiNode *node, const AosiMask *active, i
 		}
 		if (!aosi_mask_meets(&in->nulls, active) && (in->is_uniform || !aosi_mask_any(&idle)))
 			return in->words;
+		if (may_overwrite && !aosi_mask_meets(&in->nulls, active) &&
+			simd->count(&idle) <= AOSI_FEW_LANES)
+		{
+			int64_t word = in->words[aosi_mask_lowest(active)];
+
+			aosi_for_each_lane(lane, &idle) in->words[lane] = word;
+			return in->words;
+		}
 		memcpy(buffer, in->words, words * 64 * sizeof(int64_t));
 	}
 	simd->blend_value(AOSI_NULL_WORD, &in->nulls, words, buffer);
 	simd->blend_value(buffer[aosi_mask_lowest(active)], &idle, words, buffer);
 	return buffer;
+}
+
+const int64_t *
+aosi_key_words(AosiFrame *frame, const AosiNode *node, const AosiMask *active, int64_t *buffer)
+{
+	return key_words(frame, node, active, false, buffer);
+}
+
+const int64_t *
+aosi_sink_key_words(AosiFrame *frame, const AosiNode *node, const AosiMask *active, int64_t *buffer)
+{
+	return key_words(frame, node, active, true, buffer);
 }

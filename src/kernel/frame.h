@@ -52,6 +52,9 @@ typedef struct AosiAnswers
 	struct AosiAnswers *next;
 } AosiAnswers;
 
+/* A worker claims at most so many rows of a piece at a time. */
+#define AOSI_MORSEL_ROWS (32 * AOSI_LANES)
+
 /* A piece of a table, with its vectors pinned. */
 typedef struct AosiInput
 {
@@ -73,7 +76,7 @@ typedef struct AosiBatch
 	const AosiInput *input;
 	uint32_t first;       /* the first row, a multiple of 64, if they are consecutive */
 	const uint32_t *rows; /* else each lane's row */
-	bool is_unfiltered;   /* every row of the piece comes in some batch */
+	bool is_unfiltered;   /* every visible row of the piece comes in some batch */
 	const uint32_t *matches[AOSI_MAX_JOINS];
 
 	/* In a program over groups. */
@@ -161,6 +164,10 @@ extern void aosi_register_bounds(const AosiFrame *frame, const AosiRegister *in,
  */
 extern const int64_t *aosi_key_words(AosiFrame *frame, const AosiNode *node, const AosiMask *active,
 									 int64_t *buffer);
+
+/* The same, for a node that is no ENTRY, when nothing will read the batch's other lanes. */
+extern const int64_t *aosi_sink_key_words(AosiFrame *frame, const AosiNode *node,
+										  const AosiMask *active, int64_t *buffer);
 
 /* The rows of a batch that are NULL in a vector. */
 extern void aosi_load_nulls(const AosiBatch *batch, const AosiVector *vector, AosiMask *nulls);

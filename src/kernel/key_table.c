@@ -36,10 +36,13 @@ row_bytes(const AosiKeyTable *table, size_t rows)
 	return (rows + 1) * table->width * sizeof(int64_t);
 }
 
+/* While they stay in the cache, slots are sparse, so that few buckets overflow. */
 static size_t
 slots_for(size_t rows)
 {
-	return rows < MIN_SLOTS / 2 ? MIN_SLOTS : power_of_two(rows + rows / 2 + 1);
+	if (rows < CACHED_SLOTS / 2)
+		return rows < CACHED_SLOTS / 4 ? power_of_two(3 * rows + MIN_SLOTS) : CACHED_SLOTS;
+	return power_of_two(rows + rows / 2 + 1);
 }
 
 size_t
@@ -318,26 +321,31 @@ probe(int keys, const AosiKeyTable *table, AosiKeyColumns columns, int lane, uin
 }
 
 /*
- * Finds most rows that exist, and lists the other lanes.  Its loops do not
- * branch on what they read, so many cache misses are under way at once.
+ * Finds most rows that exist, and lists the other lanes; without `adds`, only
+ * those that may yet have a row.  Its loops do not branch on what they read, so
+ * many cache misses are under way at once.
  */
 ALWAYS_INLINE int
 guess(int keys, const AosiKeyTable *table, AosiKeyColumns columns, const uint64_t *hashes,
-	  int count, uint32_t *offsets, uint16_t *unknown)
+	  int count, bool adds, uint32_t *offsets, uint16_t *unknown)
 {
 	const int64_t *rows = table->rows;
 	int unknown_count = 0;
 
 	table->simd->candidates(table->slots, table->slot_mask, hashes, count, table->width, offsets);
-	for (int i = 0; table->slot_mask >= CACHED_SLOTS && i < count; i++)
+	for (int i = 0; table->count >= CACHED_SLOTS / 2 && i < count; i++)
 	{
 		__builtin_prefetch(rows + offsets[i], 0, 2);
 		__builtin_prefetch(rows + offsets[i] + table->width - 1, 0, 2);
 	}
 	for (int i = 0; i < count; i++)
 	{
+		const uint32_t *bucket = &table->slots[aosi_slot_home(hashes[i], table->slot_mask)];
+		bool is_found = has_keys(keys, rows + offsets[i], columns, i) & (offsets[i] != 0);
+		bool is_absent = !adds && ((offsets[i] | bucket[AOSI_BUCKET_SLOTS - 1]) == 0);
+
 		unknown[unknown_count] = (uint16_t) i;
-		unknown_count += !(has_keys(keys, rows + offsets[i], columns, i) & (offsets[i] != 0));
+		unknown_count += !(is_found | is_absent);
 	}
 	return unknown_count;
 }
@@ -352,7 +360,7 @@ look_up(int keys, AosiKeyTable *table, AosiKeyColumns columns, int count, bool a
 	for (int k = 0; k < keys; k++)
 		table->simd->hash(columns[k], aosi_mask_words(count), k == 0, hashes);
 
-	int unknown_count = guess(keys, table, columns, hashes, count, offsets, unknown);
+	int unknown_count = guess(keys, table, columns, hashes, count, adds, offsets, unknown);
 
 	for (int i = 0; i < unknown_count; i++)
 	{

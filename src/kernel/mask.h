@@ -11,6 +11,9 @@
 #define AOSI_LANES 1024
 #define AOSI_MASK_WORDS (AOSI_LANES / 64)
 
+/* Up to this many idle lanes are handled one by one, and the rest as if there were none. */
+#define AOSI_FEW_LANES 24
+
 typedef struct AosiMask
 {
 	uint64_t words[AOSI_MASK_WORDS];

@@ -198,27 +198,6 @@ aosi_op_round(AosiFrame *frame, const AosiNode *node, const AosiMask *active, Ao
 							 (AosiReal *) out->words);
 }
 
-void
-aosi_op_square_root(AosiFrame *frame, const AosiNode *node, const AosiMask *active,
-					AosiRegister *out)
-{
-	const AosiRegister *arg;
-	AosiMask doubtful = {0};
-	AosiMask live;
-
-	aosi_strict_arguments(frame, node, active, out, &arg, &live);
-	aosi_for_each_lane(lane, &live)
-	{
-		double value = aosi_bits_real(arg->words[lane]);
-
-		if (value < 0)
-			aosi_mask_set(&doubtful, lane);
-		else
-			out->words[lane] = aosi_real_bits(sqrt(value));
-	}
-	aosi_ask_lanes(frame, node, &doubtful, out);
-}
-
 static void
 copy_words(const AosiFrame *frame, const AosiRegister *in, int64_t shift, AosiRegister *out)
 {

@@ -3,8 +3,6 @@
  */
 #include "kernel/pipeline.h"
 
-#define MORSEL_ROWS (32 * AOSI_LANES)
-
 /* Room for a batch that is almost full, another, and what the `positions` loop may add. */
 #define PENDING_ROWS (2 * AOSI_LANES + 64)
 
@@ -158,8 +156,7 @@ run_morsel(AosiStream *stream, AosiMorsel *morsel)
 
 	stream->morsel = morsel;
 	frame->batch.input = input;
-	frame->batch.is_unfiltered =
-		!is_filtered && input->visible == NULL && pipeline->join_count == 0;
+	frame->batch.is_unfiltered = !is_filtered && pipeline->join_count == 0;
 	for (stream->first = morsel->first; stream->first < end; stream->first += AOSI_LANES)
 	{
 		int count = end - stream->first < AOSI_LANES ? (int) (end - stream->first) : AOSI_LANES;
@@ -230,7 +227,7 @@ take_morsels(void *context, AosiWorker *worker)
 static uint32_t
 morsel_rows(const AosiPipeline *pipeline)
 {
-	uint32_t rows = MORSEL_ROWS;
+	uint32_t rows = AOSI_MORSEL_ROWS;
 
 	for (int j = 0; j < pipeline->join_count; j++)
 		if (pipeline->joins[j].kind <= AOSI_JOIN_LEFT)

@@ -56,8 +56,9 @@ typedef enum AosiOp
 	AOSI_OP_CALCULATE, /* by `arithmetic`, in the node's type */
 	AOSI_OP_NEGATE,
 	AOSI_OP_ABSOLUTE,
-	AOSI_OP_ROUND, /* a number by `rounding` to `scale`, or a float to a whole one */
-	AOSI_OP_SQUARE_ROOT,
+	AOSI_OP_ROUND,   /* a number by `rounding` to `scale`, or a float to a whole one */
+	AOSI_OP_MATH,    /* doubles, by `math` */
+	AOSI_OP_BITS,    /* two integers, by `bits` */
 	AOSI_OP_CONVERT, /* to the node's type; an integer plus `shift` counts units of 10^-scale */
 	AOSI_OP_TIME,    /* by `time` */
 
@@ -75,6 +76,22 @@ typedef enum AosiComparison
 	AOSI_GREATER,
 	AOSI_NOT_EQUAL
 } AosiComparison;
+
+/* One of the two is set. */
+typedef struct AosiMath
+{
+	double (*of_one)(double);
+	double (*of_two)(double, double);
+} AosiMath;
+
+typedef enum AosiBits
+{
+	AOSI_BITS_AND,
+	AOSI_BITS_OR,
+	AOSI_BITS_XOR,
+	AOSI_BITS_LEFT,
+	AOSI_BITS_RIGHT
+} AosiBits;
 
 /* A time zone: span i has one offset, and runs from starts[i] to starts[i + 1]. */
 typedef struct AosiTimeZone
@@ -130,6 +147,8 @@ typedef struct AosiNode
 	AosiComparison comparison;
 	AosiArithmetic arithmetic;
 	AosiRounding rounding;
+	AosiMath math;
+	AosiBits bits;
 	AosiTime time;
 	const AosiPattern *pattern;
 	int forgotten_trues; /* so many true answers about entries are not remembered */

@@ -16,18 +16,12 @@
 /* So many samples fit on the stack, twice over. */
 #define STACK_SAMPLES 2048
 
-typedef struct Sample
-{
-	int64_t value;
-	int64_t weight;
-} Sample;
-
 typedef struct AosiSampleChunk
 {
 	struct AosiSampleChunk *next;
 	uint32_t count;
 	uint32_t capacity;
-	Sample samples[];
+	AosiSample samples[];
 } Chunk;
 
 void
@@ -40,11 +34,11 @@ aosi_samples_add(AosiSamples *samples, int64_t value, int64_t weight, AosiPile *
 		uint32_t capacity = chunk == NULL ? FIRST_CHUNK : chunk->capacity * 3 / 2;
 
 		capacity = capacity < LARGEST_CHUNK ? capacity : LARGEST_CHUNK;
-		chunk = aosi_pile_alloc(pile, sizeof(Chunk) + capacity * sizeof(Sample));
+		chunk = aosi_pile_alloc(pile, sizeof(Chunk) + capacity * sizeof(AosiSample));
 		*chunk = (Chunk){.next = samples->chunks, .capacity = capacity};
 		samples->chunks = chunk;
 	}
-	chunk->samples[chunk->count++] = (Sample){value, weight};
+	chunk->samples[chunk->count++] = (AosiSample){value, weight};
 	samples->count += weight;
 }
 
@@ -60,8 +54,22 @@ aosi_samples_combine(AosiSamples *into, const AosiSamples *from)
 	into->count += from->count;
 }
 
+size_t
+aosi_samples_list(const AosiSamples *samples, AosiSample *into)
+{
+	size_t count = 0;
+
+	for (const Chunk *chunk = samples->chunks; chunk != NULL; chunk = chunk->next)
+	{
+		if (into != NULL)
+			memcpy(into + count, chunk->samples, chunk->count * sizeof(AosiSample));
+		count += chunk->count;
+	}
+	return count;
+}
+
 static int64_t
-pick_among_few(const Sample *samples, size_t count, int64_t rank)
+pick_among_few(const AosiSample *samples, size_t count, int64_t rank)
 {
 	int64_t best = INT64_MIN;
 
@@ -79,7 +87,7 @@ pick_among_few(const Sample *samples, size_t count, int64_t rank)
 
 /* The value with `rank` others before it.  `spare` has room for one more than the samples. */
 static int64_t
-pick(const Sample *samples, size_t count, int64_t rank, Sample *spare)
+pick(const AosiSample *samples, size_t count, int64_t rank, AosiSample *spare)
 {
 	while (count > FEW_SAMPLES)
 	{
@@ -106,7 +114,7 @@ pick(const Sample *samples, size_t count, int64_t rank, Sample *spare)
 			rank -= weights[bucket];
 		for (size_t i = 0; i < count; i++)
 		{
-			Sample sample = samples[i];
+			AosiSample sample = samples[i];
 
 			spare[kept] = sample;
 			kept += ((uint64_t) sample.value - (uint64_t) min) >> shift == bucket;
@@ -119,7 +127,7 @@ pick(const Sample *samples, size_t count, int64_t rank, Sample *spare)
 
 /* The value after the one at `rank`, which is not the last. */
 static int64_t
-pick_next(const Sample *samples, size_t count, int64_t rank, int64_t value)
+pick_next(const AosiSample *samples, size_t count, int64_t rank, int64_t value)
 {
 	int64_t up_to = 0;
 	int64_t next = INT64_MAX;
@@ -138,22 +146,14 @@ void
 aosi_samples_seal(AosiSamples *samples, const AosiAccumulator *accumulator, AosiWorker *worker,
 				  AosiBlocks *owner)
 {
-	Sample stack[2 * STACK_SAMPLES + 1];
+	AosiSample stack[2 * STACK_SAMPLES + 1];
 	int64_t flip = accumulator->is_max ? -1 : 0;
-	size_t count = 0;
+	size_t count = aosi_samples_list(samples, NULL);
+	AosiSample *all = count <= STACK_SAMPLES
+						  ? stack
+						  : aosi_block_alloc(owner, (2 * count + 1) * sizeof(AosiSample));
+	AosiSample *end = all + aosi_samples_list(samples, all);
 
-	for (const Chunk *chunk = samples->chunks; chunk != NULL; chunk = chunk->next)
-		count += chunk->count;
-
-	Sample *all =
-		count <= STACK_SAMPLES ? stack : aosi_block_alloc(owner, (2 * count + 1) * sizeof(Sample));
-	Sample *end = all;
-
-	for (const Chunk *chunk = samples->chunks; chunk != NULL; chunk = chunk->next)
-	{
-		memcpy(end, chunk->samples, chunk->count * sizeof(Sample));
-		end += chunk->count;
-	}
 	for (int q = 0; q < accumulator->quantile_count && count > 0; q++)
 	{
 		const AosiQuantile *quantile = &accumulator->quantiles[q];

@@ -358,8 +358,20 @@ sum_codes(const void *codes, int width, const AosiMask *mask, int words)
 	uint32_t narrow = 0;
 	uint64_t low = 0;
 	int64_t high = 0;
+	AosiInt128 unwanted = 0;
+	int idle = words * 64;
 
-	if (!is_full(mask, words))
+	for (int w = 0; w < words; w++)
+		idle -= __builtin_popcountll(mask->words[w]);
+	if (idle <= AOSI_FEW_LANES)
+	{
+#define UNWANTED(type)                                                                             \
+	for (int w = 0; idle > 0 && w < words; w++)                                                    \
+		for (uint64_t bits = ~mask->words[w]; bits != 0; bits &= bits - 1)                         \
+	unwanted += (int64_t) ((const type *) codes)[w * 64 + __builtin_ctzll(bits)]
+		FOR_WIDTH(width, UNWANTED)
+	}
+	else
 	{
 		_Alignas(64) int64_t wide[AOSI_LANES];
 
@@ -381,7 +393,7 @@ sum_codes(const void *codes, int width, const AosiMask *mask, int words)
 			low += ((const uint64_t *) codes)[i] & UINT32_MAX;
 			high += ((const int64_t *) codes)[i] >> 32;
 		}
-	return (AosiInt128) high * (INT64_C(1) << 32) + low + narrow;
+	return (AosiInt128) high * (INT64_C(1) << 32) + low + narrow - unwanted;
 }
 
 /* `largest` is the greatest magnitude that is finite. */

@@ -3,21 +3,18 @@
  */
 #include "postgres.h"
 
-#include <math.h>
-
 #include "access/transam.h"
+#include "catalog/pg_aggregate.h"
 #include "catalog/pg_type.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
-#include "utils/numeric.h"
+#include "utils/syscache.h"
 #include "utils/typcache.h"
 
 #include "query/aggregate_function.h"
-
-/* Digits beyond which a square root cannot lie close enough to a half to be rounded wrongly. */
-#define ROOT_GUARD_DIGITS 80
 
 typedef struct Named
 {
@@ -40,6 +37,20 @@ static const Named known[] = {
 	{"stddev_pop", {.kind = AOSI_FUNCTION_VARIANCE, .is_root = true}},
 	{"stddev_samp", {.kind = AOSI_FUNCTION_VARIANCE, .is_sample = true, .is_root = true}},
 	{"stddev", {.kind = AOSI_FUNCTION_VARIANCE, .is_sample = true, .is_root = true}},
+	{"corr", {.kind = AOSI_FUNCTION_REGRESSION}},
+	{"covar_pop", {.kind = AOSI_FUNCTION_REGRESSION}},
+	{"covar_samp", {.kind = AOSI_FUNCTION_REGRESSION}},
+	{"regr_avgx", {.kind = AOSI_FUNCTION_REGRESSION}},
+	{"regr_avgy", {.kind = AOSI_FUNCTION_REGRESSION}},
+	{"regr_intercept", {.kind = AOSI_FUNCTION_REGRESSION}},
+	{"regr_r2", {.kind = AOSI_FUNCTION_REGRESSION}},
+	{"regr_slope", {.kind = AOSI_FUNCTION_REGRESSION}},
+	{"regr_sxx", {.kind = AOSI_FUNCTION_REGRESSION}},
+	{"regr_sxy", {.kind = AOSI_FUNCTION_REGRESSION}},
+	{"regr_syy", {.kind = AOSI_FUNCTION_REGRESSION}},
+	{"mode", {.kind = AOSI_FUNCTION_MODE}},
+	{"string_agg", {.kind = AOSI_FUNCTION_STRING}},
+	{"array_agg", {.kind = AOSI_FUNCTION_ARRAY}},
 	{"percentile_cont", {.kind = AOSI_FUNCTION_PERCENTILE, .is_continuous = true}},
 	{"percentile_disc", {.kind = AOSI_FUNCTION_PERCENTILE}},
 };
@@ -150,12 +161,44 @@ choose_percentile(AosiFunction *function, Aggref *aggregate)
 }
 
 static bool
+choose_regression(AosiFunction *function, Aggref *aggregate)
+{
+	fmgr_info(GetSysCacheOid1(AGGFNOID, Anum_pg_aggregate_aggfinalfn,
+							  ObjectIdGetDatum(aggregate->aggfnoid)),
+			  &function->final);
+	function->accumulator = AOSI_COMOMENTS;
+	return !function->is_distinct;
+}
+
+static bool
+choose_values(AosiFunction *function, Aggref *aggregate)
+{
+	List *order =
+		function->kind == AOSI_FUNCTION_MODE ? aggregate->aggorder : aggregate->aggdistinct;
+	Const *separator = (Const *) function->partner;
+
+	if (order == NIL || (separator != NULL && (!IsA(separator, Const) || separator->constisnull ||
+											   function->type.base != TEXTOID)))
+		return false;
+	function->accumulator = AOSI_VALUES;
+	function->is_distinct = false;
+	function->order = get_sortgroupref_clause(
+		linitial_node(TargetEntry, aggregate->args)->ressortgroupref, order);
+	return aosi_equality_is_bitwise(function->order->eqop,
+									exprCollation((Node *) function->argument));
+}
+
+static bool
 choose_accumulator(AosiFunction *function, Aggref *aggregate)
 {
+	if (function->kind >= AOSI_FUNCTION_MODE)
+		return choose_values(function, aggregate);
 	if (function->kind == AOSI_FUNCTION_PERCENTILE)
 		return choose_percentile(function, aggregate);
 	if (aggregate->aggorder != NIL)
 		return false;
+	if (function->kind == AOSI_FUNCTION_REGRESSION)
+		return choose_regression(function, aggregate);
 	if (function->kind == AOSI_FUNCTION_EXTREME)
 		return choose_extreme(function, aggregate->inputcollid);
 	if (function->kind != AOSI_FUNCTION_COUNT)
@@ -184,123 +227,11 @@ aosi_describe_aggregate(Aggref *aggregate, AosiFunction *function)
 			function->argument = linitial_node(TargetEntry, aggregate->args)->expr;
 			function->argument_type = aosi_value_type(exprType((Node *) function->argument));
 		}
+		if (list_length(aggregate->args) > 1)
+			function->partner = lsecond_node(TargetEntry, aggregate->args)->expr;
 		if (choose_accumulator(function, aggregate))
 			return NULL;
 		return psprintf("this use of aggregate %s has no kernel", name);
 	}
 	return psprintf("aggregate %s has no kernel", name);
-}
-
-static Datum
-sum_datum(const AosiGroups *groups, int row, int accumulator)
-{
-	AosiScalar sum = aosi_accumulator_value(&groups->shape->accumulators[accumulator],
-											aosi_group_state(groups, row, accumulator));
-
-	return aosi_number_to_datum(&sum.number);
-}
-
-static Datum
-count_datum(int64 count)
-{
-	return NumericGetDatum(int64_to_numeric(count));
-}
-
-/* (n * sum(x^2) - sum(x)^2) / (n * n), or over n * (n - 1); a root keeps the scale. */
-static Datum
-exact_variance(const AosiFunction *function, const AosiGroups *groups, int row, int64 count)
-{
-	Datum sum = sum_datum(groups, row, function->states[0]);
-	Datum squares = sum_datum(groups, row, function->states[1]);
-	Datum spread = DirectFunctionCall2(
-		numeric_sub, DirectFunctionCall2(numeric_mul, count_datum(count), squares),
-		DirectFunctionCall2(numeric_mul, sum, sum));
-
-	if (DatumGetBool(DirectFunctionCall2(numeric_le, spread, count_datum(0))))
-		return count_datum(0);
-
-	Datum variance =
-		DirectFunctionCall2(numeric_div, spread,
-							DirectFunctionCall2(numeric_mul, count_datum(count),
-												count_datum(count - function->is_sample)));
-
-	if (!function->is_root)
-		return variance;
-
-	int32 scale = DatumGetInt32(DirectFunctionCall1(numeric_scale, variance));
-	Datum padded =
-		DirectFunctionCall2(numeric_round, variance, Int32GetDatum(2 * scale + ROOT_GUARD_DIGITS));
-
-	return DirectFunctionCall2(numeric_round, DirectFunctionCall1(numeric_sqrt, padded),
-							   Int32GetDatum(scale));
-}
-
-static Datum
-float_variance(const AosiFunction *function, const AosiMoments *moments)
-{
-	double variance = moments->deviations / (double) (moments->count - function->is_sample);
-
-	return Float8GetDatum(function->is_root ? sqrt(variance) : variance);
-}
-
-static Datum
-percentile(const AosiFunction *function, const AosiAccumulator *accumulator,
-		   const AosiSamples *samples, int index)
-{
-	const int64_t *picks = &samples->picks[2 * (function->first_quantile + index)];
-	double values[2];
-
-	if (!function->is_continuous)
-		return aosi_scalar_to_datum(
-			&function->argument_type, NULL,
-			&(AosiScalar){.word = accumulator->is_sortable ? aosi_flip_real(picks[0]) : picks[0]});
-
-	double place = function->fractions[index] * (double) (samples->count - 1);
-
-	for (int i = 0; i < 2; i++)
-		values[i] =
-			accumulator->is_sortable ? aosi_bits_real(aosi_flip_real(picks[i])) : (double) picks[i];
-	if (place == floor(place))
-		return Float8GetDatum(values[0]);
-	return Float8GetDatum(values[0] + (place - floor(place)) * (values[1] - values[0]));
-}
-
-static Datum
-percentiles(const AosiFunction *function, const AosiAccumulator *accumulator,
-			const AosiSamples *samples)
-{
-	if (!function->is_array)
-		return percentile(function, accumulator, samples, 0);
-
-	Datum *values = palloc(function->fraction_count * sizeof(Datum));
-	Oid element = get_element_type(function->type.base);
-	int16 length;
-	bool by_value;
-	char alignment;
-
-	for (int i = 0; i < function->fraction_count; i++)
-		values[i] = percentile(function, accumulator, samples, i);
-	get_typlenbyvalalign(element, &length, &by_value, &alignment);
-	return PointerGetDatum(
-		construct_array(values, function->fraction_count, element, length, by_value, alignment));
-}
-
-Datum
-aosi_finish_aggregate(const AosiFunction *function, const AosiGroups *groups, int row, bool *isnull)
-{
-	const AosiAccumulator *accumulator = &groups->shape->accumulators[function->states[0]];
-	const int64_t *state = aosi_group_state(groups, row, function->states[0]);
-	int64 count = state[0];
-
-	*isnull = count <= function->is_sample;
-	if (*isnull)
-		return (Datum) 0;
-	if (function->kind == AOSI_FUNCTION_PERCENTILE)
-		return percentiles(function, accumulator, (const AosiSamples *) state);
-	if (function->kind == AOSI_FUNCTION_AVERAGE)
-		return DirectFunctionCall2(numeric_div, sum_datum(groups, row, function->states[0]),
-								   count_datum(count));
-	if (accumulator->kind == AOSI_MOMENTS)
-		return float_variance(function, (const AosiMoments *) state);
-	return exact_variance(function, groups, row, count);
 }

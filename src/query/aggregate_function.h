@@ -1,11 +1,12 @@
 /*
  * SQL's aggregates in terms of the kernel's accumulators: which have kernels,
- * what each needs, and how its result is worked out at the end.
+ * and what each needs.
  */
 #ifndef AOSI_QUERY_AGGREGATE_FUNCTION_H
 #define AOSI_QUERY_AGGREGATE_FUNCTION_H
 
-#include "nodes/primnodes.h"
+#include "nodes/parsenodes.h"
+#include "utils/sortsupport.h"
 
 #include "kernel/aggregation.h"
 #include "query/scalar.h"
@@ -17,7 +18,13 @@ typedef enum AosiFunctionKind
 	AOSI_FUNCTION_AVERAGE,
 	AOSI_FUNCTION_EXTREME,
 	AOSI_FUNCTION_VARIANCE,
-	AOSI_FUNCTION_PERCENTILE
+	AOSI_FUNCTION_REGRESSION,
+	AOSI_FUNCTION_PERCENTILE,
+
+	/* Worked out from the distinct values, in their order. */
+	AOSI_FUNCTION_MODE,
+	AOSI_FUNCTION_STRING,
+	AOSI_FUNCTION_ARRAY
 } AosiFunctionKind;
 
 typedef struct AosiFunction
@@ -25,6 +32,7 @@ typedef struct AosiFunction
 	AosiFunctionKind kind;
 	AosiAccumulatorKind accumulator;
 	Expr *argument; /* NULL for count(*) */
+	Expr *partner;  /* the second argument, if there is one */
 	AosiValueType argument_type;
 	AosiValueType type;
 	bool is_distinct;
@@ -38,9 +46,14 @@ typedef struct AosiFunction
 	int fraction_count;
 	double *fractions;
 
+	FmgrInfo final;         /* of a regression */
+	SortGroupClause *order; /* of distinct values */
+
 	/* Set by the executor. */
-	int states[2];      /* its accumulators; the second sums squares */
-	int first_quantile; /* among those of its accumulator */
+	int states[2];        /* its accumulators; the second sums squares, or counts NULLs */
+	int first_quantile;   /* among those of its accumulator */
+	AosiSymbols *symbols; /* of the argument */
+	SortSupportData sorting;
 } AosiFunction;
 
 /* Returns NULL, or why the aggregate has no kernel. */
@@ -48,9 +61,5 @@ extern const char *aosi_describe_aggregate(Aggref *aggregate, AosiFunction *func
 
 /* Returns NULL, or why rows cannot be told apart by an expression of this type. */
 extern const char *aosi_check_key(Oid type, Oid equality, Oid collation);
-
-/* For what aosi_group_result() cannot give.  Leaks into the current memory context. */
-extern Datum aosi_finish_aggregate(const AosiFunction *function, const AosiGroups *groups, int row,
-								   bool *isnull);
 
 #endif

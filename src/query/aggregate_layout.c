@@ -12,12 +12,14 @@
 #include "utils/varlena.h"
 
 #include "query/aggregate_layout.h"
+#include "query/aggregate_result.h"
 #include "query/expression.h"
 
 typedef struct Feed
 {
 	AosiAccumulator accumulator;
 	Expr *argument;
+	Expr *partner;
 	Expr *filter;
 	AosiGroupKey *key; /* of the argument, if it is a key or a string */
 
@@ -39,7 +41,8 @@ is_same_feed(const Feed *a, const Feed *b)
 	return a->accumulator.kind == b->accumulator.kind && a->accumulator.key == b->accumulator.key &&
 		   a->accumulator.is_distinct == b->accumulator.is_distinct &&
 		   a->accumulator.is_max == b->accumulator.is_max && a->collation == b->collation &&
-		   equal(a->argument, b->argument) && equal(a->filter, b->filter);
+		   equal(a->argument, b->argument) && equal(a->partner, b->partner) &&
+		   equal(a->filter, b->filter);
 }
 
 /* Returns the accumulator's place. */
@@ -93,15 +96,15 @@ prefers_string(void *order, int64_t symbol, int64_t other)
 	return feed->accumulator.is_max ? comparison > 0 : comparison < 0;
 }
 
-/* count(x) counts the rows where x is not NULL, and so needs none of its values. */
+/* Counting the rows where x is NULL, or is not, needs none of its values. */
 static Expr *
-count_filter(Expr *argument, Expr *filter)
+count_filter(Expr *argument, NullTestType type, Expr *filter)
 {
 	NullTest *test = makeNode(NullTest);
 	BooleanTest *guard = makeNode(BooleanTest);
 
 	test->arg = argument;
-	test->nulltesttype = IS_NOT_NULL;
+	test->nulltesttype = type;
 	guard->arg = filter;
 	guard->booltesttype = IS_TRUE;
 	return filter == NULL ? (Expr *) test : make_andclause(list_make2(guard, test));
@@ -155,13 +158,14 @@ add_main_feed(AosiLayout *layout, AosiFunction *function, Aggref *aggregate)
 								 .is_distinct = function->is_distinct,
 								 .is_max = function->is_max},
 				 .argument = function->argument,
+				 .partner = function->accumulator == AOSI_COMOMENTS ? function->partner : NULL,
 				 .filter = aggregate->aggfilter,
 				 .collation = aggregate->inputcollid,
 				 .is_padded = function->type.base == BPCHAROID};
 
 	if (function->kind == AOSI_FUNCTION_COUNT && !function->is_distinct && feed.argument != NULL)
 	{
-		feed.filter = count_filter(feed.argument, feed.filter);
+		feed.filter = count_filter(feed.argument, IS_NOT_NULL, feed.filter);
 		feed.argument = NULL;
 	}
 	if (function->is_continuous)
@@ -171,6 +175,21 @@ add_main_feed(AosiLayout *layout, AosiFunction *function, Aggref *aggregate)
 			aosi_value_type(exprType((Node *) feed.argument)).lane == AOSI_LANE_FLOAT;
 	function->states[0] = add_feed(layout, &feed);
 	return list_nth(layout->feeds, function->states[0]);
+}
+
+static void
+lay_out_values(AosiLayout *layout, AosiFunction *function, Feed *feed)
+{
+	if (feed->key == NULL)
+		feed->key = add_key(layout, feed->argument, function->order->eqop);
+	function->symbols = &feed->key->values;
+	function->sorting.ssup_cxt = CurrentMemoryContext;
+	function->sorting.ssup_collation = exprCollation((Node *) feed->argument);
+	PrepareSortSupportFromOrderingOp(function->order->sortop, &function->sorting);
+	if (function->kind == AOSI_FUNCTION_ARRAY)
+		function->states[1] = add_feed(
+			layout, &(Feed){.accumulator = {.kind = AOSI_COUNT},
+							.filter = count_filter(feed->argument, IS_NULL, feed->filter)});
 }
 
 static void
@@ -201,6 +220,8 @@ lay_out_aggregate(AosiLayout *layout, int index, Aggref *aggregate)
 
 	if (function->kind == AOSI_FUNCTION_PERCENTILE)
 		add_quantiles(&feed->accumulator, function);
+	else if (function->accumulator == AOSI_VALUES)
+		lay_out_values(layout, function, feed);
 	else if (function->kind == AOSI_FUNCTION_VARIANCE && function->accumulator != AOSI_MOMENTS)
 		function->states[1] = add_feed(layout, &(Feed){.accumulator = {.kind = AOSI_SUM_NUMBER},
 													   .argument = square(function),
@@ -310,6 +331,7 @@ aosi_layout_compile(AosiLayout *layout, AosiCompiler *compiler, List *columns, L
 
 	inputs->keys = palloc(layout->shape.key_count * sizeof(AosiNode *));
 	inputs->arguments = palloc0(feeds * sizeof(AosiNode *));
+	inputs->partners = palloc0(feeds * sizeof(AosiNode *));
 	inputs->filters = palloc0(feeds * sizeof(AosiNode *));
 	for (int k = 0; k < layout->shape.key_count; k++)
 		inputs->keys[k] = aosi_compile_key(
@@ -322,6 +344,9 @@ aosi_layout_compile(AosiLayout *layout, AosiCompiler *compiler, List *columns, L
 		if (feed->filter != NULL)
 			inputs->filters[a] = aosi_compile(
 				compiler, (Expr *) aosi_replace((Node *) feed->filter, columns, outputs), NULL);
+		if (feed->partner != NULL)
+			inputs->partners[a] = aosi_compile(
+				compiler, (Expr *) aosi_replace((Node *) feed->partner, columns, outputs), NULL);
 		if (feed->argument != NULL)
 			inputs->arguments[a] = compile_argument(
 				compiler, feed, (Expr *) aosi_replace((Node *) feed->argument, columns, outputs));

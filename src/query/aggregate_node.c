@@ -55,7 +55,7 @@ finish_result(AosiCompiler *compiler, const void *groups, int row, int result, b
 							  isnull);
 }
 
-/* An array of percentiles has no symbols to stand for it. */
+/* Arrays and strings that the backend puts together have no symbols to stand for them. */
 static bool
 can_sift_by(const AosiLayout *layout, Node *expr)
 {
@@ -66,7 +66,7 @@ can_sift_by(const AosiLayout *layout, Node *expr)
 		const AosiFunction *function =
 			layout->outputs[((Var *) lfirst(cell))->varattno - 1].function;
 
-		if (function != NULL && function->is_array)
+		if (function != NULL && (function->is_array || function->kind >= AOSI_FUNCTION_STRING))
 			return false;
 	}
 	return aosi_can_compile(expr);

@@ -4,6 +4,8 @@
  */
 #include "postgres.h"
 
+#include <math.h>
+
 #include "access/transam.h"
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
@@ -247,14 +249,60 @@ compile_unary(AosiCompiler *compiler, const AosiCall *call)
 		return aosi_strict_node(compiler, call, AOSI_OP_NEGATE);
 	if (strcmp(call->name, "abs") == 0 || strcmp(call->name, "@") == 0)
 		return aosi_strict_node(compiler, call, AOSI_OP_ABSOLUTE);
-	if (strcmp(call->name, "sqrt") == 0 && call->result == FLOAT8OID)
-		return aosi_strict_node(compiler, call, AOSI_OP_SQUARE_ROOT);
 	return NULL;
+}
+
+static const AosiNode *
+compile_math(AosiCompiler *compiler, const AosiCall *call)
+{
+	static const struct
+	{
+		const char *name;
+		AosiMath math;
+	} known[] = {{"sqrt", {sqrt}},       {"cbrt", {cbrt}},        {"exp", {exp}},
+				 {"ln", {log}},          {"log", {log10}},        {"log10", {log10}},
+				 {"sin", {sin}},         {"cos", {cos}},          {"tan", {tan}},
+				 {"asin", {asin}},       {"acos", {acos}},        {"atan", {atan}},
+				 {"tanh", {tanh}},       {"^", {NULL, pow}},      {"pow", {NULL, pow}},
+				 {"power", {NULL, pow}}, {"atan2", {NULL, atan2}}};
+
+	if (call->result != FLOAT8OID || call->types[0] != FLOAT8OID)
+		return NULL;
+	for (int i = 0; i < lengthof(known); i++)
+		if (strcmp(call->name, known[i].name) == 0)
+		{
+			AosiNode *node = aosi_strict_node(compiler, call, AOSI_OP_MATH);
+
+			node->math = known[i].math;
+			return node;
+		}
+	return NULL;
+}
+
+static const AosiNode *
+compile_bits(AosiCompiler *compiler, const AosiCall *call)
+{
+	static const char *const names[] = {[AOSI_BITS_AND] = "&",
+										[AOSI_BITS_OR] = "|",
+										[AOSI_BITS_XOR] = "#",
+										[AOSI_BITS_LEFT] = "<<",
+										[AOSI_BITS_RIGHT] = ">>"};
+	int found = find_name(call->name, names, lengthof(names));
+
+	if (found < 0 || !is_integer(call->types[0]) || !is_integer(call->types[1]))
+		return NULL;
+
+	AosiNode *node = aosi_strict_node(compiler, call, AOSI_OP_BITS);
+
+	node->bits = found;
+	return node;
 }
 
 const AosiNode *
 aosi_compile_call(AosiCompiler *compiler, Expr *expr)
 {
+	static const AosiNode *(*const binary[])(AosiCompiler *, const AosiCall *) = {
+		compile_arithmetic, compile_rescaling, compile_bits};
 	const AosiNode *node = NULL;
 	AosiComparison comparison;
 	AosiCall call;
@@ -265,8 +313,10 @@ aosi_compile_call(AosiCompiler *compiler, Expr *expr)
 		node = compile_unary(compiler, &call);
 	else if (list_length(call.args) == 2 && aosi_comparison_named(call.name, &comparison))
 		return compile_comparison(compiler, &call, comparison);
-	else if (list_length(call.args) == 2 && (node = compile_arithmetic(compiler, &call)) == NULL)
-		node = compile_rescaling(compiler, &call);
+	for (int i = 0; list_length(call.args) == 2 && node == NULL && i < lengthof(binary); i++)
+		node = binary[i](compiler, &call);
+	if (node == NULL)
+		node = compile_math(compiler, &call);
 	return node != NULL ? node : aosi_compile_time_call(compiler, &call);
 }
 

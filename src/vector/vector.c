@@ -163,6 +163,16 @@ aosi_vector_store_block(AosiVector *vector, uint32_t first, const uint64_t *rest
 		memcpy(into, codes, count * sizeof(uint64_t));
 }
 
+int64_t
+aosi_vector_order(const AosiVector *vector, uint32_t row)
+{
+	if (vector->zone.kind != AOSI_VECTOR_FLOAT)
+		return (int64_t) (vector->base + aosi_vector_code(vector, row) * vector->stride);
+	if (vector->width == sizeof(float))
+		return aosi_float_order(((const float *) vector->codes)[row]);
+	return aosi_float_order(vector->width == 0 ? 0 : ((const double *) vector->codes)[row]);
+}
+
 AosiValue
 aosi_vector_value(const AosiVector *vector, uint32_t row, uint8_t buffer[AOSI_DECIMAL_BYTES])
 {

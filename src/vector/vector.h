@@ -107,6 +107,9 @@ extern int64_t aosi_float_order(double value);
 /* The first 8 bytes, such that memcmp order of two strings implies <= of these. */
 extern int64_t aosi_bytes_order(const uint8_t *data, size_t size);
 
+/* A row of an INT, DECIMAL or FLOAT vector, as its zone would have it. */
+extern int64_t aosi_vector_order(const AosiVector *vector, uint32_t row);
+
 /* One row's value.  A DECIMAL's payload is written to `buffer`. */
 extern AosiValue aosi_vector_value(const AosiVector *vector, uint32_t row,
 								   uint8_t buffer[AOSI_DECIMAL_BYTES]);
