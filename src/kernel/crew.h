@@ -25,7 +25,7 @@ typedef enum AosiHalt
 	AOSI_HALT_NONE,
 	AOSI_HALT_STOPPED, /* by aosi_crew_stop() */
 	AOSI_HALT_NO_MEMORY,
-	AOSI_HALT_JOIN_LIMIT, /* before any task: a join's inner side does not fit in memory */
+	AOSI_HALT_JOIN_LIMIT, /* before any task: a join does not fit in memory */
 
 	/* An aggregation gives up, before it has produced a group, because of: */
 	AOSI_HALT_MEMORY_LIMIT, /* values that cannot be spilled */

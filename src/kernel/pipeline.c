@@ -223,16 +223,24 @@ take_morsels(void *context, AosiWorker *worker)
 	}
 }
 
+double
+aosi_pipeline_fanout(const AosiPipeline *pipeline)
+{
+	double fanout = 1;
+
+	for (int j = 0; j < pipeline->join_count; j++)
+		if (pipeline->joins[j].kind <= AOSI_JOIN_LEFT && pipeline->joins[j].table->longest > 1)
+			fanout *= pipeline->joins[j].table->longest;
+	return fanout;
+}
+
 /* Joins can multiply rows, and a sink may hold all that come of a morsel. */
 static uint32_t
 morsel_rows(const AosiPipeline *pipeline)
 {
-	uint32_t rows = AOSI_MORSEL_ROWS;
+	uint32_t rows = (uint32_t) (AOSI_MORSEL_ROWS / (1 + (aosi_pipeline_fanout(pipeline) - 1) / 8));
 
-	for (int j = 0; j < pipeline->join_count; j++)
-		if (pipeline->joins[j].kind <= AOSI_JOIN_LEFT)
-			rows /= 1 + pipeline->joins[j].table->longest / 8;
-	return rows < 64 ? 64 : rows / 64 * 64;
+	return rows < AOSI_MIN_MORSEL_ROWS ? AOSI_MIN_MORSEL_ROWS : rows / 64 * 64;
 }
 
 void

@@ -11,6 +11,8 @@
 
 #include "kernel/join.h"
 
+#define AOSI_MIN_MORSEL_ROWS 64
+
 typedef enum AosiJoinKind
 {
 	AOSI_JOIN_INNER,
@@ -83,6 +85,9 @@ typedef struct AosiPipeline
 	AosiRowCounts counts; /* the owner's to reset */
 	struct AosiStream *streams[AOSI_MAX_WORKERS];
 } AosiPipeline;
+
+/* The most rows that the joins can make of one. */
+extern double aosi_pipeline_fanout(const AosiPipeline *pipeline);
 
 /* Binds the inputs and cuts them into morsels, which last until aosi_run_end_wave(). */
 extern void aosi_pipeline_begin_wave(AosiPipeline *pipeline, AosiInput *inputs, int count,

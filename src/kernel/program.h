@@ -130,6 +130,7 @@ typedef struct AosiNode
 	AosiLaneType type;
 	int arg_count;
 	const struct AosiNode **args;
+	int height; /* 0 for a leaf */
 
 	void *question;       /* how the backend evaluates it, once `args` are */
 	AosiSymbols *symbols; /* for type SYMBOL */

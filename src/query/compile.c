@@ -19,6 +19,9 @@
 /* Evaluation recurses on a helper's stack, so what lies deeper is left to PostgreSQL. */
 #define MAX_DEPTH 40
 
+/* One level of an expression makes at most so many of nodes. */
+#define NODES_PER_LEVEL 4
+
 /* GREATEST and LEAST become a CASE that repeats the earlier arguments. */
 #define MAX_EXTREME_ARGS 4
 
@@ -57,7 +60,12 @@ aosi_add_node(AosiCompiler *compiler, AosiOp op, AosiLaneType type, List *args)
 					   .high = PG_INT64_MAX,
 					   .digits = AOSI_NUMBER_DIGITS};
 	foreach (cell, args)
-		node->args[node->arg_count++] = lfirst(cell);
+	{
+		const AosiNode *arg = lfirst(cell);
+
+		node->args[node->arg_count++] = arg;
+		node->height = Max(node->height, arg->height + 1);
+	}
 	if (program->node_count == compiler->capacity)
 	{
 		compiler->capacity *= 2;
@@ -435,16 +443,18 @@ is_per_entry(Expr *expr)
 	return true;
 }
 
+/* Only a node that could have been made here will do, or reuse would pile them up without end. */
 static const AosiNode *
 find_compiled(AosiCompiler *compiler, Expr *expr, AosiSymbols *symbols)
 {
+	int tallest = (MAX_DEPTH - compiler->depth + 1) * NODES_PER_LEVEL;
 	ListCell *cell;
 
 	foreach (cell, compiler->compiled)
 	{
 		Compiled *compiled = lfirst(cell);
 
-		if (equal(compiled->expr, expr) &&
+		if (compiled->node->height <= tallest && equal(compiled->expr, expr) &&
 			(compiled->node->type != AOSI_LANE_SYMBOL || compiled->symbols == symbols))
 			return compiled->node;
 	}

@@ -177,7 +177,7 @@ void
 aosi_explain_node(AosiPlanState *node, List *ancestors, ExplainState *es)
 {
 	static const char *const halts[] = {
-		[AOSI_HALT_JOIN_LIMIT] = "the inner side of a join outgrew the hash memory limit",
+		[AOSI_HALT_JOIN_LIMIT] = "a join outgrew the hash memory limit",
 		[AOSI_HALT_MEMORY_LIMIT] = "its strings or percentiles outgrew the hash memory limit",
 		[AOSI_HALT_NUMERIC] = "a numeric is not finite, or has too many digits",
 		[AOSI_HALT_FLOAT] = "a sum of floats may overflow",

@@ -5,6 +5,7 @@
 
 #include "access/sysattr.h"
 #include "executor/executor.h"
+#include "miscadmin.h"
 #include "optimizer/optimizer.h"
 
 #include "query/backend.h"
@@ -290,6 +291,16 @@ next_morsel(AosiReader *reader, bool is_forward)
 	return true;
 }
 
+/* All that comes of a morsel is listed at once, and joins may multiply its rows without end. */
+static bool
+can_list_morsels(const AosiPipeline *pipeline)
+{
+	double row_bytes = (1 + pipeline->join_count) * sizeof(uint32);
+
+	return AOSI_MIN_MORSEL_ROWS * aosi_pipeline_fanout(pipeline) * row_bytes <=
+		   (double) Max(get_hash_memory_limit(), MAX_LISTED_BYTES);
+}
+
 static bool
 next_stream(AosiReader *reader)
 {
@@ -303,6 +314,12 @@ next_stream(AosiReader *reader)
 		reader->stream = NULL;
 		if (!aosi_source_open(stream->source))
 			continue;
+		if (!can_list_morsels(stream->source->pipeline))
+		{
+			aosi_source_close(stream->source);
+			reader->node->halt = AOSI_HALT_JOIN_LIMIT;
+			break;
+		}
 		reader->stream = stream;
 		reader->first_piece = 0;
 		reader->last_piece = -1;

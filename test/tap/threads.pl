@@ -54,6 +54,23 @@ fails_cleanly(q{SELECT count(*) FROM t WHERE run('SELECT sum(1 / (n - 500000)) F
 fails_cleanly("SET work_mem = '64kB'; SET temp_file_limit = '1MB'; SELECT DISTINCT n * 7919::int8 % 1000003 FROM t",
 	qr/temp_file_limit/, 'a full temporary file');
 
+# Each aggregate's argument is that of the one before, 39 levels further down.
+my $sums = join ', ', map { 'sum(n' . ' + 1.5' x (39 * $_) . ') FILTER (WHERE ' . ($_ < 26 ? 'n < 0)' : 'n % 1024 = 0)') } 1 .. 26;
+is($node->safe_psql('postgres', "SET jit = off; SELECT $sums FROM t"),
+	'|' x 25 . $node->safe_psql('postgres', 'SELECT sum(n + 1.5 * 39 * 26) FROM t WHERE n % 1024 = 0'),
+	'deep expressions fit the stack of a helper');
+
+# Each row of t makes a hundred million.
+is( $node->safe_psql(
+		'postgres', q{
+SET enable_nestloop = off; SET enable_mergejoin = off; SET cursor_tuple_fraction = 1; SET statement_timeout = '10s';
+SET join_collapse_limit = 1;
+BEGIN;
+DECLARE c CURSOR FOR SELECT a.m > 0 AND b.m > 0 FROM t LEFT JOIN repeats a USING (parity) LEFT JOIN repeats b ON b.parity = n % 2;
+FETCH c}),
+	't',
+	'joins that multiply rows do not list them all');
+
 # The exit callback of temporary tables, which aborts the transaction, is newer than that of the threads.
 my (undef, undef, $errors) = $node->psql(
 	'postgres', q{
