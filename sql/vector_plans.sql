@@ -31,6 +31,7 @@ SELECT plan('SELECT k, count(*) FROM (SELECT 1 AS k FROM visits UNION ALL SELECT
 SELECT plan($$SELECT upper(page), sum(gcd(id, 6)) FROM visits WHERE page LIKE 'p1%' GROUP BY 1$$, 'VERBOSE');
 SELECT plan($$SELECT string_agg(page, '') FROM visits$$, 'VERBOSE');
 SELECT plan('SELECT id FROM visits WHERE site = 1 AND random() < 0.5', 'VERBOSE');
+SELECT plan('SELECT max(site) FROM (SELECT site FROM visits UNION ALL SELECT site FROM sites) s', 'VERBOSE');
 SELECT plan($$SELECT sum(millis + 'NaN'::numeric) FROM visits WHERE id < 100$$);
 SET work_mem = '64kB';
 SELECT plan('SELECT id * 2654435761 % 1000003, count(*) FROM visits GROUP BY 1');

@@ -88,6 +88,20 @@ aosi_path_is_source(const Path *path, int *joins, Cost *cost)
 	return true;
 }
 
+static void
+note_mixed_append(Path *path)
+{
+	ListCell *cell;
+	int joins;
+	Cost cost;
+
+	if (IsA(path, ProjectionPath))
+		path = ((ProjectionPath *) path)->subpath;
+	foreach (cell, IsA(path, AppendPath) ? ((AppendPath *) path)->subpaths : NIL)
+		if (aosi_path_is_source(lfirst(cell), &joins, &cost))
+			aosi_note_reason(lfirst(cell), "its rows are appended to some from the row path");
+}
+
 Path *
 aosi_find_source_path(const RelOptInfo *rel, int *joins, Cost *cost)
 {
@@ -96,6 +110,8 @@ aosi_find_source_path(const RelOptInfo *rel, int *joins, Cost *cost)
 	foreach (cell, rel->pathlist)
 		if (aosi_path_is_source(lfirst(cell), joins, cost))
 			return lfirst(cell);
+	foreach (cell, rel->pathlist)
+		note_mixed_append(lfirst(cell));
 	return NULL;
 }
 
