@@ -1,7 +1,5 @@
 #include "postgres.h"
 
-#include "utils/memutils.h"
-
 #include "memory/piece.h"
 #include "storage/log.h"
 #include "vector/chunk.h"
@@ -170,46 +168,8 @@ aosi_piece_block(const AosiPiece *piece, uint32 column)
 
 /*
  * A batch over many partitions puts their slices side by side, so whoever reads
- * one tail after another wants the same few pages of each record again.  A
- * record's token and a place in the log name the same bytes for ever.
+ * one tail after another wants a little of the same pages again and again.
  */
-typedef struct RecentPage
-{
-	uint64 token;
-	uint64 index;
-	AosiPageCopy copy;
-} RecentPage;
-
-#define RECENT_PAGES 509
-#define MANY_SLICES 8
-
-/* Returns false if the reader has its page already, or if it runs on to the next. */
-static bool
-read_short_slice(AosiLogReader *reader, const AosiSlice *slice, uint8 *into)
-{
-	static RecentPage *recent[RECENT_PAGES];
-	RecentPage **page = &recent[slice->token % RECENT_PAGES];
-	uint64 index = slice->position / AOSI_PAYLOAD_SIZE;
-	uint32 within = slice->position % AOSI_PAYLOAD_SIZE;
-
-	if (reader->loaded == slice->block || within + slice->size >= AOSI_PAYLOAD_SIZE)
-		return false;
-	if (*page != NULL && (*page)->token == slice->token && (*page)->index == index &&
-		within + slice->size <= (*page)->copy.size)
-	{
-		memcpy(into, (*page)->copy.payload + within, slice->size);
-		return true;
-	}
-	if (!aosi_log_read_bytes(reader, slice->size, into))
-		aosi_report_lost_page(reader->relation, reader->at.block);
-	if (*page == NULL)
-		*page = MemoryContextAlloc(TopMemoryContext, sizeof(RecentPage));
-	(*page)->token = slice->token;
-	(*page)->index = index;
-	(*page)->copy = reader->page;
-	return true;
-}
-
 uint8 *
 aosi_piece_read_rows(Relation relation, const AosiPiece *piece)
 {
@@ -221,10 +181,10 @@ aosi_piece_read_rows(Relation relation, const AosiPiece *piece)
 	for (uint32 i = 0; i < piece->slice_count; i++)
 	{
 		const AosiSlice *slice = &piece->slices[i];
+		bool shares_page = i + 1 < piece->slice_count && slice[1].block == slice->block;
 
 		reader.at = (AosiLogPoint){.position = slice->position, .block = slice->block};
-		if (!(piece->slice_count >= MANY_SLICES && read_short_slice(&reader, slice, into)) &&
-			!aosi_log_read_bytes(&reader, slice->size, into))
+		if (!(shares_page ? aosi_log_read_bytes : aosi_log_pick_bytes)(&reader, slice->size, into))
 			aosi_report_lost_page(relation, reader.at.block);
 		into += slice->size;
 	}

@@ -61,14 +61,12 @@ aosi_blob_try_read(Relation relation, const AosiBlob *blob, uint64 offset, uint6
 		BlockNumber block = aosi_blob_block(blob, offset);
 		uint32 within = offset % AOSI_PAYLOAD_SIZE;
 		uint32 part = Min(size, AOSI_PAYLOAD_SIZE - within);
-		AosiPageCopy page;
 
 		CHECK_FOR_INTERRUPTS();
 		if (block == InvalidBlockNumber)
 			aosi_report_damage(relation, AOSI_META_BLOCK, "A blob is longer than its blocks.");
-		if (!aosi_page_read(relation, block, stamp, &page) || page.size < within + part)
+		if (!aosi_page_read_part(relation, block, stamp, within, part, false, into))
 			return block;
-		memcpy(into, page.payload + within, part);
 		into += part;
 		offset += part;
 		size -= part;

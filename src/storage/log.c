@@ -155,6 +155,19 @@ aosi_log_read_bytes(AosiLogReader *reader, uint64 size, uint8 *into)
 	return true;
 }
 
+bool
+aosi_log_pick_bytes(AosiLogReader *reader, uint64 size, uint8 *into)
+{
+	const AosiLogPoint *at = &reader->at;
+	uint32 within = at->position % AOSI_PAYLOAD_SIZE;
+
+	if (reader->loaded == at->block || within + size > AOSI_PAYLOAD_SIZE)
+		return aosi_log_read_bytes(reader, size, into);
+	return aosi_page_read_part(reader->relation, at->block,
+							   stamp_at(reader->incarnation, at->position), within, size, true,
+							   into);
+}
+
 /* Reads on to the end of the page, or less.  Returns how much, or 0 on failure. */
 static uint32
 read_within_page(AosiLogReader *reader, uint64 most, uint8 *into)

@@ -50,6 +50,12 @@ extern void aosi_log_reader_init(AosiLogReader *reader, Relation relation, uint6
 extern bool aosi_log_read_bytes(AosiLogReader *reader, uint64 size, uint8 *into);
 extern bool aosi_log_read_record(AosiLogReader *reader, uint64 end, AosiRecord *record);
 
+/*
+ * Reads bytes for one who picks a little from each of many pages, and will be back
+ * for more.  `at` has to be set again afterwards.
+ */
+extern bool aosi_log_pick_bytes(AosiLogReader *reader, uint64 size, uint8 *into);
+
 /* Where a byte of a record is. */
 extern AosiLogPoint aosi_record_point(const AosiRecord *record, const uint8 *byte);
 

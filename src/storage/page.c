@@ -1,12 +1,21 @@
 #include "postgres.h"
 
-#include "access/generic_xlog.h"
 #include "access/xact.h"
+#include "access/xloginsert.h"
 #include "common/pg_prng.h"
 #include "miscadmin.h"
 
 #include "storage/crc.h"
 #include "storage/page.h"
+
+#define CHECKED_PAGES 4096
+
+typedef struct CheckedPage
+{
+	TimestampTz statement;
+	Buffer buffer;
+	uint32 checksum;
+} CheckedPage;
 
 static uint32
 page_checksum(Page page)
@@ -78,6 +87,39 @@ aosi_page_read(Relation relation, BlockNumber block, AosiStamp stamp, AosiPageCo
 	return found;
 }
 
+static bool
+check_once(Relation relation, Buffer buffer, AosiStamp stamp)
+{
+	static CheckedPage checked[CHECKED_PAGES];
+	const AosiPageHeader *header = aosi_page_header(BufferGetPage(buffer));
+	CheckedPage now = {GetCurrentStatementStartTimestamp(), buffer, header->checksum};
+	CheckedPage *last = &checked[header->checksum % CHECKED_PAGES];
+
+	if (memcmp(last, &now, sizeof(now)) == 0)
+		return memcmp(&header->stamp, &stamp, sizeof(stamp)) == 0;
+	if (!aosi_page_check(relation, buffer, stamp))
+		return false;
+	*last = now;
+	return true;
+}
+
+bool
+aosi_page_read_part(Relation relation, BlockNumber block, AosiStamp stamp, uint32 offset,
+					uint32 size, bool is_repeated, void *into)
+{
+	Buffer buffer = ReadBuffer(relation, block);
+	Page page = BufferGetPage(buffer);
+	bool found;
+
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	found = (is_repeated ? check_once : aosi_page_check)(relation, buffer, stamp) &&
+			aosi_page_payload_size(page) >= offset + size;
+	if (found)
+		memcpy(into, aosi_page_payload(page) + offset, size);
+	UnlockReleaseBuffer(buffer);
+	return found;
+}
+
 Buffer
 aosi_page_lock(Relation relation, BlockNumber block, AosiStamp stamp)
 {
@@ -107,43 +149,36 @@ void
 aosi_pages_write(Relation relation, const AosiExtent *extents, int extent_count, AosiStamp stamp,
 				 const uint8 *bytes, uint64 size)
 {
-	int extent = 0;
-	uint32 within = 0;
-
-	while (extent < extent_count)
-	{
-		GenericXLogState *state;
-		Buffer buffers[MAX_GENERIC_XLOG_PAGES];
-		int count = 0;
-
-		CHECK_FOR_INTERRUPTS();
-		state = GenericXLogStart(relation);
-		for (; count < MAX_GENERIC_XLOG_PAGES && extent < extent_count; count++)
+	for (int extent = 0; extent < extent_count; extent++)
+		for (uint32 within = 0; within < extents[extent].count; within++)
 		{
+			BlockNumber block = extents[extent].first + within;
 			uint32 part = Min(size, AOSI_PAYLOAD_SIZE);
+			Buffer buffer;
 			Page page;
 
-			buffers[count] = ReadBufferExtended(
-				relation, MAIN_FORKNUM, extents[extent].first + within, RBM_ZERO_AND_LOCK, NULL);
-			if (++within == extents[extent].count)
-			{
-				extent++;
-				within = 0;
-			}
-			page = GenericXLogRegisterBuffer(state, buffers[count], GENERIC_XLOG_FULL_IMAGE);
+			CHECK_FOR_INTERRUPTS();
+			buffer = ReadBufferExtended(relation, MAIN_FORKNUM, block, RBM_ZERO_AND_LOCK, NULL);
+			page = BufferGetPage(buffer);
+
+			START_CRIT_SECTION();
 			aosi_page_init(page, stamp);
-			if (extent < extent_count)
-				aosi_page_header(page)->next = extents[extent].first + within;
+			if (within + 1 < extents[extent].count)
+				aosi_page_header(page)->next = block + 1;
+			else if (extent + 1 < extent_count)
+				aosi_page_header(page)->next = extents[extent + 1].first;
 			memcpy(aosi_page_payload(page), bytes, part);
 			aosi_page_finish(page, part);
+			MarkBufferDirty(buffer);
+			if (RelationNeedsWAL(relation))
+				log_newpage_buffer(buffer, true);
+			END_CRIT_SECTION();
+
+			UnlockReleaseBuffer(buffer);
 			stamp.index++;
 			bytes += part;
 			size -= part;
 		}
-		GenericXLogFinish(state);
-		for (int i = 0; i < count; i++)
-			UnlockReleaseBuffer(buffers[i]);
-	}
 }
 
 uint64

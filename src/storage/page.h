@@ -89,6 +89,14 @@ extern bool aosi_page_check(Relation relation, Buffer buffer, AosiStamp stamp);
 extern bool aosi_page_read(Relation relation, BlockNumber block, AosiStamp stamp,
 						   AosiPageCopy *copy);
 
+/*
+ * Like aosi_page_read(), for `size` bytes of the payload that must all be there.
+ * With `is_repeated`, the checksum is not computed for a page that this statement
+ * has already checked in the same buffer.
+ */
+extern bool aosi_page_read_part(Relation relation, BlockNumber block, AosiStamp stamp,
+								uint32 offset, uint32 size, bool is_repeated, void *into);
+
 /* Pins a page that must have this stamp, and locks it exclusively. */
 extern Buffer aosi_page_lock(Relation relation, BlockNumber block, AosiStamp stamp);
 
