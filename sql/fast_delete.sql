@@ -86,7 +86,7 @@ ROLLBACK;
 
 -- Where it steps aside
 SELECT try('DELETE FROM events WHERE day = 1 RETURNING n');
-SELECT try('DELETE FROM events USING generate_series(1, 2) d WHERE day = 1 AND day = d + 5');
+SELECT try('DELETE FROM events USING generate_series(1, 2) d WHERE day = 1 AND n < -d');
 CREATE FUNCTION keep_odd() RETURNS trigger LANGUAGE plpgsql AS
     'BEGIN RETURN CASE WHEN OLD.n % 2 = 0 THEN OLD END; END';
 CREATE TRIGGER keep BEFORE DELETE ON events FOR EACH ROW EXECUTE FUNCTION keep_odd();

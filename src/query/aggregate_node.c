@@ -101,7 +101,9 @@ prepare(AggregateState *state)
 		return;
 
 	MemoryContext before = MemoryContextSwitchTo(state->node.css.ss.ps.state->es_query_cxt);
-	List *exprs = get_tlist_exprs(aosi_plan_of(&state->node)->custom_scan_tlist, true);
+	List *exprs =
+		aosi_without_mark(get_tlist_exprs(aosi_plan_of(&state->node)->custom_scan_tlist, true),
+						  intVal(aosi_own(&state->node, AOSI_AGGREGATE_MARK)));
 	int results = intVal(aosi_own(&state->node, AOSI_AGGREGATE_RESULTS));
 	List *columns = list_copy_tail(exprs, results);
 	ListCell *cell;

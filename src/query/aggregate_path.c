@@ -86,11 +86,17 @@ follows_from_keys(const Grouping *grouping, Node *column)
 									 &constraints);
 }
 
+static List *
+plain_keys(const Grouping *grouping)
+{
+	return aosi_without_mark(grouping->keys, AOSI_GROUPING_MARK(grouping->root));
+}
+
 /* Its arguments are planned apart from the keys, so a subquery among them matches none. */
 static bool
 names_keys(const Grouping *grouping, const GroupingFunc *function)
 {
-	return list_difference(function->args, grouping->keys) == NIL;
+	return list_difference(function->args, plain_keys(grouping)) == NIL;
 }
 
 /* A column that is neither grouped nor aggregated becomes a key, if that splits no group. */
@@ -124,13 +130,14 @@ collect_results(Node *node, Grouping *grouping)
 static void
 collect_sets(Grouping *grouping, List *sets, List *clauses)
 {
+	List *keys = plain_keys(grouping);
 	ListCell *set;
 	ListCell *cell;
 
-	foreach (cell, grouping->keys)
+	foreach (cell, keys)
 		if (foreach_current_index(cell) >= list_length(clauses) ||
 			!contain_var_clause(lfirst(cell)) ||
-			aosi_position(grouping->keys, lfirst(cell)) != foreach_current_index(cell))
+			aosi_position(keys, lfirst(cell)) != foreach_current_index(cell))
 			grouping->refusal = "grouping sets have a key that is constant, repeated or implied";
 	if (list_length(sets) > MAX_GROUPING_SETS)
 		grouping->refusal = "there are too many grouping sets";
@@ -175,10 +182,10 @@ add_aggregate_path(PlannerInfo *root, RelOptInfo *output, const Grouping *groupi
 				   Cost source_cost, Path *fallback)
 {
 	List *results = list_concat_copy(grouping->keys, grouping->aggregates);
-	CustomPath *custom =
-		aosi_make_path(output, fallback->pathtarget, &aosi_aggregate_path_methods,
-					   list_make5(grouping->equalities, grouping->sets,
-								  makeInteger(list_length(results)), results, grouping->having));
+	List *own = list_make4(grouping->equalities, grouping->sets, makeInteger(list_length(results)),
+						   makeInteger(AOSI_GROUPING_MARK(root)));
+	CustomPath *custom = aosi_make_path(output, fallback->pathtarget, &aosi_aggregate_path_methods,
+										list_concat(own, list_make2(results, grouping->having)));
 	Path *path = &custom->path;
 	QualCost arguments;
 

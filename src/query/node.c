@@ -148,7 +148,7 @@ aosi_explain_exprs(AosiPlanState *node, const char *label, List *exprs, List *an
 				   ExplainState *es)
 {
 	List *context = set_deparse_context_plan(es->deparse_cxt, node->css.ss.ps.plan, ancestors);
-	bool has_prefixes = es->verbose || list_length(es->rtable) > 1;
+	bool has_prefixes = es->verbose || AOSI_EXPLAINED_RELATIONS(es) > 1;
 	List *texts = NIL;
 	ListCell *cell;
 

@@ -124,6 +124,7 @@ typedef enum AosiAggregateOwn
 	AOSI_AGGREGATE_EQUALITIES, /* an operator for each key */
 	AOSI_AGGREGATE_SETS,       /* for each grouping set, the places of its keys */
 	AOSI_AGGREGATE_RESULTS,    /* how many keys, aggregates and GROUPING()s there are */
+	AOSI_AGGREGATE_MARK,       /* for aosi_without_mark() */
 	AOSI_AGGREGATE_PATH_RESULTS,
 	AOSI_AGGREGATE_PATH_HAVING
 } AosiAggregateOwn;

@@ -10,12 +10,17 @@
 #include "miscadmin.h"
 #include "nodes/pathnodes.h"
 #include "optimizer/cost.h"
+#include "rewrite/rewriteManip.h"
 #include "utils/acl.h"
 
 #if PG_VERSION_NUM >= 180000
 #include "commands/explain_format.h"
 #include "commands/explain_state.h"
+#define AOSI_EXPLAINED_RELATIONS(es) ((es)->rtable_size)
+#define AOSI_GROUPING_MARK(root) ((root)->group_rtindex)
 #else
+#define AOSI_EXPLAINED_RELATIONS(es) list_length((es)->rtable)
+#define AOSI_GROUPING_MARK(root) 0
 #define get_op_index_interpretation get_op_btree_interpretation
 #endif
 
@@ -38,6 +43,17 @@ aosi_function_aclcheck(Oid function)
 #else
 	return pg_proc_aclcheck(function, GetUserId(), ACL_EXECUTE);
 #endif
+}
+
+/* From 18 on, keys that a grouping set may leave out bear a mark that their inputs lack. */
+static inline List *
+aosi_without_mark(List *exprs, int mark)
+{
+#if PG_VERSION_NUM >= 180000
+	if (mark > 0)
+		return (List *) remove_nulling_relids((Node *) exprs, bms_make_singleton(mark), NULL);
+#endif
+	return exprs;
 }
 
 /* Has a path count as one that a setting disables. */
