@@ -95,13 +95,18 @@ sub difference
 {
 	my ($query, $aosi, $heap) = @_;
 	my $states = "aosi ends with $aosi->{state}, heap with $heap->{state}";
-	return $states if grep { $_->{state} !~ /^(00|22)/ } $aosi, $heap;
+
+	# 0A000 is also the error of casting a NaN to an integer.
+	return $states if grep { $_->{state} !~ /^(00|22|0A)/ } $aosi, $heap;
 	if ($aosi->{state} ne '00000' || $heap->{state} ne '00000')
 	{
 		# Which row raises an error first depends on their order, and a skipped row raises none.
 		return if $heap->{state} ne '00000' && ($aosi->{state} ne '00000' || $query->{limited});
-		my ($filter) = run_all('SET search_path = on_heap, public', $query->{filter});
-		return $filter->{state} eq '00000' ? $states : ();
+
+		# Heap's plan may also stop at a limit, before it has aggregated every group.
+		my @whole = ($query->{filter}, $query->{sql} =~ /^(.*) LIMIT [^()]*$/s);
+		my $is_clean = all { $_->{state} eq '00000' } run_all('SET search_path = on_heap, public', @whole);
+		return $is_clean ? $states : ();
 	}
 	return if join("\n", @{ $aosi->{rows} }) eq join("\n", @{ $heap->{rows} });
 
