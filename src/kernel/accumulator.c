@@ -1,21 +1,14 @@
 /*
- * Accumulators: what a group keeps for its aggregates.
+ * Accumulators: feeding them the values of a batch, and reading their results.
  *
  * Sums of numbers wrap.  The aggregation learns from the tallies, before it
  * shows any, whether one may have.
  */
-#include "kernel/accumulator.h"
-
-#include <math.h>
-
-#include "kernel/ops.h"
+#include "kernel/accumulator_state.h"
 
 /* No sum of floats below these overflows, nor does what PostgreSQL keeps for their variance. */
 #define SAFE_REAL 1e140
 #define SAFE_SINGLE 1e26
-
-/* Looking at a row out of order takes as long as scanning this many. */
-#define ROWS_PER_LOOK 256
 
 #define WORDS(type) ((int) (sizeof(type) / sizeof(int64_t)))
 
@@ -101,13 +94,6 @@ aosi_accumulator_words(const AosiAccumulator *accumulator)
 	}
 }
 
-/* An extreme integer is kept as the least of the values XORed with this. */
-static inline int64_t
-flip_of(const AosiAccumulator *accumulator)
-{
-	return accumulator->is_max ? -1 : 0;
-}
-
 void
 aosi_accumulator_init(const AosiAccumulator *accumulator, int64_t *state)
 {
@@ -115,21 +101,6 @@ aosi_accumulator_init(const AosiAccumulator *accumulator, int64_t *state)
 		((AosiMoments *) state)->sum = -0.0;
 	else if (accumulator->kind == AOSI_EXTREME_INT)
 		((AosiKept *) state)->word = INT64_MAX;
-}
-
-typedef unsigned __int128 Wrapping;
-
-static inline Wrapping
-sum_of(const AosiSum *sum)
-{
-	return ((Wrapping) sum->high << 64) + (Wrapping) (AosiInt128) sum->low;
-}
-
-static inline void
-set_sum(AosiSum *sum, Wrapping value)
-{
-	sum->low = (int64_t) value;
-	sum->high = (int64_t) ((value - (Wrapping) (AosiInt128) sum->low) >> 64);
 }
 
 static inline void
@@ -143,23 +114,6 @@ add_word(AosiSum *sum, int64_t word)
 	sum->count++;
 }
 
-static void
-add_number(AosiSum *sum, Wrapping value, int scale, int display, int64_t count)
-{
-	Wrapping total = sum_of(sum);
-
-	if (scale > sum->scale)
-	{
-		total *= aosi_number_powers[scale - sum->scale];
-		sum->scale = scale;
-	}
-	else if (scale < sum->scale)
-		value *= aosi_number_powers[sum->scale - scale];
-	set_sum(sum, total + value);
-	sum->display = display > sum->display ? display : sum->display;
-	sum->count += count;
-}
-
 static inline void
 add_scaled(AosiSum *sum, int64_t word, int scale, int display)
 {
@@ -167,20 +121,6 @@ add_scaled(AosiSum *sum, int64_t word, int scale, int display)
 		add_number(sum, (AosiInt128) word, scale, display, 1);
 	else
 		add_word(sum, word);
-}
-
-static void
-tally(const AosiFeed *feed, double units, int scale)
-{
-	feed->tally->magnitude += units / (double) aosi_number_powers[scale];
-	if (scale > feed->tally->scale)
-		feed->tally->scale = scale;
-}
-
-static void
-tally_words(const AosiFeed *feed, int64_t min, int64_t max, int scale)
-{
-	tally(feed, (fabs((double) min) + fabs((double) max)) * feed->count, scale);
 }
 
 static void
@@ -328,16 +268,6 @@ sum_pairs(const AosiFeed *feed)
 	FOR_EACH_STATE(AosiComoments, feed, add_pair(state, sides[0][i], sides[1][i]));
 }
 
-static inline void
-keep_least(AosiKept *kept, int64_t word)
-{
-	if (word <= kept->word)
-	{
-		kept->seen = 1;
-		kept->word = word;
-	}
-}
-
 static void
 extreme_integers(const AosiAccumulator *accumulator, const AosiFeed *feed)
 {
@@ -353,43 +283,6 @@ extreme_integers(const AosiAccumulator *accumulator, const AosiFeed *feed)
 	}
 	feed->simd->bounds(words, feed->live, aosi_mask_words(feed->count), &min, &max);
 	keep_least((AosiKept *) feed->states, accumulator->is_max ? ~max : min);
-}
-
-static inline AosiNumber
-kept_number(const AosiKept *kept)
-{
-	return (AosiNumber){.value = (AosiInt128) ((Wrapping) kept->high << 64 | (uint64_t) kept->word),
-						.scale = (int) kept->scale};
-}
-
-static inline void
-keep_number(AosiKept *kept, int64_t seen, AosiNumber number)
-{
-	*kept = (AosiKept){seen, (int64_t) number.value, (int64_t) (number.value >> 64), number.scale};
-}
-
-/* Of two that are equal the later wins, as in PostgreSQL. */
-static inline void
-keep_extreme_number(AosiKept *kept, AosiNumber number, int worse)
-{
-	AosiNumber old = kept_number(kept);
-
-	if (number.payload != NULL)
-		aosi_halt(AOSI_HALT_NUMERIC);
-	if (kept->seen != 0 &&
-		(number.scale == old.scale ? (number.value > old.value) - (number.value < old.value)
-								   : aosi_number_compare(&number, &old)) == worse)
-		return;
-	keep_number(kept, 1, number);
-}
-
-static inline void
-keep_extreme_symbol(const AosiAccumulator *accumulator, AosiKept *kept, int64_t symbol)
-{
-	if (kept->seen == 0 ||
-		(symbol != kept->word && !accumulator->prefers(accumulator->order, kept->word, symbol)))
-		kept->word = symbol;
-	kept->seen = 1;
 }
 
 typedef struct SymbolRequest
@@ -469,205 +362,6 @@ aosi_accumulate(const AosiAccumulator *accumulator, const AosiFeed *feed)
 											feed->pile));
 			break;
 	}
-}
-
-/* Whether a row that cannot be seen might be the one that gives the zone this bound. */
-static bool
-may_be_hidden(const AosiInput *input, const AosiVector *vector, int64_t bound)
-{
-	int looks = input->rows / ROWS_PER_LOOK;
-
-	for (uint32_t first = 0; input->visible != NULL && first < input->rows; first += 64)
-		for (uint64_t bits = ~input->visible[first / 64]; bits != 0; bits &= bits - 1)
-		{
-			uint32_t row = first + __builtin_ctzll(bits);
-
-			if (row < input->rows && (looks-- == 0 || aosi_vector_order(vector, row) == bound))
-				return true;
-		}
-	return false;
-}
-
-static bool
-extreme_from_zone(const AosiAccumulator *accumulator, const AosiNode *argument,
-				  const AosiVector *vector, const AosiBatch *whole, AosiKept *kept)
-{
-	int64_t min;
-	int64_t max;
-
-	aosi_zone_bounds(argument, &vector->zone, &min, &max);
-
-	int64_t best = accumulator->is_max ? ~max : min;
-
-	if (kept->seen != 0 && kept->word <= best)
-		return true;
-
-	/* A zone does not tell the sign of a float's zero. */
-	if (whole == NULL || (accumulator->is_sortable && (accumulator->is_max ? max : min) == 0) ||
-		(whole->input->visible != NULL && whole->first % AOSI_MORSEL_ROWS != 0) ||
-		may_be_hidden(whole->input, vector,
-					  accumulator->is_max ? vector->zone.max : vector->zone.min))
-		return false;
-	keep_least(kept, best);
-	return true;
-}
-
-bool
-aosi_accumulate_column(const AosiAccumulator *accumulator, const AosiNode *argument, bool is_whole,
-					   const AosiFeed *feed)
-{
-	const AosiBatch *batch = feed->batch;
-	bool is_sum = accumulator->kind == AOSI_SUM_INT || accumulator->kind == AOSI_SUM_NUMBER;
-	const AosiNode *column = is_sum ? argument : aosi_zoned_column(argument);
-
-	if (column == NULL || column->op != AOSI_OP_COLUMN)
-		return false;
-
-	const AosiVector *vector = batch->input->vectors[column->index];
-
-	if (vector->zone.null_count == vector->rows)
-		return true;
-	if (accumulator->kind == AOSI_EXTREME_INT)
-		return extreme_from_zone(accumulator, argument, vector, is_whole ? batch : NULL,
-								 (AosiKept *) feed->states);
-	if (!is_sum || vector->zone.kind == AOSI_VECTOR_DICTIONARY ||
-		vector->width == sizeof(int64_t) || batch->rows != NULL)
-		return false;
-
-	AosiSum *sum = (AosiSum *) feed->states;
-	AosiMask live;
-
-	aosi_load_nulls(batch, vector, &live);
-	aosi_mask_minus(&live, feed->live, &live);
-
-	int count = feed->simd->count(&live);
-	AosiInt128 total = (AosiInt128) vector->base * count;
-
-	/* The code of a NULL is 0, so it may be added. */
-	if (vector->width > 0)
-		total += vector->stride * feed->simd->sum_codes(aosi_batch_codes(batch, vector),
-														vector->width, feed->live, batch->words);
-	if (accumulator->kind == AOSI_SUM_INT)
-	{
-		set_sum(sum, sum_of(sum) + total);
-		sum->count += count;
-	}
-	else if (count > 0)
-	{
-		tally_words(feed, vector->zone.min, vector->zone.max, vector->zone.scale);
-		add_number(sum, total, vector->zone.scale, vector->zone.scale, count);
-	}
-	return true;
-}
-
-static void
-combine_moments(AosiMoments *into, const AosiMoments *from)
-{
-	double a = (double) into->count;
-	double b = (double) from->count;
-	double distance = into->count == 0 ? 0 : into->sum / a - from->sum / b;
-
-	into->deviations += from->deviations + a * b * distance * distance / (a + b);
-	into->sum += from->sum;
-	into->count += from->count;
-}
-
-static void
-combine_comoments(AosiComoments *into, const AosiComoments *from)
-{
-	double a = (double) into->count;
-	double b = (double) from->count;
-	double distance_x = into->count == 0 ? 0 : into->sum_x / a - from->sum_x / b;
-	double distance_y = into->count == 0 ? 0 : into->sum_y / a - from->sum_y / b;
-
-	into->deviations_x += from->deviations_x + a * b * distance_x * distance_x / (a + b);
-	into->deviations_y += from->deviations_y + a * b * distance_y * distance_y / (a + b);
-	into->products += from->products + a * b * distance_x * distance_y / (a + b);
-	into->sum_x += from->sum_x;
-	into->sum_y += from->sum_y;
-	into->count += from->count;
-}
-
-typedef struct Combination
-{
-	const AosiAccumulator *accumulator;
-	const int64_t *from;
-	int width;
-	int count;
-	int64_t *into;
-	const uint32_t *offsets;
-} Combination;
-
-/* Runs `statement` with `to` and `from`, for each row whose state has seen a value. */
-#define FOR_EACH_PAIR(type, statement)                                                             \
-	for (int i = 0; i < all.count; i++)                                                            \
-		if (all.from[(size_t) i * all.width] != 0)                                                 \
-		{                                                                                          \
-			const type *from = (const type *) (all.from + (size_t) i * all.width);                 \
-			type *to = (type *) (all.into + all.offsets[i]);                                       \
-			statement;                                                                             \
-		}
-
-static void
-combine(void *argument)
-{
-	const Combination all = *(Combination *) argument;
-	const AosiAccumulator *accumulator = all.accumulator;
-
-	switch (accumulator->kind)
-	{
-		case AOSI_COUNT:
-			FOR_EACH_PAIR(int64_t, *to += *from)
-			break;
-		case AOSI_SUM_INT:
-			FOR_EACH_PAIR(AosiSum,
-						  (set_sum(to, sum_of(to) + sum_of(from)), to->count += from->count))
-			break;
-		case AOSI_SUM_NUMBER:
-			FOR_EACH_PAIR(AosiSum,
-						  add_number(to, sum_of(from), from->scale, from->display, from->count))
-			break;
-		case AOSI_SUM_REAL:
-		case AOSI_SUM_SINGLE:
-			FOR_EACH_PAIR(AosiMoments, (to->sum += from->sum, to->count += from->count))
-			break;
-		case AOSI_MOMENTS:
-			FOR_EACH_PAIR(AosiMoments, combine_moments(to, from))
-			break;
-		case AOSI_COMOMENTS:
-			FOR_EACH_PAIR(AosiComoments, combine_comoments(to, from))
-			break;
-		case AOSI_EXTREME_INT:
-			FOR_EACH_PAIR(AosiKept, keep_least(to, from->word))
-			break;
-		case AOSI_EXTREME_NUMBER:
-			FOR_EACH_PAIR(AosiKept,
-						  keep_extreme_number(to, kept_number(from), accumulator->is_max ? -1 : 1))
-			break;
-		case AOSI_EXTREME_SYMBOL:
-			FOR_EACH_PAIR(AosiKept, keep_extreme_symbol(accumulator, to, from->word))
-			break;
-		case AOSI_FIRST:
-			FOR_EACH_PAIR(AosiKept, *to = to->seen == 0 || from->seen < to->seen ? *from : *to)
-			break;
-		case AOSI_QUANTILES:
-		case AOSI_VALUES:
-			FOR_EACH_PAIR(AosiSamples, aosi_samples_combine(to, from))
-			break;
-	}
-}
-
-void
-aosi_accumulator_combine(const AosiAccumulator *accumulator, AosiWorker *worker,
-						 const int64_t *from, int width, int count, int64_t *into,
-						 const uint32_t *offsets)
-{
-	Combination all = {accumulator, from, width, count, into, offsets};
-
-	if (accumulator->kind == AOSI_EXTREME_SYMBOL)
-		aosi_ask(worker, combine, &all);
-	else
-		combine(&all);
 }
 
 AosiScalar

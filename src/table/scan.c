@@ -67,24 +67,52 @@ hide(AosiScanPiece *piece, uint32 first, uint32 end)
 			mask <<= first % 64;
 		if (word == (end - 1) / 64)
 			mask &= PG_UINT64_MAX >> (63 - (end - 1) % 64);
-		piece->visible_rows -=
-			end - first == 1 ? (bits[word] & mask) != 0 : pg_popcount64(bits[word] & mask);
+		piece->visible_rows -= pg_popcount64(bits[word] & mask);
 		bits[word] &= ~mask;
 	}
 }
 
-static void
-hide_rows(AosiScanPiece *pieces, uint32 count, AosiRange rows)
+/* Hides the single rows that come first and lie in this piece, and returns the next range. */
+static const AosiRange *
+hide_single_rows(AosiScanPiece *piece, const AosiRange *rows, const AosiRange *end)
 {
-	uint32 i;
+	uint64 *bits = unconstify(uint64 *, piece->visible);
+	AosiRange span = piece->source->piece.span;
+	uint32 hidden = 0;
 
-	AOSI_LOWER_BOUND(i, count, pieces[probe].source->piece.span.end <= rows.first);
-	for (; i < count && pieces[i].source->piece.span.first < rows.end; i++)
+	if (bits == NULL || piece->rows != span.end - span.first)
+		return rows;
+	for (; rows < end && rows->end - rows->first == 1 && rows->first - span.first < piece->rows;
+		 rows++)
 	{
-		const AosiPiece *piece = &pieces[i].source->piece;
+		uint64 position = rows->first - span.first;
 
-		hide(&pieces[i], aosi_piece_position(piece, rows.first),
-			 aosi_piece_position(piece, rows.end));
+		hidden += bits[position / 64] >> position % 64 & 1;
+		bits[position / 64] &= ~(UINT64CONST(1) << position % 64);
+	}
+	piece->visible_rows -= hidden;
+	return rows;
+}
+
+static void
+hide_rows(AosiScanPiece *pieces, uint32 count, const AosiRanges *hidden)
+{
+	const AosiRange *end = hidden->items + hidden->count;
+
+	for (const AosiRange *next = hidden->items; next < end;)
+	{
+		AosiRange rows = *next++;
+		uint32 i;
+
+		AOSI_LOWER_BOUND(i, count, pieces[probe].source->piece.span.end <= rows.first);
+		for (; i < count && pieces[i].source->piece.span.first < rows.end; i++)
+		{
+			const AosiPiece *piece = &pieces[i].source->piece;
+
+			hide(&pieces[i], aosi_piece_position(piece, rows.first),
+				 aosi_piece_position(piece, rows.end));
+			next = hide_single_rows(&pieces[i], next, end);
+		}
 	}
 }
 
@@ -138,8 +166,7 @@ add_partition(Planner *planner, const AosiDirectory *directory, const AosiPartit
 		aosi_ranges_add_all(&planner->hidden, &partition->epochs.dead);
 	else
 		aosi_epochs_hidden(&partition->epochs, scan->snapshot, &planner->hidden);
-	for (uint32 i = 0; i < planner->hidden.count; i++)
-		hide_rows(pieces, count, planner->hidden.items[i]);
+	hide_rows(pieces, count, &planner->hidden);
 	for (uint32 i = 0; i < count; i++)
 	{
 		if (pieces[i].visible_rows > 0)
