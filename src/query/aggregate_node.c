@@ -276,6 +276,7 @@ rescan_aggregate(CustomScanState *css)
 	AggregateState *state = (AggregateState *) css;
 
 	release(state);
+	aosi_forget_shared_subplans(&css->ss.ps);
 	aosi_node_rescan_child(&state->node, linitial(css->custom_ps));
 }
 

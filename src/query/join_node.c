@@ -266,6 +266,7 @@ rescan_join(CustomScanState *state)
 		return;
 	}
 	aosi_reader_reset(&join->node);
+	aosi_forget_shared_subplans(&state->ss.ps);
 	aosi_node_rescan_child(&join->node, join->outer);
 	if (changed != NULL && (bms_overlap(changed, join->inner->plan->allParam) ||
 							uses_parameters((Node *) join->inner_keys, NULL)))

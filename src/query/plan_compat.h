@@ -6,6 +6,7 @@
 
 #include "catalog/pg_proc.h"
 #include "commands/explain.h"
+#include "executor/executor.h"
 #include "executor/nodeHash.h"
 #include "miscadmin.h"
 #include "nodes/pathnodes.h"
@@ -54,6 +55,33 @@ aosi_without_mark(List *exprs, int mark)
 		return (List *) remove_nulling_relids((Node *) exprs, bms_make_singleton(mark), NULL);
 #endif
 	return exprs;
+}
+
+/*
+ * For a rescan.  States of one hashed subquery share its plan, and in some minor
+ * versions the first to rebuild its table hides the new parameters from the rest.
+ */
+static inline void
+aosi_forget_shared_subplans(PlanState *node)
+{
+	ListCell *cell;
+	ListCell *other;
+
+	foreach (cell, node->subPlan)
+	{
+		SubPlanState *state = lfirst(cell);
+		int sharers = 0;
+
+		if (state->hashtable == NULL || state->planstate->chgParam == NULL)
+			continue;
+		foreach (other, node->subPlan)
+			sharers += ((SubPlanState *) lfirst(other))->planstate == state->planstate;
+		if (sharers == 1)
+			continue;
+		tuplehash_destroy(state->hashtable->hashtab);
+		FreeExprContext(state->hashtable->exprcontext, true);
+		state->hashtable = NULL;
+	}
 }
 
 /* Has a path count as one that a setting disables. */

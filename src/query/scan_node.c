@@ -24,6 +24,7 @@ static void
 reset_scan(CustomScanState *state)
 {
 	aosi_reader_reset((AosiPlanState *) state);
+	aosi_forget_shared_subplans(&state->ss.ps);
 	ExecClearTuple(state->ss.ss_ScanTupleSlot);
 }
 
