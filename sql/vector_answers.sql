@@ -155,6 +155,8 @@ SELECT compare($$
 SELECT name, class, count(*), sum(price * weight) FROM facts JOIN sizes USING (small) JOIN words USING (word) GROUP BY 1, 2;
 SELECT name, count(*), count(name) FROM facts LEFT JOIN sizes USING (small) WHERE coalesce(weight, 9) > 1 GROUP BY 1;
 SELECT id, name, path FROM facts JOIN sizes ON facts.small = sizes.small AND mid > weight * 200;
+SELECT f.id, count(*), sum(g.mid - f.mid), max(g.ratio + f.ratio), min(g.small * f.small) FROM facts f JOIN facts g ON f.word = g.word AND g.at BETWEEN f.at AND f.at + interval '1 day' WHERE f.id % 40 = 0 GROUP BY 1;
+SELECT f.id, g.id FROM facts f LEFT JOIN facts g ON f.word = g.word AND g.id % 9 = 0 WHERE f.id < 200 AND coalesce(g.mid, 0) <= f.mid;
 SELECT count(*) FROM facts WHERE word IN (SELECT word FROM words WHERE class = 2);
 SELECT count(*) FROM facts f WHERE NOT EXISTS (SELECT FROM sizes s WHERE s.small = f.small);
 SELECT count(*) FROM facts WHERE word NOT IN (SELECT word FROM words);

@@ -14,6 +14,7 @@ load_result(AosiFrame *frame, const AosiNode *node, const AosiMask *active, Aosi
 static AosiKernel *const kernels[] = {
 	[AOSI_OP_COLUMN] = aosi_op_column,
 	[AOSI_OP_MATCH] = aosi_op_match,
+	[AOSI_OP_INNER] = aosi_op_inner,
 	[AOSI_OP_RESULT] = load_result,
 	[AOSI_OP_CONSTANT] = aosi_op_constant,
 	[AOSI_OP_ASK] = aosi_op_ask,

@@ -85,6 +85,15 @@ typedef struct AosiBatch
 	void *groups;
 } AosiBatch;
 
+/* A join's inner side, as PostgreSQL's datums.  Row 0 is all NULL. */
+typedef struct AosiInnerRows
+{
+	uint32_t count;
+	int columns;
+	uintptr_t *values;
+	bool *isnull;
+} AosiInnerRows;
+
 typedef struct AosiRun
 {
 	/* Set by the owner, in a struct that is otherwise zeroed. */
@@ -92,7 +101,7 @@ typedef struct AosiRun
 	const AosiSimd *simd;
 	AosiBlocks *owner;
 	size_t memo_bytes; /* for each ASK node in each frame */
-	uint32_t inner_rows[AOSI_MAX_JOINS];
+	AosiInnerRows inner[AOSI_MAX_JOINS];
 
 	/* Workers use these only through the backend's thread. */
 	AosiPile pile;

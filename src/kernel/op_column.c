@@ -115,7 +115,28 @@ aosi_op_match(AosiFrame *frame, const AosiNode *node, const AosiMask *active, Ao
 	frame->simd->widen(frame->batch.matches[node->index], sizeof(uint32_t), frame->batch.words, 0,
 					   1, out->words);
 	aosi_mask_fill(&out->nulls, false);
-	aosi_set_bounds(out, 0, frame->run->inner_rows[node->index]);
+	aosi_set_bounds(out, 0, frame->run->inner[node->index].count);
+	out->done = frame->batch.all;
+}
+
+void
+aosi_op_inner(AosiFrame *frame, const AosiNode *node, const AosiMask *active, AosiRegister *out)
+{
+	const AosiInnerRows *inner = &frame->run->inner[node->index];
+	const uint32_t *matches = frame->batch.matches[node->index];
+	int64_t *restrict words = out->words;
+	uint8_t nulls[AOSI_LANES];
+
+	(void) active;
+	for (int i = 0, count = frame->batch.words * 64; i < count; i++)
+	{
+		size_t at =
+			(size_t) (i < frame->batch.count ? matches[i] : 0) * inner->columns + node->column;
+
+		words[i] = (int64_t) (inner->values[at] << node->shift) >> node->shift;
+		nulls[i] = inner->isnull[at];
+	}
+	frame->simd->within(nulls, 1, frame->batch.words, 1, 0, &out->nulls);
 	out->done = frame->batch.all;
 }
 

@@ -74,7 +74,7 @@ aosi_run_bind(AosiRun *run, AosiInput *input)
 
 		if (entry->op == AOSI_OP_MATCH)
 		{
-			input->answers[i] = find_answers(run, node, 1, run->inner_rows[entry->index] + 1);
+			input->answers[i] = find_answers(run, node, 1, run->inner[entry->index].count + 1);
 			continue;
 		}
 

@@ -12,7 +12,7 @@
 typedef void AosiKernel(AosiFrame *frame, const AosiNode *node, const AosiMask *active,
 						AosiRegister *out);
 
-extern AosiKernel aosi_op_column, aosi_op_match;
+extern AosiKernel aosi_op_column, aosi_op_match, aosi_op_inner;
 extern AosiKernel aosi_op_constant, aosi_op_ask, aosi_op_per_entry, aosi_op_symbol;
 extern AosiKernel aosi_op_and_or, aosi_op_case, aosi_op_coalesce, aosi_op_not, aosi_op_is_null,
 	aosi_op_is_true;

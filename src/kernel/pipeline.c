@@ -46,6 +46,29 @@ show_window(AosiStream *stream)
 		batch->matches[j] = stream->matches[j];
 }
 
+static inline bool
+repeats_rows(const AosiJoin *join)
+{
+	return join->kind <= AOSI_JOIN_LEFT && join->table->longest > 1;
+}
+
+/* Keeps the lanes that pass a join's filters, and returns how many there are. */
+static int
+filter_joined(AosiStream *stream, int level, AosiMask *lanes)
+{
+	const AosiSimd *simd = stream->frame->simd;
+	int matched = simd->count(lanes);
+
+	aosi_apply_filters(stream->frame, &stream->pipeline->joins[level].filters, lanes);
+
+	int passed = simd->count(lanes);
+
+	stream->counts.joined[level] += passed;
+	stream->counts.refused[level] += matched - passed;
+	return passed;
+}
+
+/* If the last join repeats rows, its filters have been left for now. */
 static void
 flush_pending(AosiStream *stream)
 {
@@ -58,7 +81,13 @@ flush_pending(AosiStream *stream)
 	batch->rows = stream->pending_rows;
 	for (int j = 0; j < pipeline->join_count; j++)
 		batch->matches[j] = stream->pending_matches[j];
-	pipeline->sink->consume(pipeline->sink, stream->frame, stream->morsel, &batch->all);
+
+	AosiMask lanes = batch->all;
+	int last = pipeline->join_count - 1;
+
+	if (last < 0 || !repeats_rows(&pipeline->joins[last]) ||
+		filter_joined(stream, last, &lanes) > 0)
+		pipeline->sink->consume(pipeline->sink, stream->frame, stream->morsel, &lanes);
 
 	stream->pending -= count;
 	memmove(stream->pending_rows, stream->pending_rows + count, left);
@@ -94,6 +123,30 @@ deliver(AosiStream *stream, const AosiMask *active, int count)
 		flush_pending(stream);
 }
 
+/* Packs all matches of the last join, so that a key with many costs no batch for each. */
+static void
+deliver_matches(AosiStream *stream, const AosiMask *lanes)
+{
+	int last = stream->pipeline->join_count - 1;
+	const uint32_t *earlier = stream->pipeline->joins[last].table->earlier;
+
+	aosi_for_each_lane(lane, lanes)
+	{
+		uint32_t match = stream->matches[last][lane];
+
+		do
+		{
+			stream->pending_rows[stream->pending] = stream->first + lane;
+			for (int j = 0; j < last; j++)
+				stream->pending_matches[j][stream->pending] = stream->matches[j][lane];
+			stream->pending_matches[last][stream->pending] = match;
+			if (++stream->pending == AOSI_LANES)
+				flush_pending(stream);
+			match = earlier[match];
+		} while (match != 0);
+	}
+}
+
 /* Keeps the lanes that have a match, or with `wanted` false those that have none. */
 static bool
 keep_matched(const AosiStream *stream, int join, bool wanted, AosiMask *lanes)
@@ -117,7 +170,7 @@ join_from(AosiStream *stream, int level, const AosiMask *active, int count)
 	}
 
 	const AosiJoin *join = &stream->pipeline->joins[level];
-	bool repeats = join->kind <= AOSI_JOIN_LEFT && join->table->longest > 1;
+	bool repeats = repeats_rows(join);
 	uint32_t *matches = stream->matches[level];
 	AosiFrame *frame = stream->frame;
 	AosiMask lanes = *active;
@@ -126,14 +179,16 @@ join_from(AosiStream *stream, int level, const AosiMask *active, int count)
 	if (join->kind != AOSI_JOIN_LEFT &&
 		!keep_matched(stream, level, join->kind != AOSI_JOIN_ANTI, &lanes))
 		return;
+	if (repeats && level == stream->pipeline->join_count - 1)
+	{
+		deliver_matches(stream, &lanes);
+		return;
+	}
 	for (;;)
 	{
 		AosiMask passed = lanes;
 
-		aosi_apply_filters(frame, &join->filters, &passed);
-		count = frame->simd->count(&passed);
-		stream->counts.joined[level] += count;
-		stream->counts.refused[level] += frame->simd->count(&lanes) - count;
+		count = filter_joined(stream, level, &passed);
 		if (count > 0)
 			join_from(stream, level + 1, &passed, count);
 		if (!repeats)
@@ -229,12 +284,12 @@ aosi_pipeline_fanout(const AosiPipeline *pipeline)
 	double fanout = 1;
 
 	for (int j = 0; j < pipeline->join_count; j++)
-		if (pipeline->joins[j].kind <= AOSI_JOIN_LEFT && pipeline->joins[j].table->longest > 1)
+		if (repeats_rows(&pipeline->joins[j]))
 			fanout *= pipeline->joins[j].table->longest;
 	return fanout;
 }
 
-/* Joins can multiply rows, and a sink may hold all that come of a morsel. */
+/* Joins can multiply rows, which matters to a sink that holds all that come of a morsel. */
 static uint32_t
 morsel_rows(const AosiPipeline *pipeline)
 {
@@ -246,7 +301,7 @@ morsel_rows(const AosiPipeline *pipeline)
 void
 aosi_pipeline_begin_wave(AosiPipeline *pipeline, AosiInput *inputs, int count, AosiSink *sink)
 {
-	uint32_t most = morsel_rows(pipeline);
+	uint32_t most = sink->holds_rows ? morsel_rows(pipeline) : AOSI_MORSEL_ROWS;
 	size_t morsels = 0;
 
 	for (int i = 0; i < count; i++)

@@ -4,7 +4,7 @@
  * The backend pins a wave of pieces and cuts them into morsels, which workers
  * claim in order.  Filters and joins run on consecutive rows under a mask.  The
  * sink gets such a batch as it is if enough of it is left, and else a batch
- * that has been packed from several.
+ * that has been packed from several.  What the last join repeats is always packed.
  */
 #ifndef AOSI_KERNEL_PIPELINE_H
 #define AOSI_KERNEL_PIPELINE_H
@@ -56,6 +56,7 @@ typedef struct AosiSink
 	/* If set, tells of pieces that are not worth reading. */
 	bool (*skips)(struct AosiSink *sink, const AosiInput *input);
 
+	bool holds_rows;     /* in the morsels' output */
 	int fewest_lanes;    /* a batch with fewer active lanes is packed */
 	atomic_bool is_full; /* set by the sink, to have no more morsels claimed */
 } AosiSink;

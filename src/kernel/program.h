@@ -33,6 +33,7 @@ typedef enum AosiOp
 	/* Leaves. */
 	AOSI_OP_COLUMN,   /* column `index` */
 	AOSI_OP_MATCH,    /* the inner row that join `index` has found; 0 if none */
+	AOSI_OP_INNER,    /* that row's `column`: an integer or double with `shift` unused bits */
 	AOSI_OP_RESULT,   /* value `index` of a group, in a program over groups */
 	AOSI_OP_CONSTANT, /* asked once */
 
@@ -142,6 +143,7 @@ typedef struct AosiNode
 	bool is_single; /* a float4 */
 
 	int index;
+	int column;
 	int scale;
 	int64_t shift;
 	int digits; /* a rounded number with more is left to PostgreSQL */

@@ -172,6 +172,22 @@ aosi_compile_operand(AosiCompiler *compiler, Var *var)
 }
 
 static const AosiNode *
+compile_inner(AosiCompiler *compiler, const Var *var, int join)
+{
+	AosiValueType type = aosi_value_type(var->vartype);
+
+	if (type.lane != AOSI_LANE_INT && type.base != FLOAT8OID)
+		return NULL;
+
+	AosiNode *node = aosi_add_node(compiler, AOSI_OP_INNER, type.lane, NIL);
+
+	node->index = join;
+	node->column = var->varattno - 1;
+	node->shift = 64 - BITS_PER_BYTE * type.physical.length;
+	return node;
+}
+
+static const AosiNode *
 compile_var(AosiCompiler *compiler, Var *var, AosiSymbols *symbols)
 {
 	const AosiNode *leaf = aosi_compile_operand(compiler, var);
@@ -179,7 +195,7 @@ compile_var(AosiCompiler *compiler, Var *var, AosiSymbols *symbols)
 	if (leaf->type != AOSI_LANE_ENTRY)
 		return leaf->type != AOSI_LANE_SYMBOL ? leaf : NULL;
 	if (leaf->op != AOSI_OP_COLUMN)
-		return NULL;
+		return compile_inner(compiler, var, leaf->index);
 
 	AosiNode *node = aosi_wrap(compiler, AOSI_OP_SYMBOL, AOSI_LANE_SYMBOL, leaf);
 

@@ -20,14 +20,6 @@
 #define AOSI_JOIN_VARNO(join) (2 + (join))
 #define AOSI_RESULT_VARNO AOSI_JOIN_VARNO(AOSI_MAX_JOINS)
 
-/* A join's inner side.  Row 0 is all NULL. */
-typedef struct AosiInnerRows
-{
-	int columns;
-	Datum *values;
-	bool *isnull;
-} AosiInnerRows;
-
 static inline Datum
 aosi_inner_value(const AosiInnerRows *rows, Size row, AttrNumber attnum, bool *isnull)
 {

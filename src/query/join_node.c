@@ -197,6 +197,7 @@ aosi_join_build(AosiJoinState *join)
 	for (int k = 0; k < list_length(join->inner_keys); k++)
 		join->symbols[k].is_closed = true;
 	join->peak_bytes = Max(join->peak_bytes, inner_bytes(join));
+	join->rows.count = join->table.rows;
 	join->is_built = true;
 	return true;
 }

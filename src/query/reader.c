@@ -90,7 +90,7 @@ list_rows(AosiSink *sink, AosiFrame *frame, AosiMorsel *morsel, const AosiMask *
 	else
 		aosi_for_each_lane(lane, &lanes)
 		{
-			*next++ = batch->first + lane;
+			*next++ = batch->rows != NULL ? batch->rows[lane] : batch->first + lane;
 			for (int j = 0; j < joins; j++)
 				*next++ = batch->matches[j][lane];
 		}
@@ -154,6 +154,7 @@ create_reader(AosiPlanState *node)
 	ListCell *cell;
 
 	reader->sink.consume = list_rows;
+	reader->sink.holds_rows = true;
 	reader->node = node;
 	reader->blocks = aosi_blocks_create();
 	reader->may_stop_early = is_scan && boolVal(aosi_own(node, AOSI_SCAN_MAY_STOP_EARLY));

@@ -250,7 +250,7 @@ start_pipeline(AosiSource *source)
 	for (int j = 0; j < pipeline->join_count; j++)
 	{
 		pipeline->joins[j] = source->compiled_joins[j];
-		pipeline->run.inner_rows[j] = pipeline->joins[j].table->rows;
+		pipeline->run.inner[j] = *source->compiler->inner[j];
 	}
 	aosi_run_start(&pipeline->run);
 }
