@@ -135,12 +135,14 @@ index_delete_tuples(Relation relation, TM_IndexDeleteOp *operation)
 	{
 		TM_IndexStatus *status = &operation->status[operation->deltids[i].id];
 
-		if (aosi_row_is_gone(relation, view.directory, aosi_tid_to_id(&operation->deltids[i].tid), status->knowndeletable, &newest))
+		if (aosi_row_is_gone(relation, view.directory, aosi_tid_to_id(&operation->deltids[i].tid),
+							 status->knowndeletable, &newest))
 			status->knowndeletable = true;
 	}
 	aosi_view_close(&view);
 	MemoryContextSwitchTo(old);
-	if (newest == 0 || U64FromFullTransactionId(ReadNextFullTransactionId()) - newest > PG_INT32_MAX)
+	if (newest == 0 ||
+		U64FromFullTransactionId(ReadNextFullTransactionId()) - newest > PG_INT32_MAX)
 		return InvalidTransactionId;
 	return aosi_epoch_xid(newest);
 }

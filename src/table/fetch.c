@@ -51,7 +51,8 @@ aosi_row_find(Relation relation, Snapshot snapshot, uint64 id, AosiRow *row)
 }
 
 bool
-aosi_row_is_gone(Relation relation, const AosiDirectory *directory, uint64 id, bool known, uint64 *newest)
+aosi_row_is_gone(Relation relation, const AosiDirectory *directory, uint64 id, bool known,
+				 uint64 *newest)
 {
 	AosiHistory history = {.dead = true};
 	const AosiMarker *remover;

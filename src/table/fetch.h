@@ -31,6 +31,7 @@ extern void aosi_row_read(Relation relation, const AosiRow *row, TupleTableSlot 
  * entries for it may go; `known` if another backend has found so already.
  * Raises *newest to the epoch that removed it.
  */
-extern bool aosi_row_is_gone(Relation relation, const AosiDirectory *directory, uint64 id, bool known, uint64 *newest);
+extern bool aosi_row_is_gone(Relation relation, const AosiDirectory *directory, uint64 id,
+							 bool known, uint64 *newest);
 
 #endif

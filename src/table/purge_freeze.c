@@ -18,9 +18,9 @@ typedef struct Survey
 	uint64 horizon;
 	bool any_old;
 	bool any_new;
-	AosiRanges doubtful; /* epochs that are not known to have committed */
+	AosiRanges doubtful;     /* epochs that are not known to have committed */
 	XLogRecPtr removals_end; /* of the commits of old deletes that were asynchronous */
-	uint64 entries;      /* runs and markers */
+	uint64 entries;          /* runs and markers */
 } Survey;
 
 static void
