@@ -28,14 +28,14 @@
 			for (int n = 0, first = 0; n < count; first = (int) lanes[n++] + 1)                    \
 				_Pragma("GCC unroll 4") for (int i = first, end = (int) lanes[n]; i < end; i++)    \
 				{                                                                                  \
-					type *state = (type *) (states + offsets[i]);                                  \
+					__auto_type state = (type *) (states + offsets[i]);                            \
 					statement;                                                                     \
 				}                                                                                  \
 		else                                                                                       \
 			for (int n = 0; n < count; n++)                                                        \
 			{                                                                                      \
 				int i = lanes[n];                                                                  \
-				type *state = (type *) (states + offsets[i]);                                      \
+				__auto_type state = (type *) (states + offsets[i]);                                \
 				statement;                                                                         \
 			}                                                                                      \
 	} while (0)

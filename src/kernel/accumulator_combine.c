@@ -47,7 +47,7 @@ typedef struct Combination
 		if (all.from[(size_t) i * all.width] != 0)                                                 \
 		{                                                                                          \
 			const type *from = (const type *) (all.from + (size_t) i * all.width);                 \
-			type *to = (type *) (all.into + all.offsets[i]);                                       \
+			__auto_type to = (type *) (all.into + all.offsets[i]);                                 \
 			statement;                                                                             \
 		}
 

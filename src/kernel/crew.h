@@ -76,7 +76,7 @@ struct AosiCrew
 };
 
 /* Comes before any other use of the kernel. */
-extern void aosi_crew_set_backend(const AosiBackend *backend);
+extern void aosi_crew_set_backend(const AosiBackend *services);
 
 /* The backend's `launch`. */
 extern AosiHalt aosi_launch(uint64_t rows, AosiTask task, void *context);

@@ -157,7 +157,7 @@ compare(const int64_t *a, const int64_t *b, int words, bool equal_not_less, Aosi
 #define BLEND(value)                                                                               \
 	for (int w = 0; w < words; w++)                                                                \
 		for (uint64_t word = where->words[w], j = 0, i = w * 64; word != 0 && j < 64; j++, i++)    \
-	out[i] ^= (out[i] ^ (value)) & SELECTOR(word, j)
+	(out[i] ^= (out[i] ^ (value)) & SELECTOR(word, j))
 
 LOOP void
 blend(const int64_t *restrict from, const AosiMask *where, int words, int64_t *restrict out)

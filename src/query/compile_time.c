@@ -122,7 +122,7 @@ known_step(AosiCompiler *compiler, Expr *expr, bool takes_days, int64 *step)
 
 	if (interval->month != 0 || (interval->day != 0 && !takes_days) ||
 		interval->time <= -MAX_STEP / 2 || interval->time >= MAX_STEP / 2 ||
-		fabs((double) interval->day) * USECS_PER_DAY >= MAX_STEP / 2)
+		llabs(interval->day) >= MAX_STEP / 2 / USECS_PER_DAY)
 		return false;
 	*step = interval->day * USECS_PER_DAY + interval->time;
 	return true;

@@ -192,6 +192,10 @@ main(void)
 	for (unsigned seed = 0; seed < 18; seed++)
 		check_counting(seed);
 	for (int round = 0; round < 5; round++)
-		REQUIRE(launch(1, ask_until_halt, &(atomic_int){0}) == AOSI_HALT_NUMERIC);
+	{
+		atomic_int asked = 0;
+
+		REQUIRE(launch(1, ask_until_halt, &asked) == AOSI_HALT_NUMERIC);
+	}
 	return 0;
 }
