@@ -272,7 +272,9 @@ prepare_drain(AosiGrouping *grouping)
 		return AOSI_HALT_NONE;
 	grouping->rows += put_aside;
 
-	if (put_aside == 0 && grouping->rows - largest->count <= FEW_GROUPS)
+	/* One thread merges into a grid as quickly as two slice, hash and merge. */
+	if (put_aside == 0 && grouping->rows - largest->count <=
+							  FEW_GROUPS + (largest->cells != NULL ? largest->count : 0))
 	{
 		grouping->only = largest;
 		halt = grouping->rows > largest->count ? aosi_launch(0, merge_into_only, grouping)

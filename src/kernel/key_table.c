@@ -243,13 +243,18 @@ add_to_grid(AosiKeyTable *table, AosiKeyColumns columns, int count, uint32_t *of
 
 	if (table->simd->fetch(cells, table->cell_count, places, count, offsets))
 		return true;
-	for (int i = 0; i < count; i++)
-		if (offsets[i] == 0)
-		{
-			if (cells[places[i]] == 0)
-				cells[places[i]] = append_row(table->keys, table, columns, i) * table->width;
-			offsets[i] = cells[places[i]];
-		}
+
+	AosiMask missing = {0};
+
+	table->simd->within(offsets, sizeof(uint32_t), count / 64, 0, 0, &missing);
+	for (int i = count / 64 * 64; i < count; i++)
+		aosi_mask_put(&missing, i, offsets[i] == 0);
+	aosi_for_each_lane(lane, &missing)
+	{
+		if (cells[places[lane]] == 0)
+			cells[places[lane]] = append_row(table->keys, table, columns, lane) * table->width;
+		offsets[lane] = cells[places[lane]];
+	}
 	return true;
 }
 
