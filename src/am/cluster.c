@@ -131,7 +131,7 @@ record_horizon(const Copier *copier)
 	counters = recorder.directory->counters;
 	counters.newest_frozen = copier->horizon - 1;
 	counters.frozen_before = U64FromFullTransactionId(ReadNextFullTransactionId());
-	AOSI_PUT_ENTRY(&recorder.record, AOSI_ENTRY_COUNTERS, .counters = counters);
+	AOSI_PUT_ENTRY(recorder.record, AOSI_ENTRY_COUNTERS, .counters = counters);
 	aosi_recorder_close(&recorder);
 	if (copier->from->rd_rel->relhasindex)
 		aosi_log_standby_conflict(copier->to, counters.newest_frozen);

@@ -146,18 +146,18 @@ replay_log(Relation relation, const AosiMeta *meta, AosiResident *resident,
 	return fresh ? lost_page(relation, meta, reader.at.block) : START_AFRESH;
 }
 
-/* The caller holds the resident's lock exclusively, or is alone with it. */
+/*
+ * Replays `own`, which ends where `meta` does, or without one the log.  The
+ * caller holds the resident's lock exclusively, or is alone with it.
+ */
 static Outcome
-catch_up(Relation relation, AosiMeta *meta, AosiResident *resident, AosiObject *object)
+advance(Relation relation, const AosiMeta *meta, const AosiRecord *own, AosiResident *resident,
+		AosiObject *object)
 {
 	ResidentAllocator allocator = {{allocate, deallocate}, object, resident->context};
 	MemoryContext old;
 	Outcome outcome;
 
-	/* Read under the lock, the metapage cannot be older than the directory. */
-	if (resident->broken || !aosi_meta_read(relation, meta) ||
-		(resident->loaded && meta->incarnation != resident->directory.incarnation))
-		return START_AFRESH;
 	if (replay_context == NULL)
 		replay_context =
 			AllocSetContextCreate(TopMemoryContext, "aosi replay", ALLOCSET_DEFAULT_SIZES);
@@ -166,11 +166,28 @@ catch_up(Relation relation, AosiMeta *meta, AosiResident *resident, AosiObject *
 
 	resident->broken = true;
 	old = MemoryContextSwitchTo(replay_context);
+	if (own != NULL)
+	{
+		resident->directory.at =
+			(AosiLogPoint){meta->end.position, meta->end.token, meta->end.block};
+		aosi_check_status(relation, own->blocks[0],
+						  aosi_replay(&resident->directory, &allocator.base, own));
+	}
 	outcome = replay_log(relation, meta, resident, &allocator);
 	MemoryContextSwitchTo(old);
 	MemoryContextReset(replay_context);
 	resident->broken = outcome != UP_TO_DATE;
 	return outcome;
+}
+
+static Outcome
+catch_up(Relation relation, AosiMeta *meta, AosiResident *resident, AosiObject *object)
+{
+	/* Read under the lock, the metapage cannot be older than the directory. */
+	if (resident->broken || !aosi_meta_read(relation, meta) ||
+		(resident->loaded && meta->incarnation != resident->directory.incarnation))
+		return START_AFRESH;
+	return advance(relation, meta, NULL, resident, object);
 }
 
 static void
@@ -246,17 +263,23 @@ find_shared(uint64 file, uint64 incarnation)
 	}
 }
 
+static bool
+is_at(const AosiResident *resident, AosiLogPoint point)
+{
+	return resident->loaded && !resident->broken &&
+		   resident->directory.at.position == point.position &&
+		   resident->directory.at.token == point.token;
+}
+
 /* Returns with the lock held in shared mode if the directory is up to date, else without it. */
 static Outcome
 lock_up_to_date(Relation relation, AosiView *view)
 {
 	AosiResident *resident = view->resident;
-	const AosiLogPoint *at = &resident->directory.at;
 	Outcome outcome;
 
 	LWLockAcquire(&resident->lock, LW_SHARED);
-	if (resident->loaded && !resident->broken && at->position == view->meta.end.position &&
-		at->token == view->meta.end.token)
+	if (is_at(resident, view->meta.end))
 		return UP_TO_DATE;
 	LWLockRelease(&resident->lock);
 
@@ -332,6 +355,33 @@ aosi_view_close(AosiView *view)
 		LWLockRelease(&view->resident->lock);
 	aosi_cache_unpin(&view->pin);
 	view->directory = NULL;
+}
+
+/*
+ * Replaying the record at once saves the next user from reading it back.  But
+ * that can fail, and only outside a subtransaction is an error sure to undo
+ * what the record did.
+ */
+void
+aosi_view_append(Relation relation, AosiView *view, StringInfo record, AosiNeed need)
+{
+	AosiResident *resident = view->resident;
+	AosiLogPoint before = view->meta.end;
+	AosiRecord own;
+
+	if (resident == NULL)
+		aosi_report_lost_page(relation, AOSI_META_BLOCK);
+	LWLockRelease(&resident->lock);
+	own = aosi_log_append(relation, &view->meta, record, need);
+	if (!IsSubTransaction())
+	{
+		LWLockAcquire(&resident->lock, LW_EXCLUSIVE);
+		if (is_at(resident, before))
+			advance(relation, &view->meta, &own, resident, view->pin.object);
+		LWLockRelease(&resident->lock);
+	}
+	view->resident = NULL;
+	aosi_view_close(view);
 }
 
 const AosiDirectory *

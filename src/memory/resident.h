@@ -16,6 +16,7 @@
 
 #include "memory/cache.h"
 #include "memory/directory.h"
+#include "storage/log.h"
 
 typedef struct AosiView
 {
@@ -32,6 +33,9 @@ extern void aosi_view_open(Relation relation, AosiView *view);
 extern void aosi_view_open_for(Relation relation, Snapshot snapshot, AosiView *view);
 
 extern void aosi_view_close(AosiView *view);
+
+/* Closes the view and appends a record.  The caller has held the log lock since it opened. */
+extern void aosi_view_append(Relation relation, AosiView *view, StringInfo record, AosiNeed need);
 
 /* Replays the pages afresh into the current memory context.  NULL if there are none. */
 extern const AosiDirectory *aosi_directory_load(Relation relation, AosiMeta *meta);

@@ -43,7 +43,7 @@ aosi_record_is_empty(const StringInfoData *record)
 	return record->len == sizeof(RecordHeader);
 }
 
-void
+AosiRecord
 aosi_log_append(Relation relation, AosiMeta *meta, StringInfo record, AosiNeed need)
 {
 	RecordHeader header = {record->len - sizeof(header), (uint32) meta->end.token,
@@ -54,9 +54,11 @@ aosi_log_append(Relation relation, AosiMeta *meta, StringInfo record, AosiNeed n
 	uint32 new_pages = (within + record->len) / AOSI_PAYLOAD_SIZE;
 	BlockNumber next = InvalidBlockNumber;
 	AosiStamp stamp = stamp_at(meta->incarnation, old.position);
+	BlockNumber *blocks = palloc((new_pages + 1) * sizeof(BlockNumber));
 	AosiPatch patches[2];
 
 	memcpy(record->data, &header, sizeof(header));
+	blocks[0] = old.block;
 
 	/* Rows that filled a page of the reserve would make purge take the next, until none is left. */
 	if (new_pages == 0 && old.in_reserve && need == AOSI_NEED_GROWTH)
@@ -70,8 +72,11 @@ aosi_log_append(Relation relation, AosiMeta *meta, StringInfo record, AosiNeed n
 
 		aosi_pages_write(relation, extents, count, stamp_at(meta->incarnation, old.position + part),
 						 (const uint8 *) record->data + part, record->len - part);
-		next = extents[0].first;
-		meta->end.block = extents[count - 1].first + extents[count - 1].count - 1;
+		for (uint32 i = 0, page = 1; i < count; i++)
+			for (uint32 n = 0; n < extents[i].count; n++)
+				blocks[page++] = extents[i].first + n;
+		next = blocks[1];
+		meta->end.block = blocks[new_pages];
 	}
 	meta->end.position += record->len;
 	meta->end.token = next_token(old.token, header.nonce);
@@ -84,6 +89,10 @@ aosi_log_append(Relation relation, AosiMeta *meta, StringInfo record, AosiNeed n
 							: aosi_page_lock_to_append(relation, old.block, stamp, within);
 	patches[1] = aosi_meta_patch(relation, meta, offsetof(AosiMeta, end), sizeof(AosiLogPoint));
 	aosi_pages_patch(relation, patches, lengthof(patches));
+	return (AosiRecord){.bytes = (uint8 *) record->data + sizeof(header),
+						.size = header.size,
+						.position = old.position + sizeof(header),
+						.blocks = blocks + (within + sizeof(header)) / AOSI_PAYLOAD_SIZE};
 }
 
 void

@@ -33,8 +33,10 @@ typedef struct AosiRecord
 extern void aosi_record_begin(StringInfo record);
 extern bool aosi_record_is_empty(const StringInfoData *record);
 
-/* The caller holds the log lock, and read `meta` under it.  All or nothing. */
-extern void aosi_log_append(Relation relation, AosiMeta *meta, StringInfo record, AosiNeed need);
+/* The caller holds the log lock, and read `meta` under it.  All or nothing.  The result
+ * points into `record`. */
+extern AosiRecord aosi_log_append(Relation relation, AosiMeta *meta, StringInfo record,
+								  AosiNeed need);
 
 /* Makes `checkpoint` stand for the log before `replay`, and lets go of the log before `start`. */
 extern void aosi_log_trim(Relation relation, const AosiBlob *checkpoint, uint64 size,

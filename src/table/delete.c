@@ -113,7 +113,7 @@ delete_some(Deleter *deleter, const uint64 *partitions, uint32 count)
 		}
 		else if (rows.count > 0)
 		{
-			AOSI_PUT_ENTRY(&recorder.record, AOSI_ENTRY_MARKER, partition->id, deleter->author,
+			AOSI_PUT_ENTRY(recorder.record, AOSI_ENTRY_MARKER, partition->id, deleter->author,
 						   .numbers = rows, .marker = {AOSI_MARKER_DELETE});
 			deleter->result.rows += aosi_ranges_total(&rows);
 			marked[marked_count++] = partition->id;

@@ -25,7 +25,7 @@ put_marker(AosiRecorder *recorder, const AosiPlace *place, AosiAuthor author, Ao
 {
 	AosiRange row = {place->row, place->row + 1};
 
-	AOSI_PUT_ENTRY(&recorder->record, AOSI_ENTRY_MARKER, place->partition->id, author,
+	AOSI_PUT_ENTRY(recorder->record, AOSI_ENTRY_MARKER, place->partition->id, author,
 				   .numbers = {&row, 1}, .marker = {kind, successor});
 }
 

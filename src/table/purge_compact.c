@@ -187,9 +187,9 @@ publish_swaps(Compactor *compactor)
 	{
 		const Swap *swap = lfirst(cell);
 
-		AOSI_PUT_ENTRY(&recorder.record, AOSI_ENTRY_DROP, swap->partition, .dropped = swap->span);
+		AOSI_PUT_ENTRY(recorder.record, AOSI_ENTRY_DROP, swap->partition, .dropped = swap->span);
 		if (swap->has_segment)
-			AOSI_PUT_ENTRY(&recorder.record, AOSI_ENTRY_SEGMENT, swap->partition,
+			AOSI_PUT_ENTRY(recorder.record, AOSI_ENTRY_SEGMENT, swap->partition,
 						   .segment = list_nth(compactor->set.segments, segment++));
 	}
 	aosi_recorder_close(&recorder);

@@ -1,5 +1,7 @@
 #include "postgres.h"
 
+#include "utils/memutils.h"
+
 #include "memory/activity.h"
 #include "storage/file_lock.h"
 #include "storage/log.h"
@@ -13,15 +15,43 @@
 /* A partition reserves as many ids as it has rows, up to this. */
 #define MAX_SPARE_IDS ((uint64) 1 << 20)
 
+#define KEPT_RECORD_BYTES (2 * 1024 * 1024)
+
 int aosi_id_blocks_left = 0;
+
+/* Kept from one record to the next, since fresh memory would be faulted in under the log lock. */
+static StringInfoData buffer;
+
+static void
+trim_buffer(void)
+{
+	if (buffer.maxlen > KEPT_RECORD_BYTES)
+	{
+		pfree(buffer.data);
+		buffer = (StringInfoData){0};
+	}
+}
+
+static StringInfo
+record_buffer(void)
+{
+	if (buffer.data == NULL)
+	{
+		MemoryContext old = MemoryContextSwitchTo(TopMemoryContext);
+
+		initStringInfo(&buffer);
+		MemoryContextSwitchTo(old);
+	}
+	return &buffer;
+}
 
 void
 aosi_recorder_open(Relation relation, AosiRecorder *recorder)
 {
 	recorder->relation = relation;
 	recorder->need = AOSI_NEED_GROWTH;
-	initStringInfo(&recorder->record);
-	aosi_record_begin(&recorder->record);
+	recorder->record = record_buffer();
+	aosi_record_begin(recorder->record);
 	aosi_log_lock(relation);
 	aosi_view_open(relation, &recorder->view);
 	recorder->directory = recorder->view.directory;
@@ -36,15 +66,16 @@ uint64
 aosi_recorder_close(AosiRecorder *recorder)
 {
 	AosiMeta *meta = &recorder->view.meta;
-	bool empty = aosi_record_is_empty(&recorder->record);
+	bool empty = aosi_record_is_empty(recorder->record);
 
-	aosi_view_close(&recorder->view);
-	if (!empty)
-		aosi_log_append(recorder->relation, meta, &recorder->record, recorder->need);
+	if (empty)
+		aosi_view_close(&recorder->view);
+	else
+		aosi_view_append(recorder->relation, &recorder->view, recorder->record, recorder->need);
 	aosi_log_unlock(recorder->relation);
 	if (!empty)
 		aosi_activity_note(RelationGetRelid(recorder->relation));
-	pfree(recorder->record.data);
+	trim_buffer();
 	return meta->end.position - meta->start.position;
 }
 
@@ -55,7 +86,7 @@ aosi_record_entry(Relation relation, const AosiEntry *entry)
 
 	aosi_recorder_open(relation, &recorder);
 	recorder.need = AOSI_NEED_RELEASE;
-	aosi_entry_encode(entry, &recorder.record);
+	aosi_entry_encode(entry, recorder.record);
 	aosi_recorder_close(&recorder);
 }
 
@@ -117,7 +148,7 @@ add_ids(AosiRecorder *recorder, const AosiPartition *partition, uint64 id, uint6
 
 		ranges[1].count = TYPEALIGN64(AOSI_IDS_PER_BLOCK, count);
 		ranges[1].first_id = reserve_ids(recorder, ranges[1].count);
-		AOSI_PUT_ENTRY(&recorder->record, AOSI_ENTRY_IDS, id, .ids = ranges[1]);
+		AOSI_PUT_ENTRY(recorder->record, AOSI_ENTRY_IDS, id, .ids = ranges[1]);
 	}
 	for (uint32 i = 0; batch->tids != NULL && i < batch->rows; i++)
 		aosi_id_to_tid(aosi_row_id(ranges, 2, first_row + i), batch->tids[i]);
@@ -146,7 +177,7 @@ add_slices(AosiRecorder *recorder, AosiLayout layout, uint64 id, uint64 row, con
 	const uint8 *end = at + batch->size;
 
 	if (!recorder->has_layout)
-		AOSI_PUT_ENTRY(&recorder->record, AOSI_ENTRY_LAYOUT, .layout = layout);
+		AOSI_PUT_ENTRY(recorder->record, AOSI_ENTRY_LAYOUT, .layout = layout);
 	recorder->has_layout = true;
 	for (uint32 left = batch->rows; left > 0;)
 	{
@@ -162,7 +193,7 @@ add_slices(AosiRecorder *recorder, AosiLayout layout, uint64 id, uint64 row, con
 			aosi_check_status(
 				recorder->relation, InvalidBlockNumber,
 				aosi_rows_read(layout.types, (int) layout.columns, &at, end, 1, NULL, 0));
-		AOSI_PUT_ENTRY(&recorder->record, AOSI_ENTRY_SLICE, id, .bytes = from,
+		AOSI_PUT_ENTRY(recorder->record, AOSI_ENTRY_SLICE, id, .bytes = from,
 					   .slice = {.first_row = row, .rows = rows, .size = at - from});
 		row += rows;
 		left -= rows;
@@ -183,11 +214,11 @@ aosi_recorder_add_batch(AosiRecorder *recorder, AosiLayout layout, const AosiBat
 	{
 		aosi_check_partition_count(recorder->relation,
 								   directory->partitions.count + recorder->new_partitions);
-		AOSI_PUT_ENTRY(&recorder->record, AOSI_ENTRY_PARTITION, id, .bytes = batch->key,
+		AOSI_PUT_ENTRY(recorder->record, AOSI_ENTRY_PARTITION, id, .bytes = batch->key,
 					   .key_size = batch->key_size);
 	}
 	add_ids(recorder, partition, id, first_row, batch);
-	add_runs(&recorder->record, id, first_row, batch);
+	add_runs(recorder->record, id, first_row, batch);
 	if (segment != NULL)
 	{
 		AosiSegment *moved = aosi_segment_copy(segment, true);
@@ -195,7 +226,7 @@ aosi_recorder_add_batch(AosiRecorder *recorder, AosiLayout layout, const AosiBat
 		moved->first_row = first_row;
 		moved->end_row = first_row + batch->rows;
 		aosi_segment_rows(moved).items[0] = (AosiRange){moved->first_row, moved->end_row};
-		AOSI_PUT_ENTRY(&recorder->record, AOSI_ENTRY_SEGMENT, id, .segment = moved);
+		AOSI_PUT_ENTRY(recorder->record, AOSI_ENTRY_SEGMENT, id, .segment = moved);
 	}
 	else
 		add_slices(recorder, layout, id, first_row, batch);

@@ -44,7 +44,7 @@ typedef struct AosiRecorder
 	Relation relation;
 	AosiView view;
 	const AosiDirectory *directory;
-	StringInfoData record;
+	StringInfo record;
 	AosiNeed need; /* growth, unless the caller says otherwise */
 
 	/* What the record has used beyond the directory's counters. */
