@@ -76,6 +76,13 @@ SELECT plan('SELECT bit_xor(id), bit_or(millis) FROM visits WHERE site < 7', 'VE
 SELECT bit_xor(id), bit_or(millis) FROM visits WHERE site < 7;
 SELECT bit_xor(n), bit_or(n % 977) FROM generate_series(0, 39999) n WHERE n % 10 < 7;
 
+-- They do not get to sort all rows for a key that only seems to have a value for each.
+SET work_mem = '64kB';
+SET parallel_tuple_cost = 0;
+SELECT plan('SELECT id / 1000, count(*) FROM visits GROUP BY 1 ORDER BY 1', 'VERBOSE off');
+SELECT plan('SELECT DISTINCT id / 1000 FROM visits ORDER BY 1', 'VERBOSE off');
+RESET work_mem;
+
 -- A cursor goes both ways across pieces.
 BEGIN;
 DECLARE c SCROLL CURSOR FOR SELECT id FROM visits WHERE id % 9999 = 1;

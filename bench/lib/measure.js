@@ -69,6 +69,16 @@ export async function repeat(connection, query, expected, runs = 5) {
 	return times;
 }
 
+// For differences of a few percent: each case is [connection, expected], and they take turns.
+export async function measureInTurns(query, cases, runs = 101) {
+	const times = cases.map(() => []);
+	for (let run = 0; run < runs * cases.length; run++) {
+		const [connection, expected] = cases[run % cases.length];
+		times[run % cases.length].push(await runChecked(connection, query, expected));
+	}
+	return times.map(median);
+}
+
 // The median of five runs after one warm-up.
 export async function measure(connection, query, expected) {
 	await runChecked(connection, query, expected);

@@ -1,7 +1,6 @@
 // Queries on events of which one in 2,000 is updated and as many are deleted, before any purge.
 import { summary, timesTable } from '../lib/format.js';
-import { measure } from '../lib/measure.js';
-import { compareVariants } from '../lib/variants.js';
+import { measureInTurns } from '../lib/measure.js';
 import { DIMENSIONS } from '../lib/workload.js';
 import { queriesNamed } from '../lib/writing.js';
 
@@ -28,14 +27,14 @@ export default async function report(lab) {
 		await lab.server.connect('aosi', CHANGED),
 		await lab.server.connect('heap', CHANGED),
 	];
-	const results = await compareVariants(
-		lab,
-		{
-			clean: (query, expected) => measure(clean, query, expected),
-			changed: async (query) => measure(changed, query, await heap.query(query.sql)),
-		},
-		queriesNamed('e01', 'e02', 'e03', 'e04', 'e05', 'e06', 'e10', 'e14'),
-	);
+	const results = [];
+	for (const query of queriesNamed('e01', 'e02', 'e03', 'e04', 'e05', 'e06', 'e10', 'e14')) {
+		const times = await measureInTurns(query, [
+			[clean, await lab.expected(query)],
+			[changed, await heap.query(query.sql)],
+		]);
+		results.push({ label: query.label, ms: { clean: times[0], changed: times[1] } });
+	}
 	for (const connection of [clean, changed, heap]) await connection.close();
 	return {
 		paragraphs: [timesTable(results, [['changed', 'clean']]), summary(results, 'changed', 'clean')],

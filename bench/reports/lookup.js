@@ -28,7 +28,7 @@ export default async function report(lab) {
 	const groups = [];
 	const look = async (name) => {
 		const script = `\\set id random(1, ${EVENT_ROWS})\nSELECT * FROM ${name} WHERE id = :id;`;
-		return (await pgbench(lab, 'postgres', script, `-c 4 -M prepared -T ${SECONDS / 2}`)).rate;
+		return (await pgbench(lab, 'postgres', script, `-c 4 -M prepared -T ${SECONDS}`)).rate;
 	};
 	await lab.server.session('postgres', {}, (connection) => createTables(lab, connection));
 	for (const size of ['2GB', '32MB']) {

@@ -1,6 +1,6 @@
 // What SERIALIZABLE costs a scan, and how often it fails transactions that do not conflict.
 import { figure, summary, table, timesTable } from '../lib/format.js';
-import { compareVariants, withSettings } from '../lib/variants.js';
+import { measureInTurns } from '../lib/measure.js';
 import { day, pgbench, queriesNamed, SECONDS } from '../lib/writing.js';
 
 // Sums one of the first 15 days, and adds a row to one of the others.
@@ -12,16 +12,19 @@ const MIX = `\\set read random(0, 14)
 	COMMIT;`;
 
 export default async function report(lab) {
-	const level = (name) => withSettings(lab, { default_transaction_isolation: name });
-	const levels = {
-		'repeatable read': level('repeatable read'),
-		serializable: level('serializable'),
-	};
-	const results = await compareVariants(
-		lab,
-		levels,
-		queriesNamed('e01', 'e02', 'e03', 'e04', 'e05', 'e06', 'e10', 'e14'),
-	);
+	const levels = ['repeatable read', 'serializable'];
+	const connections = [];
+	const results = [];
+	await lab.load('aosi');
+	for (const level of levels) {
+		connections.push(await lab.server.connect('aosi', { default_transaction_isolation: level }));
+	}
+	for (const query of queriesNamed('e01', 'e02', 'e03', 'e04', 'e05', 'e06', 'e10', 'e14')) {
+		const expected = await lab.expected(query);
+		const times = await measureInTurns(query, connections.map((each) => [each, expected]));
+		results.push({ label: query.label, ms: { [levels[0]]: times[0], [levels[1]]: times[1] } });
+	}
+	for (const connection of connections) await connection.close();
 
 	const lines = [];
 	const mix = async (label, method) => {

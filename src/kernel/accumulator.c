@@ -47,6 +47,8 @@ list_stops(const AosiFeed *feed, uint32_t *lanes, int *count)
 	int idle_count = feed->count - feed->simd->count(feed->live);
 	AosiMask idle;
 
+	if (idle_count == feed->wasted)
+		idle_count = 0;
 	if (idle_count > AOSI_FEW_LANES)
 	{
 		*count = feed->simd->positions(feed->live, 0, lanes);

@@ -132,6 +132,7 @@ typedef struct AosiFeed
 
 	int64_t *states;         /* the accumulator's, in the row at offset 0 */
 	const uint32_t *offsets; /* each lane's row; if NULL, `states` is that of all */
+	int wasted; /* so many idle lanes have the row at offset 0, which may take anything */
 } AosiFeed;
 
 extern int aosi_accumulator_words(const AosiAccumulator *accumulator);

@@ -15,6 +15,8 @@
 /* Past this many, counting repeated values costs quantiles more than it saves. */
 #define FEW_VALUES 65536
 
+#define MAX_WASTED_LANES (AOSI_LANES / 8)
+
 /* The (keys, value) pairs of one accumulator in one set. */
 typedef struct AosiValueSet
 {
@@ -92,6 +94,7 @@ typedef struct Targets
 	const uint32_t *offsets;
 	uint32_t first_new; /* the offset from which rows were made for this batch */
 	bool has_new;
+	int wasted; /* idle lanes that have been given the row at offset 0 */
 } Targets;
 
 static Targets
@@ -107,6 +110,21 @@ find_groups(AosiSet *set, AosiWorker *worker, AosiKeyColumns columns, int count,
 					 .offsets = is_uniform ? NULL : offsets,
 					 .first_new = (before + 1) * table->width,
 					 .has_new = table->count > before};
+}
+
+/* Lets the accumulators that can add any word run over all lanes. */
+static void
+waste_idle_lanes(const AosiFrame *frame, const AosiMask *active, uint32_t *offsets,
+				 Targets *targets)
+{
+	int count = frame->batch.count - frame->simd->count(active);
+	AosiMask idle;
+
+	if (targets->offsets == NULL || count == 0 || count > MAX_WASTED_LANES)
+		return;
+	aosi_mask_minus(&idle, &frame->batch.all, active);
+	aosi_for_each_lane(lane, &idle) offsets[lane] = 0;
+	targets->wasted = count;
 }
 
 static AosiFeed
@@ -230,6 +248,9 @@ feed_accumulator(AosiSet *set, int index, AosiFrame *frame, const AosiMask *acti
 		make_feed(aggregation, frame->worker, index, targets, frame->batch.count, &live);
 
 	feed.batch = &frame->batch;
+	if (accumulator->kind == AOSI_COUNT || accumulator->kind == AOSI_SUM_INT ||
+		accumulator->kind == AOSI_SUM_REAL || accumulator->kind == AOSI_EXTREME_INT)
+		feed.wasted = targets->wasted;
 	if (filter != NULL && !aosi_filter(frame, filter, &live))
 		return;
 	if (accumulator->companion != 0)
@@ -317,6 +338,7 @@ consume(AosiSink *sink, AosiFrame *frame, AosiMorsel *morsel, const AosiMask *ac
 									  : find_groups(set, frame->worker, columns, frame->batch.count,
 													(set->keys & varying) == 0, offsets);
 
+		waste_idle_lanes(frame, active, offsets, &targets);
 		for (int a = 0; a < shape->accumulator_count; a++)
 			if (!is_deferred || shape->accumulators[a].is_distinct)
 				feed_accumulator(set, a, frame, active, columns, &targets);

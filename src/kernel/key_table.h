@@ -8,7 +8,8 @@
  *
  * Rows are named by their offset in `rows`, which moves when the table grows.
  * They start with their keys and lie in the order in which they were added,
- * after a row at offset 0 that stands for none.  Threads may share a table
+ * after a row at offset 0 that stands for none.  If `initial` is set, what
+ * follows its keys is the owner's to spoil.  Threads may share a table
  * only to find keys.
  */
 #ifndef AOSI_KERNEL_KEY_TABLE_H

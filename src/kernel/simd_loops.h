@@ -306,16 +306,6 @@ sortable(const int64_t *restrict in, int words, bool one_zero, int64_t *restrict
 	}
 }
 
-static inline SIMD_TARGET bool
-is_full(const AosiMask *mask, int words)
-{
-	uint64_t all = UINT64_MAX;
-
-	for (int w = 0; w < words; w++)
-		all &= mask->words[w];
-	return all == UINT64_MAX;
-}
-
 /* Copies the set lanes and puts `other` in the rest, which lets a reduction run unmasked. */
 LOOP void
 keep_lanes(const int64_t *restrict in, const AosiMask *mask, int words, int64_t other,
@@ -325,29 +315,55 @@ keep_lanes(const int64_t *restrict in, const AosiMask *mask, int words, int64_t 
 	blend(in, mask, words, out);
 }
 
+static inline SIMD_TARGET int
+count_idle(const AosiMask *mask, int words)
+{
+	int idle = words * 64;
+
+	for (int w = 0; w < words; w++)
+		idle -= __builtin_popcountll(mask->words[w]);
+	return idle;
+}
+
+#define EACH_IDLE(statement)                                                                       \
+	for (int w = 0; w < words; w++)                                                                \
+		for (uint64_t bits = ~mask->words[w], i;                                                   \
+			 bits != 0 && (i = w * 64 + __builtin_ctzll(bits), true); bits &= bits - 1)            \
+	statement
+
+LOOP void
+bounds_of_all(const int64_t *in, int words, int64_t *min, int64_t *max)
+{
+	int64_t least = INT64_MAX;
+	int64_t most = INT64_MIN;
+
+	for (int i = 0; i < words * 64; i++)
+	{
+		least = in[i] < least ? in[i] : least;
+		most = in[i] > most ? in[i] : most;
+	}
+	*min = least;
+	*max = most;
+}
+
 LOOP void
 bounds(const int64_t *in, const AosiMask *mask, int words, int64_t *min, int64_t *max)
 {
 	_Alignas(64) int64_t kept[AOSI_LANES];
-	int64_t least = INT64_MAX;
-	int64_t most = INT64_MIN;
 	int some = aosi_mask_lowest(mask);
 
-	if (some >= 0)
+	if (count_idle(mask, words) <= AOSI_FEW_LANES)
 	{
-		if (!is_full(mask, words))
-		{
-			keep_lanes(in, mask, words, in[some], kept);
-			in = kept;
-		}
-		for (int i = 0; i < words * 64; i++)
-		{
-			least = in[i] < least ? in[i] : least;
-			most = in[i] > most ? in[i] : most;
-		}
+		bool has_idle_bound = false;
+
+		bounds_of_all(in, words, min, max);
+		EACH_IDLE(has_idle_bound |= in[i] == *min || in[i] == *max);
+		if (!has_idle_bound)
+			return;
 	}
-	*min = least;
-	*max = most;
+	if (some >= 0)
+		keep_lanes(in, mask, words, in[some], kept);
+	bounds_of_all(kept, some >= 0 ? words : 0, min, max);
 }
 
 /* Codes of 8 bytes are signed here. */
@@ -359,16 +375,10 @@ sum_codes(const void *codes, int width, const AosiMask *mask, int words)
 	uint64_t low = 0;
 	int64_t high = 0;
 	AosiInt128 unwanted = 0;
-	int idle = words * 64;
 
-	for (int w = 0; w < words; w++)
-		idle -= __builtin_popcountll(mask->words[w]);
-	if (idle <= AOSI_FEW_LANES)
+	if (count_idle(mask, words) <= AOSI_FEW_LANES)
 	{
-#define UNWANTED(type)                                                                             \
-	for (int w = 0; idle > 0 && w < words; w++)                                                    \
-		for (uint64_t bits = ~mask->words[w]; bits != 0; bits &= bits - 1)                         \
-	unwanted += (int64_t) ((const type *) codes)[w * 64 + __builtin_ctzll(bits)]
+#define UNWANTED(type) EACH_IDLE(unwanted += (int64_t) ((const type *) codes)[i])
 		FOR_WIDTH(width, UNWANTED)
 	}
 	else
@@ -407,7 +417,7 @@ sum_reals(const AosiReal *in, const AosiMask *mask, int words, double *largest)
 	int64_t most = 0;
 
 	/* It is -0 that changes no sum. */
-	if (!is_full(mask, words))
+	if (count_idle(mask, words) > 0)
 	{
 		keep_lanes((const int64_t *) in, mask, words, INT64_MIN, kept);
 		in = (const AosiReal *) kept;

@@ -177,6 +177,42 @@ describe(PlannerInfo *root, List *clauses, List *sets, PathTarget *target, List 
 	return grouping;
 }
 
+/* Whether a path's order comes of sorting before it groups. */
+static bool
+sorts_its_input(const Path *path)
+{
+	switch (nodeTag(path))
+	{
+		case T_AggPath:
+			return sorts_its_input(((const AggPath *) path)->subpath);
+		case T_GroupPath:
+			return sorts_its_input(((const GroupPath *) path)->subpath);
+		case T_UpperUniquePath:
+			return sorts_its_input(((const UpperUniquePath *) path)->subpath);
+		case T_GatherMergePath:
+			return sorts_its_input(((const GatherMergePath *) path)->subpath);
+		case T_ProjectionPath:
+			return sorts_its_input(((const ProjectionPath *) path)->subpath);
+		default:
+			return IsA(path, SortPath);
+	}
+}
+
+/*
+ * A costlier path is kept for its order, but sorting our groups is never more
+ * work than its sort.  It wins only by an estimate of about one group a row,
+ * which is what the planner takes date_trunc() of a timestamp to give.
+ */
+static void
+remove_sorting_paths(RelOptInfo *output, Cost cost)
+{
+	ListCell *cell;
+
+	foreach (cell, output->pathlist)
+		if (((Path *) lfirst(cell))->total_cost > cost && sorts_its_input(lfirst(cell)))
+			output->pathlist = foreach_delete_current(output->pathlist, cell);
+}
+
 static void
 add_aggregate_path(PlannerInfo *root, RelOptInfo *output, const Grouping *grouping, Path *source,
 				   Cost source_cost, Path *fallback)
@@ -199,6 +235,8 @@ add_aggregate_path(PlannerInfo *root, RelOptInfo *output, const Grouping *groupi
 	path->total_cost =
 		path->startup_cost + path->rows * (cpu_tuple_cost / 2 + path->pathtarget->cost.per_tuple);
 	aosi_inherit_disabled(path, source);
+	if (enable_seqscan)
+		remove_sorting_paths(output, path->total_cost);
 	aosi_add_path(output, path);
 }
 

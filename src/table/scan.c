@@ -39,9 +39,26 @@ typedef struct SieveProbe
 	const AosiPiece *piece;
 } SieveProbe;
 
+static void
+free_bitmaps(void *bitmaps)
+{
+	aosi_blocks_free(bitmaps);
+}
+
+/* Blocks are kept between queries.  Faulting in fresh memory can take longer than a scan. */
+static uint64 *
+allocate_bitmap(AosiScan *scan, uint32 words)
+{
+	uint64 *bits = aosi_block_try_alloc(&scan->private->bitmaps, words * sizeof(uint64));
+
+	if (bits == NULL)
+		aosi_check_status(scan->relation, InvalidBlockNumber, AOSI_NO_MEMORY);
+	return bits;
+}
+
 /* Hides the rows at these positions. */
 static void
-hide(AosiScanPiece *piece, uint32 first, uint32 end)
+hide(AosiScan *scan, AosiScanPiece *piece, uint32 first, uint32 end)
 {
 	uint64 *bits = unconstify(uint64 *, piece->visible);
 	uint32 words = (piece->rows + 63) / 64;
@@ -55,8 +72,7 @@ hide(AosiScanPiece *piece, uint32 first, uint32 end)
 	}
 	if (bits == NULL)
 	{
-		piece->visible = bits =
-			memset(palloc(words * sizeof(uint64)), 0xFF, words * sizeof(uint64));
+		piece->visible = bits = memset(allocate_bitmap(scan, words), 0xFF, words * sizeof(uint64));
 		bits[words - 1] >>= (64 - piece->rows % 64) % 64;
 	}
 	for (uint32 word = first / 64; word <= (end - 1) / 64; word++)
@@ -95,7 +111,7 @@ hide_single_rows(AosiScanPiece *piece, const AosiRange *rows, const AosiRange *e
 }
 
 static void
-hide_rows(AosiScanPiece *pieces, uint32 count, const AosiRanges *hidden)
+hide_rows(AosiScan *scan, AosiScanPiece *pieces, uint32 count, const AosiRanges *hidden)
 {
 	const AosiRange *end = hidden->items + hidden->count;
 
@@ -109,7 +125,7 @@ hide_rows(AosiScanPiece *pieces, uint32 count, const AosiRanges *hidden)
 		{
 			const AosiPiece *piece = &pieces[i].source->piece;
 
-			hide(&pieces[i], aosi_piece_position(piece, rows.first),
+			hide(scan, &pieces[i], aosi_piece_position(piece, rows.first),
 				 aosi_piece_position(piece, rows.end));
 			next = hide_single_rows(&pieces[i], next, end);
 		}
@@ -166,7 +182,7 @@ add_partition(Planner *planner, const AosiDirectory *directory, const AosiPartit
 		aosi_ranges_add_all(&planner->hidden, &partition->epochs.dead);
 	else
 		aosi_epochs_hidden(&partition->epochs, scan->snapshot, &planner->hidden);
-	hide_rows(pieces, count, &planner->hidden);
+	hide_rows(scan, pieces, count, &planner->hidden);
 	for (uint32 i = 0; i < count; i++)
 	{
 		if (pieces[i].visible_rows > 0)
@@ -291,6 +307,8 @@ aosi_scan_begin(Relation relation, Snapshot snapshot, const AosiPredicate *predi
 	scan->pieces = palloc(0);
 	scan->private = palloc0(sizeof(AosiScanPrivate));
 	scan->private->context = context;
+	scan->private->at_end = (MemoryContextCallback){free_bitmaps, &scan->private->bitmaps};
+	MemoryContextRegisterResetCallback(context, &scan->private->at_end);
 
 	aosi_flush_table(relation);
 	/* Rewrites and index builds have snapshots of their own, and must never skip the tests. */
@@ -381,10 +399,7 @@ aosi_scan_claim(AosiScan *scan, AosiScanCursor *cursor)
 		SpinLockRelease(&cursor->mutex);
 		if (taken_to < piece->span.end)
 		{
-			MemoryContext old = MemoryContextSwitchTo(scan->private->context);
-
-			hide(&scan->pieces[index], 0, aosi_piece_position(piece, taken_to));
-			MemoryContextSwitchTo(old);
+			hide(scan, &scan->pieces[index], 0, aosi_piece_position(piece, taken_to));
 			return index;
 		}
 	}

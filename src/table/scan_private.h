@@ -4,6 +4,7 @@
 #ifndef AOSI_TABLE_SCAN_PRIVATE_H
 #define AOSI_TABLE_SCAN_PRIVATE_H
 
+#include "kernel/blocks.h"
 #include "memory/column.h"
 #include "table/scan.h"
 
@@ -25,6 +26,8 @@ typedef struct AosiPieceSource
 typedef struct AosiScanPrivate
 {
 	MemoryContext context;
+	AosiBlocks bitmaps;
+	MemoryContextCallback at_end;
 	int capacity;
 	int next_claim;
 	TupleDesc descriptor; /* NULL for the relation's own */
