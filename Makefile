@@ -9,6 +9,7 @@ OBJS = $(SOURCES:%.c=build/%.o)
 
 # These include no PostgreSQL header, so test programs can link them.
 PLAIN_SOURCES := $(filter src/vector/% src/kernel/% src/table/dimension_syntax.c,$(SOURCES))
+UNIT_PROGRAMS := $(patsubst %.c,build/%,$(wildcard test/unit/*.c))
 
 PG_CPPFLAGS = -Isrc
 PG_CFLAGS = -std=gnu11 -pthread -Wno-declaration-after-statement

@@ -5,7 +5,8 @@ DURATION ?= 20
 FUZZERS := $(patsubst test/fuzz/%.c,fuzz-%,$(wildcard test/fuzz/*.c))
 SANITIZERS = address thread
 
-CHECKED_CC = clang -std=gnu11 -g -O1 -pthread -fwrapv -fno-strict-aliasing -fno-sanitize-recover=all
+CHECKED_CC = clang -std=gnu11 -g -O1 -pthread -fwrapv -fno-strict-aliasing -fno-sanitize-recover=all \
+	-Wno-ignored-attributes
 SANITIZE_address = -fsanitize=address,undefined
 SANITIZE_thread = -fsanitize=thread
 SANITIZE_fuzz = -fsanitize=address,undefined,fuzzer-no-link
@@ -50,6 +51,7 @@ sanitize: ## run the unit tests under ASan, UBSan and ThreadSanitizer
 
 $(foreach s,$(SANITIZERS),$(eval sanitize-$(s): $(UNIT_PROGRAMS:build/%=build/$(s)/%)))
 $(SANITIZERS:%=sanitize-%):
+	@test -n "$^"
 	@for program in $^; do $$program >/dev/null && echo "ok $$program" || exit; done
 
 valgrind: build ## run the regression tests, or T, on a server under Valgrind

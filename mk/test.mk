@@ -1,7 +1,5 @@
 # T picks suites or single tests: make test T='regress tap/crash'.
 
-UNIT_PROGRAMS := $(patsubst %.c,build/%,$(wildcard test/unit/*.c))
-
 $(UNIT_PROGRAMS): %: %.o $(PLAIN_SOURCES:%.c=build/%.o)
 	$(CC) $(CFLAGS) -o $@ $^ $(SHLIB_LINK)
 
