@@ -54,10 +54,30 @@ SELECT labels('t');
 
 -- Retention never moves to another column by accident.
 ALTER TABLE t SET (aosi.dimensions = 'ts, day');
+ALTER TABLE t SET (aosi.dimensions = 'day, ts');
+SELECT outcome('ALTER TABLE t DROP COLUMN ts, SET (aosi.dimensions = day)');
+ALTER TABLE t SET (aosi.dimensions = 'day, ts', aosi.retention = '500 years');
+ALTER TABLE t SET (aosi.dimensions = 'ts, day', aosi.retention = '400 years');
 ALTER TABLE t DROP COLUMN ts;
 ALTER TABLE t ALTER ts TYPE text;
 ALTER TABLE t DROP COLUMN ts, RESET (aosi.retention, aosi.append_only);
 SELECT labels('t');
+DROP TABLE t;
+
+-- Nor does a parent's retention pass to a partition that would go by another column.
+CREATE TABLE t (ts timestamptz, born date, shard int) PARTITION BY LIST (shard)
+    WITH (aosi.dimensions = 'ts: 1 day', aosi.retention = '90 days');
+CREATE TABLE same PARTITION OF t FOR VALUES IN (1) USING aosi WITH (aosi.dimensions = 'ts, born');
+CREATE TABLE created PARTITION OF t FOR VALUES IN (2) USING aosi WITH (aosi.dimensions = 'born, ts');
+CREATE TABLE attached (LIKE t) USING aosi WITH (aosi.dimensions = 'born, ts');
+\set VERBOSITY terse
+ALTER TABLE t ATTACH PARTITION attached FOR VALUES IN (3);
+ALTER TABLE t RESET (aosi.retention);
+ALTER TABLE t SET (aosi.retention = '30 days');
+ALTER TABLE t SET (aosi.dimensions = 'born: 1 year');
+ALTER TABLE t RESET (aosi.dimensions);
+\set VERBOSITY default
+SELECT labels(relid) FROM pg_partition_tree('t') ORDER BY 1;
 DROP TABLE t;
 
 -- Only a change of dimensions rewrites.

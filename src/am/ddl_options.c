@@ -17,6 +17,7 @@ typedef struct Change
 	Oid table;
 	bool is_named; /* by the command, and not a partition of that table */
 	AosiSettings settings;
+	const char *retention_column; /* before the change */
 } Change;
 
 List *
@@ -95,23 +96,50 @@ aosi_retention_column(Relation relation, const AosiOptions *options)
 	return NULL;
 }
 
-/* `own_retention` tells one that was chosen for the table from one that is only its parent's. */
-static void
-check_and_write(Relation relation, AosiOptions *options, bool own_retention)
+/* NULL if the table has no retention, or is a parent that leaves the column to its partitions. */
+static const char *
+retention_column_name(Relation relation, const AosiOptions *options)
 {
+	Form_pg_attribute column =
+		options->retention != NULL ? aosi_retention_column(relation, options) : NULL;
+
+	return column != NULL ? pstrdup(NameStr(column->attname)) : NULL;
+}
+
+/*
+ * `chosen_for` is the column that the retention was meant to go by, if any.
+ * A retention that does not suit is refused, or dropped if it is only the parent's.
+ */
+static void
+check_and_write(Relation relation, AosiOptions *options, const char *chosen_for, bool own_retention)
+{
+	const char *table = RelationGetRelationName(relation);
+	int level = own_retention ? ERROR : NOTICE;
+
 	for (int i = 0; i < options->dimension_count; i++)
 		aosi_dimension_check(aosi_option_column(relation, NameStr(options->dimensions[i].column)),
 							 &options->dimensions[i].rule);
 
-	if (options->retention != NULL && !is_partitioned(relation) &&
-		aosi_retention_column(relation, options) == NULL)
+	const char *column = retention_column_name(relation, options);
+
+	if (options->retention != NULL && column == NULL && !is_partitioned(relation))
 	{
 		ereport(
-			own_retention ? ERROR : NOTICE,
+			level,
 			(errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-			 errmsg("table \"%s\" cannot have aosi.retention without a time dimension",
-					RelationGetRelationName(relation)),
+			 errmsg("table \"%s\" cannot have aosi.retention without a time dimension", table),
 			 errhint("Put a date or timestamp column in aosi.dimensions, as in \"ts: 1 day\".")));
+		options->retention = NULL;
+	}
+	else if (chosen_for != NULL && (column == NULL || strcmp(column, chosen_for) != 0))
+	{
+		ereport(level,
+				(errcode(ERRCODE_DEPENDENT_OBJECTS_STILL_EXIST),
+				 errmsg("table \"%s\" cannot have an aosi.retention that was set for column \"%s\"",
+						table, chosen_for),
+				 errdetail("Retention goes by a table's first time dimension."),
+				 errhint("Put that column first, or set aosi.retention for this table anew, "
+						 "together with any new aosi.dimensions.")));
 		options->retention = NULL;
 	}
 	aosi_options_write(relation, options);
@@ -126,20 +154,25 @@ apply_settings(AosiOptions *options, const AosiSettings *settings)
 }
 
 static AosiOptions
-options_of(Oid table)
+options_of(Oid table, const char **retention_column)
 {
 	Relation relation = relation_open(table, AccessShareLock);
 	AosiOptions options = aosi_options_read(relation);
 
+	if (retention_column != NULL)
+		*retention_column = retention_column_name(relation, &options);
 	relation_close(relation, NoLock);
 	return options;
 }
 
-/* Gives a table each of its parent's options that it lacks.  Returns whether there are any. */
+/*
+ * Gives a table each of its parent's options that it lacks.  Returns whether
+ * there are any.  If it takes the retention, `chosen_for` becomes the parent's column.
+ */
 static bool
-inherit(AosiOptions *options, Oid parent)
+inherit(AosiOptions *options, Oid parent, const char **chosen_for)
 {
-	AosiOptions offered = options_of(parent);
+	AosiOptions offered = options_of(parent, options->retention == NULL ? chosen_for : NULL);
 
 	for (int option = 0; option < AOSI_OPTION_COUNT; option++)
 	{
@@ -158,6 +191,8 @@ void
 aosi_options_create(Relation relation, const AosiSettings *settings, Oid parent, Oid like)
 {
 	AosiOptions options = AOSI_DEFAULT_OPTIONS;
+	bool own_retention = settings->named[AOSI_OPTION_RETENTION];
+	const char *chosen_for = NULL;
 
 	if (!aosi_takes_options(relation))
 	{
@@ -168,14 +203,14 @@ aosi_options_create(Relation relation, const AosiSettings *settings, Oid parent,
 	if (OidIsValid(like))
 	{
 		/* A copy is often an archive, whose rows must not expire unasked. */
-		options = options_of(like);
+		options = options_of(like, NULL);
 		options.retention = NULL;
 		options.inherit = true;
 	}
 	if (OidIsValid(parent))
-		inherit(&options, parent);
+		inherit(&options, parent, &chosen_for);
 	apply_settings(&options, settings);
-	check_and_write(relation, &options, settings->named[AOSI_OPTION_RETENTION]);
+	check_and_write(relation, &options, own_retention ? NULL : chosen_for, own_retention);
 }
 
 void
@@ -183,12 +218,13 @@ aosi_options_adopt(Relation partition)
 {
 	AosiOptions options = aosi_options_read(partition);
 	int dimension_count = options.dimension_count;
+	const char *chosen_for = NULL;
 
 	/* pg_upgrade brings the file as it is. */
 	if (IsBinaryUpgrade || !options.inherit ||
-		!inherit(&options, get_partition_parent(RelationGetRelid(partition), true)))
+		!inherit(&options, get_partition_parent(RelationGetRelid(partition), true), &chosen_for))
 		return;
-	check_and_write(partition, &options, false);
+	check_and_write(partition, &options, chosen_for, false);
 	if (options.dimension_count != dimension_count)
 		aosi_ddl_dimensions_changed(RelationGetRelid(partition));
 	CommandCounterIncrement();
@@ -214,10 +250,12 @@ static Change *
 make_change(Relation relation, const AosiSettings *settings, bool is_named)
 {
 	Change *change = palloc(sizeof(Change));
+	AosiOptions options = aosi_options_read(relation);
 
 	if (!aosi_owns_table(RelationGetRelid(relation)))
 		aclcheck_error(ACLCHECK_NOT_OWNER, OBJECT_TABLE, RelationGetRelationName(relation));
-	*change = (Change){RelationGetRelid(relation), is_named, *settings};
+	*change = (Change){RelationGetRelid(relation), is_named, *settings,
+					   retention_column_name(relation, &options)};
 	return change;
 }
 
@@ -262,6 +300,7 @@ aosi_changes_plan(Relation relation, const AosiSettings *settings, bool recurse,
 void
 aosi_changes_apply(List *changes, bool complete)
 {
+	const char *named_column = NULL; /* of the table that the command names, which comes first */
 	ListCell *cell;
 
 	foreach (cell, changes)
@@ -278,11 +317,14 @@ aosi_changes_apply(List *changes, bool complete)
 			if (!complete)
 				options.dimension_count = 0;
 		}
-		if (complete)
-			check_and_write(relation, &options,
-							change->is_named || !change->settings.named[AOSI_OPTION_RETENTION]);
-		else
+		if (!complete)
 			aosi_options_write(relation, &options);
+		else if (change->settings.named[AOSI_OPTION_RETENTION])
+			check_and_write(relation, &options, named_column, change->is_named);
+		else
+			check_and_write(relation, &options, change->retention_column, true);
+		if (change->is_named)
+			named_column = retention_column_name(relation, &options);
 		relation_close(relation, NoLock);
 	}
 	CommandCounterIncrement();
