@@ -54,6 +54,29 @@ ALTER TABLE readable SET (aosi.append_only = off);
 SET aosi.read_uncommitted = on;
 SET aosi.stop_points = 'scan-before-plan';
 
+-- What a condition lets a scan skip would tell whether a hidden row has the value.
+SET ROLE regress_aosi_owner;
+CREATE TABLE whole (secret text, n int) PARTITION BY LIST (n);
+CREATE TABLE part PARTITION OF whole DEFAULT USING aosi WITH (aosi.dimensions = 'secret');
+INSERT INTO whole VALUES ('hush', 2);
+CREATE VIEW barrier WITH (security_barrier) AS SELECT * FROM closed WHERE n = 3;
+ALTER POLICY first ON by_policy USING (n = 3);
+GRANT SELECT ON whole, barrier TO regress_aosi_user;
+SET ROLE regress_aosi_user;
+CREATE FUNCTION pg_temp.counts(query text) RETURNS SETOF text LANGUAGE plpgsql AS $$
+BEGIN RETURN QUERY EXECUTE 'EXPLAIN (ANALYZE, COSTS off, TIMING off) ' || query; END $$;
+CREATE TEMP VIEW told AS
+SELECT source, count(DISTINCT lines) > 1 AS tells
+FROM unnest('{readable, whole, by_policy, barrier}'::text[]) source, unnest('{hush, other}'::text[]) guess,
+    LATERAL (SELECT ARRAY(
+        SELECT c FROM pg_temp.counts(format('SELECT FROM %s WHERE secret = %L AND n + 0 > 9', source, guess)) c
+        WHERE c ~ 'skipped|Removed') AS lines) counted
+GROUP BY 1 ORDER BY 1;
+TABLE told;
+SET aosi.vectorize = off;
+TABLE told;
+RESET aosi.vectorize;
+
 -- Retention runs triggers as the table's owner, whoever purges, and odd names stay names.
 SET ROLE regress_aosi_owner;
 CREATE TABLE "t; --" ("when"" or" date, "it's" text) USING aosi

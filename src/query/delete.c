@@ -10,6 +10,7 @@
 #include "am/publication.h"
 #include "am/row_scan.h"
 #include "query/delete.h"
+#include "query/discretion.h"
 #include "table/delete.h"
 #include "table/table.h"
 
@@ -101,7 +102,9 @@ narrow(ScanState *node)
 	const Scan *plan = (const Scan *) node->ps.plan;
 	Bitmapset *used = NULL;
 	Bitmapset *columns = NULL;
-	AosiPredicate *predicate = plan->plan.qual == NIL
+
+	/* PostgreSQL's node counts the rows that it filters out, so to be discreet is to skip none. */
+	AosiPredicate *predicate = plan->plan.qual == NIL || aosi_needs_discretion(node)
 								   ? NULL
 								   : aosi_predicate_make(node->ss_currentRelation, plan->scanrelid,
 														 plan->plan.qual, &node->ps);

@@ -44,7 +44,7 @@ aosi_node_execute(AosiPlanState *node, AosiNextTuple next)
 		econtext->ecxt_scantuple = ExecStoreVirtualTuple(slot);
 		if (ExecQual(state->qual, econtext))
 			return state->ps_ProjInfo != NULL ? ExecProject(state->ps_ProjInfo) : slot;
-		InstrCountFiltered1(node, 1);
+		InstrCountFiltered1(node, !node->is_discreet);
 	}
 }
 

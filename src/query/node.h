@@ -62,6 +62,7 @@ typedef struct AosiPlanState
 	List *row_quals;
 	int threads;
 	int64 questions;
+	bool is_discreet; /* a scan that must not count what it skips or filters out */
 } AosiPlanState;
 
 typedef struct AosiScanState

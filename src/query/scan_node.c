@@ -5,12 +5,14 @@
 
 #include "executor/executor.h"
 
+#include "query/discretion.h"
 #include "query/reader.h"
 
-/* The first call may come from a node that drives this one, so all waits for it. */
+/* The first call may come from a node that drives this one, so all else waits for it. */
 static void
 begin_scan(CustomScanState *state, EState *estate, int eflags)
 {
+	((AosiPlanState *) state)->is_discreet = aosi_needs_discretion(&state->ss);
 }
 
 static TupleTableSlot *
@@ -69,7 +71,7 @@ explain_scan(CustomScanState *state, List *ancestors, ExplainState *es)
 	aosi_reader_prepare(&scan->node);
 	if (es->verbose)
 		aosi_explain_exprs(&scan->node, "Filtered by Row", scan->node.row_quals, ancestors, es);
-	if (es->analyze)
+	if (es->analyze && !scan->node.is_discreet)
 	{
 		explain_skipped("Partitions", scan->partitions, scan->partitions_skipped, es);
 		explain_skipped("Segments", scan->segments, scan->segments_skipped, es);

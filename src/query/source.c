@@ -202,7 +202,8 @@ stop_clocks(const AosiSource *source, const AosiRowCounts *counts)
 {
 	ListCell *cell;
 
-	InstrCountFiltered1(source->table, counts->read - counts->passed);
+	if (!source->table->node.is_discreet)
+		InstrCountFiltered1(source->table, counts->read - counts->passed);
 	foreach (cell, source->steps)
 	{
 		const Step *step = lfirst(cell);

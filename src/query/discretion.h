@@ -1,0 +1,15 @@
+/*
+ * What EXPLAIN ANALYZE may tell about a scan.
+ *
+ * How many rows a condition lets a scan skip depends on the values of all rows,
+ * also of those that row security or a view hides.
+ */
+#ifndef AOSI_QUERY_DISCRETION_H
+#define AOSI_QUERY_DISCRETION_H
+
+#include "nodes/execnodes.h"
+
+/* Whether the scan's rows are being counted for a user who may not read them all. */
+extern bool aosi_needs_discretion(const ScanState *scan);
+
+#endif
