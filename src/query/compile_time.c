@@ -17,6 +17,7 @@
 #include "utils/timestamp.h"
 
 #include "query/compile_internal.h"
+#include "table/dimension_calendar.h"
 
 /* Kernels take timestamps between these, and steps below MAX_STEP, so that nothing overflows. */
 #define MAX_STEP (INT64CONST(1) << 50)
@@ -80,15 +81,10 @@ known_text(AosiCompiler *compiler, const AosiCall *call, int arg)
 	return TextDatumGetCString(value);
 }
 
-/* Abbreviations come before zones when a name is looked up, and none has a slash. */
 static pg_tz *
 known_zone(AosiCompiler *compiler, const AosiCall *call, int arg)
 {
-	char *name = known_text(compiler, call, arg);
-
-	if (name == NULL || (strchr(name, '/') == NULL && pg_strcasecmp(name, "UTC") != 0))
-		return NULL;
-	return pg_tzset(name);
+	return aosi_zone_of_argument(known_text(compiler, call, arg));
 }
 
 /* A DTK_ value, or -1. */

@@ -128,3 +128,16 @@ aosi_offsets_near(const pg_tz *zone, int64 time, int64 *least, int64 *greatest)
 	}
 	return *least > -SECS_PER_DAY && *greatest < SECS_PER_DAY;
 }
+
+pg_tz *
+aosi_zone_of_argument(const char *name)
+{
+	/* Abbreviations are looked up before zones, and none has a slash. */
+	if (name == NULL || (strchr(name, '/') == NULL && pg_strcasecmp(name, "UTC") != 0))
+		return NULL;
+
+	pg_tz *zone = pg_tzset(name);
+
+	/* Those functions, unlike SET timezone, take zones that count leap seconds. */
+	return zone != NULL && pg_tz_acceptable(zone) ? zone : NULL;
+}

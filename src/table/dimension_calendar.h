@@ -32,4 +32,10 @@ extern void aosi_calendar_range(const AosiRule *rule, const pg_tz *zone, int64 i
  */
 extern bool aosi_offsets_near(const pg_tz *zone, int64 time, int64 *least, int64 *greatest);
 
+/*
+ * The zone that SQL's functions mean by a name, if its offsets are all there is
+ * to know of it.  Else NULL, as for a NULL name.
+ */
+extern pg_tz *aosi_zone_of_argument(const char *name);
+
 #endif

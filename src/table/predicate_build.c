@@ -18,6 +18,7 @@
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
+#include "table/dimension_calendar.h"
 #include "table/predicate_tree.h"
 
 typedef struct Builder
@@ -76,17 +77,6 @@ constant_text(Builder *builder, Node *node)
 	Datum datum = is_constant(node) ? evaluate(builder, node, &isnull) : 0;
 
 	return isnull ? NULL : TextDatumGetCString(datum);
-}
-
-/* Other names could be abbreviations, which SQL's functions look up first. */
-static pg_tz *
-constant_zone(Builder *builder, Node *node)
-{
-	char *name = constant_text(builder, node);
-
-	return name != NULL && (strchr(name, '/') != NULL || pg_strcasecmp(name, "UTC") == 0)
-			   ? pg_tzset(name)
-			   : NULL;
 }
 
 /* Returns 0 for a unit that is not followed. */
@@ -155,7 +145,8 @@ unwrap(Builder *builder, FuncExpr *call, AosiOperand *operand)
 
 	pg_tz *zone = wrapper->zone_argument == 0
 					  ? session_timezone
-					  : constant_zone(builder, list_nth(call->args, wrapper->zone_argument - 1));
+					  : aosi_zone_of_argument(constant_text(
+							builder, list_nth(call->args, wrapper->zone_argument - 1)));
 	AosiCalendarUnit unit =
 		wrapper->to_unit ? constant_unit(builder, linitial(call->args)) : AOSI_UNIT_DAY;
 
