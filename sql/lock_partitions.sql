@@ -9,6 +9,15 @@ SELECT aosi.lock_partitions('t', '{"ts": "2026-01-05 10:00", "region": null, "id
 INSERT INTO t VALUES ('2026-01-05', 'eu', 1), ('infinity', NULL, NULL);
 SELECT count(aosi.lock_partitions('t', key, 'exclusive')) FROM aosi.partitions;
 
+-- Every key that the view shows is taken, also where the column's type cannot hold a bound.
+CREATE TABLE edges (x real, s smallint, b bigint, n numeric(3, 1), day date, ts timestamp) USING aosi
+    WITH (aosi.dimensions = 'x: 0.1, s: 1000, b: 1000, n: 0.25, day: 1 year, ts: 1 year');
+INSERT INTO edges VALUES (0.75, -32768, -9223372036854775808, 0.3, '4714-11-24 BC', '4714-11-24 BC'),
+    (-1e30, 32767, 9223372036854775807, -99.9, '5874897-12-31', '294276-12-31'), (1e30, 0, 0, 99.9, NULL, NULL);
+SELECT count(aosi.lock_partitions('edges', key, 'share')) FROM aosi.partitions WHERE table_name = 'edges'::regclass;
+SELECT aosi.lock_partitions('edges', '{"x": {"from": 0.75, "to": 0.8}}', 'share');
+SELECT aosi.lock_partitions('edges', '{"s": {"from": null, "to": 0}}', 'share');
+
 SELECT aosi.lock_partitions('t', '{}', 'both');
 SELECT aosi.lock_partitions('t', NULL, 'share');
 SELECT aosi.lock_partitions('t', '[]', 'share');

@@ -37,3 +37,25 @@ ALTER TABLE t RESET (aosi.retention);
 INSERT INTO t VALUES (2, '1999-01-01', 'ancient');
 SELECT rows_expired FROM aosi.purge('t');
 SELECT * FROM aosi.verify('t');
+
+-- Triggers see the expired rows, whatever the dimensions are.
+CREATE TYPE colour AS ENUM ('red');
+CREATE DOMAIN paint AS colour;
+CREATE FUNCTION announce() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN RAISE NOTICE 'expired: %', OLD.label; RETURN OLD; END $$;
+CREATE FUNCTION expire(type text, rule text) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE kept text;
+BEGIN
+    EXECUTE format('CREATE TABLE mixed (id int, p paint, ts %s, label text) USING aosi
+                    WITH (aosi.dimensions = %L, aosi.retention = ''10 days'')', type, 'id: hash 4, p, ts' || rule);
+    CREATE TRIGGER announce BEFORE DELETE ON mixed FOR EACH ROW EXECUTE FUNCTION announce();
+    INSERT INTO mixed VALUES (1, 'red', '-infinity', 'before all');
+    PERFORM aosi.purge('mixed');
+    INSERT INTO mixed VALUES (2, 'red', '1999-01-01 23:59:59.999999', 'ancient'), (3, NULL, now(), 'today'),
+        (4, 'red', NULL, 'null'), (5, 'red', now() - interval '9 days', 'recent');
+    PERFORM aosi.purge('mixed');
+    SELECT string_agg(label, ', ' ORDER BY label) INTO kept FROM mixed;
+    DROP TABLE mixed;
+    RETURN kept;
+END $$;
+SELECT expire(type, rule) FROM (VALUES ('timestamptz', ': 1 day'), ('timestamp', ''), ('date', ': 1 month')) v (type, rule);

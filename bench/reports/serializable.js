@@ -21,7 +21,10 @@ export default async function report(lab) {
 	}
 	for (const query of queriesNamed('e01', 'e02', 'e03', 'e04', 'e05', 'e06', 'e10', 'e14')) {
 		const expected = await lab.expected(query);
-		const times = await measureInTurns(query, connections.map((each) => [each, expected]));
+		const times = await measureInTurns(
+			query,
+			connections.map((each) => [each, expected]),
+		);
 		results.push({ label: query.label, ms: { [levels[0]]: times[0], [levels[1]]: times[1] } });
 	}
 	for (const connection of connections) await connection.close();

@@ -61,7 +61,7 @@ part_of_scalar(Relation relation, AosiDimensions *single, const JsonbValue *valu
 static void
 part_of_object(Relation relation, AosiDimensions *single, JsonbContainer *object, StringInfo part)
 {
-	const AosiDimension *dimension = &single->items[0];
+	AosiDimension *dimension = &single->items[0];
 	bool is_hash = dimension->rule.kind == AOSI_RULE_HASH;
 	const char *field = is_hash ? "bucket" : "from";
 	JsonbValue *value = JsonContainerIsObject(object)
@@ -75,6 +75,10 @@ part_of_object(Relation relation, AosiDimensions *single, JsonbContainer *object
 		if (bucket < dimension->rule.count)
 			aosi_key_append_bucket(bucket, part);
 	}
+	else if (value != NULL && value->type == jbvNull && dimension->rule.kind != AOSI_RULE_VALUE)
+		aosi_key_append_range(dimension, NULL, part);
+	else if (value != NULL && dimension->rule.kind == AOSI_RULE_WIDTH)
+		aosi_key_append_range(dimension, scalar_text(value), part);
 	else if (value != NULL)
 		part_of_scalar(relation, single, value, part);
 

@@ -9,7 +9,6 @@
 #ifndef AOSI_TABLE_DIMENSION_H
 #define AOSI_TABLE_DIMENSION_H
 
-#include "datatype/timestamp.h"
 #include "lib/stringinfo.h"
 #include "pgtime.h"
 #include "utils/jsonb.h"
@@ -86,9 +85,5 @@ extern bool aosi_keys_are_readable(Relation relation, const AosiDimensions *dime
 
 /* A WHERE condition that takes exactly this partition, or NULL if none can be written. */
 extern char *aosi_key_to_condition(const AosiDimensions *dimensions, const uint8 *key, int size);
-
-/* Whether the first time dimension lies wholly before `cutoff`. */
-extern bool aosi_key_is_before(const AosiDimensions *dimensions, const uint8 *key, int size,
-							   TimestampTz cutoff);
 
 #endif

@@ -4,6 +4,7 @@
 
 #include "catalog/pg_type.h"
 #include "common/int.h"
+#include "utils/builtins.h"
 #include "utils/date.h"
 #include "utils/numeric.h"
 #include "utils/timestamp.h"
@@ -188,6 +189,39 @@ find_range(AosiDimension *dimension, Datum datum, AosiKeyPart *range)
 	else
 		*range = calendar_range(dimension, value);
 	return true;
+}
+
+/* A bound need not be a value of the column's type, so it is read as the widest of its family. */
+static AosiKeyPart
+range_from_text(AosiDimension *dimension, const char *from)
+{
+	const AosiRule *rule = &dimension->rule;
+
+	if (dimension->family == AOSI_FAMILY_INTEGER)
+		return integer_range(rule->count, from != NULL ? pg_strtoint64(from) : PG_INT64_MIN);
+	if (rule->kind == AOSI_RULE_CALENDAR)
+		return calendar_range(dimension, dimension->family == AOSI_FAMILY_DATE
+											 ? DATETIME_MIN_JULIAN - POSTGRES_EPOCH_JDATE
+											 : MIN_TIMESTAMP);
+
+	int64 position = -AOSI_NUMERIC_FAR;
+
+	if (from != NULL)
+		position = aosi_numeric_position(DirectFunctionCall3(numeric_in, CStringGetDatum(from),
+															 ObjectIdGetDatum(InvalidOid),
+															 Int32GetDatum(-1)),
+										 rule->scale);
+	return scaled_range(rule->count, aosi_floor_divide(position, 2 * rule->count),
+						dimension->family == AOSI_FAMILY_FLOAT ? FLOAT_REACH : NUMERIC_REACH);
+}
+
+void
+aosi_key_append_range(AosiDimension *dimension, const char *from, StringInfo key)
+{
+	AosiKeyPart range = range_from_text(dimension, from);
+	int64 bounds[] = {range.from, range.to};
+
+	append_tagged(key, range.tag, bounds, sizeof(bounds));
 }
 
 static inline bool
@@ -382,29 +416,19 @@ aosi_bound_to_datum(const AosiDimension *dimension, int64 bound, Oid *type)
 }
 
 bool
-aosi_key_is_before(const AosiDimensions *dimensions, const uint8 *key, int size, TimestampTz cutoff)
+aosi_key_last_position(const AosiDimensions *dimensions, const AosiDimension *dimension,
+					   const uint8 *key, int size, int64 *last)
 {
 	AosiKeyPart parts[AOSI_MAX_DIMENSIONS];
+	const AosiKeyPart *part = &parts[dimension - dimensions->items];
+	int64 first;
 
 	aosi_key_split(dimensions, key, size, parts);
-	for (int i = 0; i < dimensions->count; i++)
-	{
-		const AosiDimension *dimension = &dimensions->items[i];
-		int64 first, last;
-
-		if (!aosi_is_time_dimension(dimension->family, &dimension->rule))
-			continue;
-		if (dimension->name == NULL || parts[i].tag == AOSI_PART_NULL)
-			return false;
-		if (aosi_part_is_range(&parts[i]))
-			aosi_range_positions(dimension, &parts[i], &first, &last);
-		else
-			last = parts[i].value.integer;
-
-		/* A date lasts until its day ends.  Types without a zone count as UTC. */
-		return last < (dimension->family == AOSI_FAMILY_DATE
-						   ? aosi_floor_divide(cutoff, USECS_PER_DAY)
-						   : cutoff);
-	}
-	return false;
+	if (part->tag == AOSI_PART_NULL)
+		return false;
+	if (aosi_part_is_range(part))
+		aosi_range_positions(dimension, part, &first, last);
+	else
+		*last = part->value.integer;
+	return true;
 }

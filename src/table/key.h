@@ -37,6 +37,9 @@ extern void aosi_key_append_part(const AosiDimensions *dimensions, AosiDimension
 
 extern void aosi_key_append_bucket(uint32 bucket, StringInfo key);
 
+/* Appends the range of a width that starts at a number, or with NULL the first of any ranges. */
+extern void aosi_key_append_range(AosiDimension *dimension, const char *from, StringInfo key);
+
 /* The length of the part at the start of `size` bytes, and never more than that. */
 extern int aosi_part_size(bool by_value, const uint8 *bytes, int size);
 
@@ -52,6 +55,13 @@ aosi_part_is_range(const AosiKeyPart *part)
 /* The first and last position in a range; for numerics, at the rule's scale. */
 extern void aosi_range_positions(const AosiDimension *dimension, const AosiKeyPart *part,
 								 int64 *first, int64 *last);
+
+/* The last position that a key allows in a time dimension.  Returns false if it has NULL there. */
+extern bool aosi_key_last_position(const AosiDimensions *dimensions, const AosiDimension *dimension,
+								   const uint8 *key, int size, int64 *last);
+
+/* A WHERE condition for the positions of a time dimension up to and including `last`. */
+extern char *aosi_condition_up_to(const AosiDimension *dimension, int64 last);
 
 /* A range's bound as a datum of `*type`, which is the column's or a wider one. */
 extern Datum aosi_bound_to_datum(const AosiDimension *dimension, int64 bound, Oid *type);

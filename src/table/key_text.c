@@ -168,3 +168,9 @@ aosi_key_to_condition(const AosiDimensions *dimensions, const uint8 *key, int si
 	}
 	return condition.len > 0 ? condition.data : NULL;
 }
+
+char *
+aosi_condition_up_to(const AosiDimension *dimension, int64 last)
+{
+	return psprintf("%s <= %s", quote_identifier(dimension->name), bound_literal(dimension, last));
+}

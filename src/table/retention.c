@@ -10,6 +10,8 @@
 #include "utils/timestamp.h"
 
 #include "table/delete.h"
+#include "table/dimension_calendar.h"
+#include "table/key.h"
 #include "table/options.h"
 #include "table/partition.h"
 #include "table/retention.h"
@@ -46,31 +48,19 @@ has_delete_triggers(Relation relation)
 
 /* Foreign keys and triggers must see the rows go.  One statement takes every expired partition. */
 static uint64
-delete_by_statement(Relation relation, const AosiPartitionList *list)
+delete_by_statement(Relation relation, const char *condition)
 {
-	StringInfoData sql;
+	char *sql =
+		psprintf("DELETE FROM ONLY %s WHERE %s",
+				 quote_qualified_identifier(get_namespace_name(RelationGetNamespace(relation)),
+											RelationGetRelationName(relation)),
+				 condition);
 	uint64 rows;
 
-	initStringInfo(&sql);
-	appendStringInfo(&sql, "DELETE FROM ONLY %s WHERE false",
-					 quote_qualified_identifier(get_namespace_name(RelationGetNamespace(relation)),
-												RelationGetRelationName(relation)));
-	for (uint32 i = 0; i < list->count; i++)
-	{
-		const char *condition =
-			aosi_key_to_condition(list->dimensions, list->items[i].key, list->items[i].key_size);
-
-		if (condition == NULL)
-			ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-					errmsg("aosi.retention cannot run the triggers of table \"%s\"",
-						   RelationGetRelationName(relation)),
-					errhint("Delete old partitions with DELETE."));
-		appendStringInfo(&sql, " OR (%s)", condition);
-	}
 	SPI_connect();
 	/* A trigger deferred to the commit would no longer run as the owner. */
 	if (SPI_execute("SET CONSTRAINTS ALL IMMEDIATE", false, 0) != SPI_OK_UTILITY ||
-		SPI_execute(sql.data, false, 0) != SPI_OK_DELETE)
+		SPI_execute(sql, false, 0) != SPI_OK_DELETE)
 		elog(ERROR, "could not delete expired partitions");
 	rows = SPI_processed;
 	SPI_finish();
@@ -93,28 +83,61 @@ delete_by_marker(Relation relation, const AosiPartitionList *list)
 	return deleted.rows;
 }
 
+static const AosiDimension *
+first_time_dimension(const AosiDimensions *dimensions)
+{
+	for (int i = 0; i < dimensions->count; i++)
+		if (aosi_is_time_dimension(dimensions->items[i].family, &dimensions->items[i].rule))
+			return dimensions->items[i].name != NULL ? &dimensions->items[i] : NULL;
+	return NULL;
+}
+
+/* The first position that stays.  A date lasts until its day ends, and no zone means UTC. */
+static int64
+cutoff_of(const AosiDimension *dimension, const Interval *retention)
+{
+	TimestampTz cutoff = DatumGetTimestampTz(DirectFunctionCall2(
+		timestamptz_mi_interval, TimestampTzGetDatum(GetCurrentTransactionStartTimestamp()),
+		IntervalPGetDatum(retention)));
+
+	return dimension->family == AOSI_FAMILY_DATE ? aosi_floor_divide(cutoff, USECS_PER_DAY)
+												 : cutoff;
+}
+
 uint64
 aosi_apply_retention(Relation relation)
 {
-	AosiPartitionList list;
 	Interval retention;
-	TimestampTz cutoff;
-	uint32 count = 0;
 
 	if (!aosi_option_retention(relation, &retention))
 		return 0;
-	cutoff = DatumGetTimestampTz(DirectFunctionCall2(
-		timestamptz_mi_interval, TimestampTzGetDatum(GetCurrentTransactionStartTimestamp()),
-		IntervalPGetDatum(&retention)));
-	list = aosi_partition_list(relation);
+
+	AosiPartitionList list = aosi_partition_list(relation);
+	const AosiDimension *dimension = first_time_dimension(list.dimensions);
+
+	if (dimension == NULL)
+		return 0;
+
+	int64 cutoff = cutoff_of(dimension, &retention);
+	int64 latest = PG_INT64_MIN;
+	uint32 count = 0;
+
 	for (uint32 i = 0; i < list.count; i++)
 	{
-		if (aosi_key_is_before(list.dimensions, list.items[i].key, list.items[i].key_size, cutoff))
-			list.items[count++] = list.items[i];
+		const AosiPartitionKey *key = &list.items[i];
+		int64 last;
+
+		if (aosi_key_last_position(list.dimensions, dimension, key->key, key->key_size, &last) &&
+			last < cutoff)
+		{
+			latest = Max(latest, last);
+			list.items[count++] = *key;
+		}
 	}
 	list.count = keep_occupied(relation, list.items, count);
 	if (list.count == 0 || !ConditionalLockRelation(relation, RowExclusiveLock))
 		return 0;
-	return has_delete_triggers(relation) ? delete_by_statement(relation, &list)
-										 : delete_by_marker(relation, &list);
+	return has_delete_triggers(relation)
+			   ? delete_by_statement(relation, aosi_condition_up_to(dimension, latest))
+			   : delete_by_marker(relation, &list);
 }

@@ -10,8 +10,8 @@
 #include "utils/rel.h"
 
 /*
- * Returns the number of rows that it deleted.  Partitions that someone else is
- * changing are left for next time.  The caller has become the table's owner.
+ * Returns the number of rows that it deleted.  Without triggers, partitions
+ * that someone else is changing are left for next time.  The caller has become the table's owner.
  */
 extern uint64 aosi_apply_retention(Relation relation);
 

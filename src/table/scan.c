@@ -274,6 +274,7 @@ plan_matching(Planner *planner, const AosiPredicate *predicate)
 		AosiMatch match =
 			aosi_predicate_match(predicate, list.dimensions, key->key, key->key_size, NULL);
 
+		CHECK_FOR_INTERRUPTS();
 		if (match != AOSI_MATCH_NONE)
 			chosen[count++] = (Chosen){key, match};
 	}
