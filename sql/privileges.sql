@@ -59,6 +59,7 @@ SET ROLE regress_aosi_owner;
 CREATE TABLE whole (secret text, n int) PARTITION BY LIST (n);
 CREATE TABLE part PARTITION OF whole DEFAULT USING aosi WITH (aosi.dimensions = 'secret');
 INSERT INTO whole VALUES ('hush', 2);
+INSERT INTO by_column TABLE closed;
 CREATE VIEW barrier WITH (security_barrier) AS SELECT * FROM closed WHERE n = 3;
 ALTER POLICY first ON by_policy USING (n = 3);
 GRANT SELECT ON whole, barrier TO regress_aosi_user;
@@ -76,6 +77,12 @@ TABLE told;
 SET aosi.vectorize = off;
 TABLE told;
 RESET aosi.vectorize;
+
+-- A scan that skips nothing proves nothing for a DELETE.
+SELECT count(*) > 0 FROM pg_temp.counts('DELETE FROM by_column WHERE n = 3');
+SELECT count(*) FROM by_column;
+SELECT count(*) > 0 FROM pg_temp.counts('DELETE FROM by_column WHERE n < 3');
+SELECT count(*) FROM by_column;
 
 -- Retention runs triggers as the table's owner, whoever purges, and odd names stay names.
 SET ROLE regress_aosi_owner;

@@ -96,7 +96,8 @@ delete_before_lookups(ModifyTableState *deleter, ScanState *node)
 	return has_rows;
 }
 
-static void
+/* Returns whether the scan knows the node's quals, without which it proves nothing. */
+static bool
 narrow(ScanState *node)
 {
 	const Scan *plan = (const Scan *) node->ps.plan;
@@ -115,6 +116,7 @@ narrow(ScanState *node)
 		if (member + FirstLowInvalidHeapAttributeNumber >= 0)
 			columns = bms_add_member(columns, member + FirstLowInvalidHeapAttributeNumber);
 	aosi_row_scan_narrow(node->ss_currentScanDesc, predicate, bms_is_member(0, columns), columns);
+	return predicate != NULL || plan->plan.qual == NIL;
 }
 
 /* Returns false if the node has no rows to give. */
@@ -138,8 +140,7 @@ start(Interception *interception)
 
 	if (IsA(node, SeqScanState))
 	{
-		narrow(node);
-		if (deleter != NULL)
+		if (narrow(node) && deleter != NULL)
 			delete_proved(deleter, aosi_row_scan_open((AosiRowScan *) node->ss_currentScanDesc,
 													  estate->es_snapshot));
 	}
