@@ -170,6 +170,24 @@ SELECT word, count(DISTINCT amount), sum(id) FROM parts GROUP BY 1;
 SELECT class, max(amount) FROM parts JOIN words USING (word) WHERE id > 3500 GROUP BY 1;
 SELECT id, word FROM parts ORDER BY amount, id LIMIT 25 $$);
 
+-- Members of a union in other collations than its own.
+\set mixed '(SELECT word COLLATE "und-x-icu" AS s, id FROM facts UNION ALL SELECT s, id FROM letters) u'
+CREATE TABLE on_heap.letters USING heap AS SELECT chr(n % 26 + 65 + n % 3 / 2 * 32) COLLATE "C" AS s, n AS id FROM generate_series(1, 5000) n;
+CREATE TABLE on_aosi.letters USING aosi AS TABLE on_heap.letters;
+SELECT compare(format($$
+SELECT s FROM %1$s ORDER BY s LIMIT 80;
+SELECT s FROM %1$s JOIN words ON length(word) = id %% 3 + 1 ORDER BY s LIMIT 80;
+SELECT min(s), max(s), mode() WITHIN GROUP (ORDER BY s) FROM %1$s WHERE s < 'X' $$, :'mixed'));
+
+-- Cheap conditions guard dear ones, and a key's idle lanes feed no expression.
+SELECT compare($$
+SELECT small FROM facts GROUP BY 1 HAVING sum(id) / sum(small) > 1 AND sum(small) <> 0;
+SELECT count(*) FROM facts JOIN words USING (word) WHERE 10 / (small - length(words.word)) > 0 AND small <> length(words.word);
+SELECT k, sum(100 / (k - v)) FROM (SELECT 7 + 2 * (id = 2)::int AS k, 7 * (id = 2)::int AS v, id FROM facts) f
+    WHERE id + 0 <> 2 OR 100 / (k - v) > 1000 GROUP BY 1;
+SELECT date_trunc('mm', at), count(*) FROM facts GROUP BY 1;
+SELECT extract(mm FROM at), count(*) FROM facts GROUP BY 1 $$);
+
 -- What kernels cannot finish goes to the row path.
 SELECT compare($$
 SELECT small, sum(CASE WHEN id = 9000 THEN 'NaN' ELSE price END) FROM facts GROUP BY 1;

@@ -150,6 +150,8 @@ aosi_evaluate(AosiFrame *frame, const AosiNode *node, const AosiMask *active)
 		if (!aosi_mask_any(&wanted))
 			return out;
 		aosi_mask_or(&wanted, active, &out->done);
+		if (frame->spoiled_stamp == frame->stamp)
+			aosi_mask_minus(&wanted, &wanted, &frame->spoiled);
 	}
 	out->is_uniform = out->is_bounded = false;
 	out->form = AOSI_FORM_SCALED;
@@ -299,6 +301,8 @@ key_words(AosiFrame *frame, const AosiNode *node, const AosiMask *active, bool m
 			int64_t word = in->words[aosi_mask_lowest(active)];
 
 			aosi_for_each_lane(lane, &idle) in->words[lane] = word;
+			frame->spoiled_stamp = frame->stamp;
+			frame->spoiled = idle;
 			return in->words;
 		}
 		memcpy(buffer, in->words, words * 64 * sizeof(int64_t));

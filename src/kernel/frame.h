@@ -119,6 +119,11 @@ typedef struct AosiFrame
 	AosiWorker *worker;
 	AosiBatch batch;
 	uint64_t stamp;
+
+	/* In the batch with this stamp, a sink has overwritten these lanes of some registers. */
+	uint64_t spoiled_stamp;
+	AosiMask spoiled;
+
 	AosiRegister **registers;
 	AosiPile pile;
 	AosiPile batch_pile;

@@ -42,7 +42,7 @@ plan_aggregate(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist
 		aosi_make_plan(path, &aosi_aggregate_methods, tlist,
 					   list_truncate(list_copy(own), AOSI_AGGREGATE_PATH_RESULTS), NIL);
 
-	plan->scan.plan.qual = list_nth(own, AOSI_AGGREGATE_PATH_HAVING);
+	plan->scan.plan.qual = aosi_order_quals(root, list_nth(own, AOSI_AGGREGATE_PATH_HAVING));
 	plan->custom_scan_tlist = aosi_target_list(
 		copyObject(list_concat_copy(list_nth(own, AOSI_AGGREGATE_PATH_RESULTS), columns)));
 	plan->custom_plans = children;

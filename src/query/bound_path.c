@@ -22,6 +22,7 @@ typedef struct Bound
 {
 	PlannerInfo *root;
 	List *flags;
+	Oid collation; /* of the first key, which a member of a UNION ALL need not share */
 	double rows;
 } Bound;
 
@@ -35,7 +36,8 @@ bound_vector_node(const Bound *bound, const CustomPath *path, List *keys)
 	double spared = Max(path->path.rows - bound->rows, 0);
 
 	copy->flags &= ~CUSTOMPATH_SUPPORT_BACKWARD_SCAN;
-	copy->custom_private = list_make4(aosi_private(path, AOSI_PRIVATE_OWN), NULL, bound->flags,
+	copy->custom_private = list_make4(aosi_private(path, AOSI_PRIVATE_OWN), NULL,
+									  list_make2(bound->flags, list_make1_oid(bound->collation)),
 									  list_make3(keys, query->limitCount, query->limitOffset));
 	copy->path.rows -= spared;
 	copy->path.total_cost =
@@ -131,6 +133,8 @@ collect_keys(Bound *bound)
 				break;
 			is_lossy = true;
 		}
+		if (keys == NIL)
+			bound->collation = exprCollation(key);
 		keys = lappend(keys, key);
 		bound->flags =
 			lappend_int(bound->flags, (clause->sortop == type->gt_opr ? AOSI_ORDER_DESCENDING : 0) |

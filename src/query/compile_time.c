@@ -87,9 +87,9 @@ known_zone(AosiCompiler *compiler, const AosiCall *call, int arg)
 	return aosi_zone_of_argument(known_text(compiler, call, arg));
 }
 
-/* A DTK_ value, or -1. */
+/* A DTK_ value, or -1.  Only extract takes the special words, such as "epoch" and "mm". */
 static int
-known_unit(AosiCompiler *compiler, const AosiCall *call)
+known_unit(AosiCompiler *compiler, const AosiCall *call, bool takes_special)
 {
 	char *name = known_text(compiler, call, 0);
 	int unit;
@@ -99,6 +99,8 @@ known_unit(AosiCompiler *compiler, const AosiCall *call)
 	name = downcase_truncate_identifier(name, strlen(name), false);
 	if (DecodeUnits(0, name, &unit) == UNITS)
 		return unit;
+	if (!takes_special)
+		return -1;
 
 	int kind = DecodeSpecial(0, name, &unit);
 
@@ -184,7 +186,7 @@ static const AosiNode *
 compile_trunc(AosiCompiler *compiler, const AosiCall *call)
 {
 	pg_tz *tz = list_length(call->args) == 3 ? known_zone(compiler, call, 2) : session_timezone;
-	int unit = known_unit(compiler, call);
+	int unit = known_unit(compiler, call, false);
 	int64 length = short_unit(unit);
 	long offset;
 
@@ -216,7 +218,7 @@ static const AosiNode *
 compile_extract(AosiCompiler *compiler, const AosiCall *call)
 {
 	bool is_numeric = call->result == NUMERICOID;
-	int unit = known_unit(compiler, call);
+	int unit = known_unit(compiler, call, true);
 	AosiNode *node;
 
 	if (unit == DTK_HOUR || unit == DTK_MINUTE)

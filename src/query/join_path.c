@@ -93,7 +93,7 @@ plan_join(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist, Lis
 	CustomScan *plan =
 		aosi_make_plan(path, &aosi_join_methods, tlist, list_make2(linitial(own), places), keys);
 
-	plan->scan.plan.qual = filters;
+	plan->scan.plan.qual = aosi_order_quals(root, filters);
 	plan->custom_scan_tlist = aosi_target_list(columns);
 	plan->custom_plans = children;
 	return &plan->scan.plan;

@@ -25,15 +25,15 @@ struct AosiLeaders
 };
 
 AosiLeaders *
-aosi_leaders_create(Expr *key, bool is_descending)
+aosi_leaders_create(Oid type, Oid collation, bool is_descending)
 {
 	AosiLeaders *leaders = palloc0(sizeof(AosiLeaders));
 
-	leaders->type = lookup_type_cache(exprType((Node *) key), TYPECACHE_LT_OPR | TYPECACHE_GT_OPR);
+	leaders->type = lookup_type_cache(type, TYPECACHE_LT_OPR | TYPECACHE_GT_OPR);
 	leaders->context =
 		AllocSetContextCreate(CurrentMemoryContext, "aosi limit", ALLOCSET_DEFAULT_SIZES);
 	leaders->order.ssup_cxt = CurrentMemoryContext;
-	leaders->order.ssup_collation = exprCollation((Node *) key);
+	leaders->order.ssup_collation = collation;
 	PrepareSortSupportFromOrderingOp(is_descending ? leaders->type->gt_opr : leaders->type->lt_opr,
 									 &leaders->order);
 	return leaders;

@@ -13,7 +13,7 @@
 
 typedef struct AosiLeaders AosiLeaders;
 
-extern AosiLeaders *aosi_leaders_create(Expr *key, bool is_descending);
+extern AosiLeaders *aosi_leaders_create(Oid type, Oid collation, bool is_descending);
 
 /* Forgets all values. */
 extern void aosi_leaders_start(AosiLeaders *leaders, int limit);

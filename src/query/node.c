@@ -86,13 +86,16 @@ void
 aosi_compile_bound(AosiPlanState *node, AosiCompiler *compiler, List *keys, AosiOrder *order)
 {
 	List *bound = aosi_exprs(aosi_plan_of(node), AOSI_EXPRS_BOUND);
-	List *all_flags = aosi_private(aosi_plan_of(node), AOSI_PRIVATE_ORDER);
+	List *sorting = aosi_private(aosi_plan_of(node), AOSI_PRIVATE_ORDER);
 	bool is_lossy;
 	ListCell *key;
 	ListCell *flags;
 
 	if (keys == NIL)
 		return;
+
+	List *all_flags = linitial(sorting);
+
 	if (node->limit[0] == NULL)
 	{
 		node->limit[0] = ExecInitExpr(lsecond(bound), &node->css.ss.ps);
@@ -101,8 +104,9 @@ aosi_compile_bound(AosiPlanState *node, AosiCompiler *compiler, List *keys, Aosi
 	if (!aosi_can_order(exprType(linitial(keys)), &is_lossy))
 	{
 		if (node->leaders == NULL)
-			node->leaders = aosi_leaders_create(linitial(keys),
-												linitial_int(all_flags) & AOSI_ORDER_DESCENDING);
+			node->leaders =
+				aosi_leaders_create(exprType(linitial(keys)), linitial_oid(lsecond(sorting)),
+									linitial_int(all_flags) & AOSI_ORDER_DESCENDING);
 		order->test = aosi_compile_leaders(compiler, node->leaders, linitial(keys));
 		return;
 	}

@@ -26,7 +26,7 @@ typedef enum AosiPrivate
 {
 	AOSI_PRIVATE_OWN,    /* a list that each kind of node lays out for itself */
 	AOSI_PRIVATE_REASON, /* a string: why the node above is PostgreSQL's; or NULL */
-	AOSI_PRIVATE_ORDER,  /* for each sort key of the bound, AOSI_ORDER_ flags */
+	AOSI_PRIVATE_ORDER,  /* of the bound: each key's AOSI_ORDER_ flags, and the first's collation */
 	AOSI_PRIVATE_BOUND   /* in a path only: what becomes AOSI_EXPRS_BOUND */
 } AosiPrivate;
 

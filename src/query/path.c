@@ -4,6 +4,7 @@
 #include "postgres.h"
 
 #include "nodes/makefuncs.h"
+#include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 
@@ -38,6 +39,33 @@ aosi_make_plan(CustomPath *path, const CustomScanMethods *methods, List *tlist, 
 									  aosi_private(path, AOSI_PRIVATE_ORDER));
 	plan->custom_exprs = list_make2(own_exprs, aosi_private(path, AOSI_PRIVATE_BOUND));
 	return plan;
+}
+
+static Cost
+cost_of_qual(PlannerInfo *root, Node *qual)
+{
+	QualCost cost;
+
+	cost_qual_eval_node(&cost, qual, root);
+	return cost.per_tuple;
+}
+
+List *
+aosi_order_quals(PlannerInfo *root, List *quals)
+{
+	List *ordered = NIL;
+	ListCell *cell;
+
+	foreach (cell, quals)
+	{
+		Cost cost = cost_of_qual(root, lfirst(cell));
+		int place = list_length(ordered);
+
+		while (place > 0 && cost_of_qual(root, list_nth(ordered, place - 1)) > cost)
+			place--;
+		ordered = list_insert_nth(ordered, place, lfirst(cell));
+	}
+	return ordered;
 }
 
 static bool

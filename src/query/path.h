@@ -28,6 +28,9 @@ extern CustomPath *aosi_make_path(RelOptInfo *rel, PathTarget *target,
 extern CustomScan *aosi_make_plan(CustomPath *path, const CustomScanMethods *methods, List *tlist,
 								  List *own, List *own_exprs);
 
+/* A copy of the quals in the order in which PostgreSQL's nodes test them: the cheapest first. */
+extern List *aosi_order_quals(PlannerInfo *root, List *quals);
+
 /* Whether a path can be driven.  If so, the most joins that its rows go through, and its cost. */
 extern bool aosi_path_is_source(const Path *path, int *joins, Cost *cost);
 
