@@ -138,11 +138,17 @@ sub kill_process
 	return !$witness->is_alive;
 }
 
-# A process's state and parent, or nothing once it has ended.
+# A process's state and parent, or nothing once its last thread has ended.
 sub _process
 {
-	open my $file, '<', "/proc/$_[0]/stat" or return;
-	return (<$file> // '') =~ /.*\) ([^ZX]) (\d+)/;
+	for my $path (glob "/proc/$_[0]/task/*/stat")
+	{
+		open my $file, '<', $path or next;
+		my @fields = (<$file> // '') =~ /.*\) ([^ZX]) (\d+)/;
+
+		return @fields if @fields;
+	}
+	return;
 }
 
 # Kills all of the server's processes at once.  It stays down.
@@ -153,6 +159,7 @@ sub kill_server
 	my ($postmaster) = slurp_file($pid_file) =~ /^(\d+)/;
 
 	kill STOP => $postmaster;
+	patiently('the postmaster to stop', sub { (_process($postmaster))[0] eq 'T' });
 	my @children = grep { ((_process($_))[1] // 0) == $postmaster } map { /(\d+)/ } </proc/[0-9]*>;
 	kill KILL => @children;
 	$node->kill9;
