@@ -34,3 +34,13 @@ SELECT rows_removed FROM aosi.purge('t');
 ROLLBACK;
 SELECT rows_removed FROM aosi.purge('t');
 TABLE entries;
+
+-- An index build tests visibility whatever the session has set.
+CREATE TABLE divisors USING aosi AS SELECT 1 AS x;
+BEGIN;
+INSERT INTO divisors VALUES (0) RETURNING x;
+ROLLBACK;
+SET aosi.read_uncommitted = on;
+SELECT count(*) FROM divisors;
+CREATE INDEX CONCURRENTLY ON divisors ((1 / x));
+RESET aosi.read_uncommitted;

@@ -62,6 +62,12 @@ aosi_ddl_dimensions_changed(Oid table)
 	MemoryContextSwitchTo(caller);
 }
 
+bool
+aosi_ddl_converts(Oid table)
+{
+	return current != NULL && current->converted == table;
+}
+
 static void
 before_create(Command *command, CreateStmt *statement)
 {

@@ -13,4 +13,7 @@ extern void aosi_ddl_init(void);
 /* Has the table's file checked against its dimensions when the current command ends. */
 extern void aosi_ddl_dimensions_changed(Oid table);
 
+/* Whether the current command gives the table another access method than aosi. */
+extern bool aosi_ddl_converts(Oid table);
+
 #endif

@@ -173,6 +173,8 @@ validate_scan(Relation table, Relation index, IndexInfo *info, Snapshot snapshot
 	TableScanDesc scan = table_beginscan_strat(table, snapshot, 0, NULL, true, false);
 	Former former;
 
+	/* The active snapshot is the one that aosi.read_uncommitted applies to. */
+	PushCopiedSnapshot(snapshot);
 	begin_forming(&former, scan, info);
 	while (next_row(&former, scan))
 	{
@@ -186,6 +188,7 @@ validate_scan(Relation table, Relation index, IndexInfo *info, Snapshot snapshot
 		state->tups_inserted += 1;
 	}
 	end_forming(&former, scan);
+	PopActiveSnapshot();
 }
 
 void

@@ -5,7 +5,6 @@
 
 #include "access/transam.h"
 #include "access/xact.h"
-#include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
 #include "am/callbacks.h"
@@ -35,22 +34,10 @@ index_fetch_end(IndexFetchTableData *fetch)
 	pfree(fetch);
 }
 
-/* Lookups may run for a long time in one memory context. */
-static MemoryContext
-switch_to_scratch(void)
-{
-	static MemoryContext scratch;
-
-	if (scratch == NULL)
-		scratch = AllocSetContextCreate(TopMemoryContext, "aosi lookup", ALLOCSET_SMALL_SIZES);
-	MemoryContextReset(scratch);
-	return MemoryContextSwitchTo(scratch);
-}
-
 static bool
 is_gone(Relation relation, ItemPointer tid)
 {
-	MemoryContext old = switch_to_scratch();
+	MemoryContext old = aosi_switch_to_lookup_memory();
 	uint64 newest = 0;
 	AosiView view;
 	bool gone;
@@ -114,9 +101,12 @@ latest_tid(TableScanDesc scan, ItemPointer tid)
 static bool
 satisfies_snapshot(Relation relation, TupleTableSlot *slot, Snapshot snapshot)
 {
+	MemoryContext old = aosi_switch_to_lookup_memory();
 	AosiRow row;
+	bool found = aosi_row_find(relation, snapshot, aosi_tid_to_id(&slot->tts_tid), &row);
 
-	return aosi_row_find(relation, snapshot, aosi_tid_to_id(&slot->tts_tid), &row);
+	MemoryContextSwitchTo(old);
+	return found;
 }
 
 /*
@@ -126,7 +116,7 @@ satisfies_snapshot(Relation relation, TupleTableSlot *slot, Snapshot snapshot)
 static TransactionId
 index_delete_tuples(Relation relation, TM_IndexDeleteOp *operation)
 {
-	MemoryContext old = switch_to_scratch();
+	MemoryContext old = aosi_switch_to_lookup_memory();
 	uint64 newest = 0;
 	AosiView view;
 

@@ -22,12 +22,18 @@
 #include "table/split_check.h"
 #include "table/writer.h"
 
+static bool
+queues_triggers(Relation relation)
+{
+	return relation->trigdesc != NULL && relation->trigdesc->trig_insert_after_row;
+}
+
 /* Index entries, queued triggers and RETURNING take a row's TID before any flush would come. */
 static bool
 needs_tids(Relation relation)
 {
 	return relation->rd_rel->relhasindex || aosi_statement_returns_rows() ||
-		   (relation->trigdesc != NULL && relation->trigdesc->trig_insert_after_row);
+		   queues_triggers(relation);
 }
 
 static void
@@ -36,7 +42,9 @@ insert_rows(Relation relation, TupleTableSlot **slots, int count, CommandId comm
 {
 	AosiAuthor author = aosi_current_author(command);
 
-	if (options & TABLE_INSERT_FROZEN)
+	/* A foreign key rechecks an updated row whose first check is pending only if xmin is our own.
+	 */
+	if ((options & TABLE_INSERT_FROZEN) && !queues_triggers(relation))
 		author = (AosiAuthor){AOSI_FROZEN_EPOCH};
 	aosi_check_publication(relation);
 	if (count > 1)
@@ -56,12 +64,9 @@ insert_row(Relation relation, TupleTableSlot *slot, CommandId command, int optio
 	if (TTS_IS_BUFFERTUPLE(slot) || TTS_IS_HEAPTUPLE(slot))
 	{
 		ItemPointerData tid = slot->tts_tid;
-		HeapTupleHeader header = ExecFetchSlotHeapTuple(slot, true, NULL)->t_data;
 
-		header->t_infomask &= ~HEAP_XACT_MASK;
-		HeapTupleHeaderSetXmin(header, GetCurrentTransactionId());
-		HeapTupleHeaderSetXmax(header, InvalidTransactionId);
-		HeapTupleHeaderSetCmin(header, command);
+		aosi_set_system_columns(ExecFetchSlotHeapTuple(slot, true, NULL), GetCurrentTransactionId(),
+								InvalidTransactionId, command);
 		slot->tts_tid = tid;
 	}
 }

@@ -17,9 +17,13 @@
 
 #define TABLESAMPLE_BLOCK_ROWS 64
 
-/* ANALYZE keeps 300 rows for each step of the statistics target, and is offered several times that.
+/* ANALYZE keeps this many rows for each step of the statistics target, and visits as many blocks.
  */
-#define OFFERED_PER_TARGET 2400.0
+#define KEPT_PER_TARGET 300.0
+#define OFFERED_PER_KEPT 8
+
+/* Heap's sample has pointers in place of values that make a row larger than this. */
+#define MAX_SAMPLED_ROW_BYTES (BLCKSZ / 4)
 
 typedef struct AosiSampler
 {
@@ -123,10 +127,17 @@ start_analyze(AosiSampler *sampler, Relation relation)
 	sampler->dead_per_block = (double) view.directory->doomed_rows / sampler->blocks;
 	aosi_view_close(&view);
 
+	double rows = (double) Max(sampler->rows, 1);
+	double kept = KEPT_PER_TARGET * Max(default_statistics_target, 100);
+	double row_bytes = (double) aosi_scan_plain_bytes(sampler->scan) / rows;
+
 	/* A block may stand for very many rows.  All are counted, and only some are decoded. */
-	sampler->share =
-		Max(OFFERED_PER_TARGET * Max(default_statistics_target, 100), 4.0 * sampler->blocks) /
-		(double) Max(sampler->rows, 1);
+	sampler->share = Max(OFFERED_PER_KEPT * kept, 4.0 * sampler->blocks) / rows;
+
+	/* Large rows are kept whole, so fewer of them take the memory that heap's sample could. */
+	if (row_bytes > MAX_SAMPLED_ROW_BYTES)
+		sampler->share =
+			kept * MAX_SAMPLED_ROW_BYTES / row_bytes / (rows * Min(1, kept / sampler->blocks));
 }
 
 static bool

@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "access/htup_details.h"
 #include "access/relation.h"
 #include "access/sysattr.h"
 #include "access/xact.h"
@@ -17,6 +18,7 @@ typedef struct AosiSlot
 	MemoryContext values;
 
 	/* A row that was looked up is decoded only as far as it is asked for. */
+	bool is_fetched;
 	Relation relation;
 	AosiRow row;
 } AosiSlot;
@@ -31,6 +33,13 @@ slot_release(TupleTableSlot *slot)
 	if (own->values != NULL)
 		MemoryContextDelete(own->values);
 	own->values = NULL;
+}
+
+static void
+slot_clear(TupleTableSlot *slot)
+{
+	((AosiSlot *) slot)->is_fetched = false;
+	TTSOpsVirtual.clear(slot);
 }
 
 static void
@@ -61,20 +70,54 @@ slot_copy_minimal_tuple(AOSI_COPY_MINIMAL_PARAMETERS)
 static void
 slot_copy(TupleTableSlot *to, TupleTableSlot *from)
 {
+	slot_clear(to);
 	TTSOpsVirtual.copyslot(to, from);
 	to->tts_tid = from->tts_tid;
 	to->tts_tableOid = from->tts_tableOid;
 }
 
+void
+aosi_set_system_columns(HeapTuple tuple, TransactionId xmin, TransactionId xmax, CommandId command)
+{
+	/* Among these bits are those that say that the fields hold a composite value's type. */
+	tuple->t_data->t_infomask &= ~HEAP_XACT_MASK;
+	HeapTupleHeaderSetXmin(tuple->t_data, xmin);
+	HeapTupleHeaderSetXmax(tuple->t_data, xmax);
+	HeapTupleHeaderSetCmin(tuple->t_data, command);
+}
+
+/* xmin, xmax, or the command id. */
+static uint32
+system_column(const AosiHistory *history, int attnum)
+{
+	const AosiMarker *remover = aosi_history_remover(history);
+
+	if (attnum == MinTransactionIdAttributeNumber)
+		return aosi_epoch_xid(history->run.epoch);
+	if (attnum == MaxTransactionIdAttributeNumber && remover == NULL && history->marker_count > 0)
+		return aosi_epoch_xid(history->markers[0].epoch);
+	if (attnum == MaxTransactionIdAttributeNumber)
+		return remover != NULL ? aosi_epoch_xid(remover->epoch) : InvalidTransactionId;
+	return remover != NULL ? remover->command : history->run.command;
+}
+
 static HeapTuple
 slot_copy_heap_tuple(TupleTableSlot *slot)
 {
+	const AosiSlot *own = (AosiSlot *) slot;
+	const AosiHistory *history = &own->row.history;
 	HeapTuple tuple;
 
 	slot_getallattrs(slot);
 	tuple = TTSOpsVirtual.copy_heap_tuple(slot);
 	tuple->t_self = slot->tts_tid;
 	tuple->t_tableOid = slot->tts_tableOid;
+
+	/* Triggers read system columns from the header. */
+	if (own->is_fetched)
+		aosi_set_system_columns(tuple, system_column(history, MinTransactionIdAttributeNumber),
+								system_column(history, MaxTransactionIdAttributeNumber),
+								system_column(history, MinCommandIdAttributeNumber));
 	return tuple;
 }
 
@@ -84,17 +127,18 @@ slot_system_column(TupleTableSlot *slot, int attnum, bool *isnull)
 {
 	AosiRow row;
 	bool found = false;
-	const AosiMarker *remover;
 
 	if (ItemPointerIsValid(&slot->tts_tid) && OidIsValid(slot->tts_tableOid))
 	{
 		Relation relation = relation_open(slot->tts_tableOid, NoLock);
+		MemoryContext old = aosi_switch_to_lookup_memory();
 
 		/* A row that this command has moved to a heap partition is still in our slot. */
 		row.history = (AosiHistory){
 			{.epoch = GetCurrentTransactionIdIfAny(), .command = GetCurrentCommandId(false)}};
 		found = !aosi_is_table(relation) ||
 				aosi_row_find(relation, SnapshotAny, aosi_tid_to_id(&slot->tts_tid), &row);
+		MemoryContextSwitchTo(old);
 		relation_close(relation, NoLock);
 	}
 	if (!found)
@@ -102,15 +146,7 @@ slot_system_column(TupleTableSlot *slot, int attnum, bool *isnull)
 				errmsg("cannot retrieve a system column in this context"),
 				errhint("Select it from the table in a statement of its own."));
 	*isnull = false;
-	remover = aosi_history_remover(&row.history);
-	if (attnum == MinTransactionIdAttributeNumber)
-		return TransactionIdGetDatum(aosi_epoch_xid(row.history.run.epoch));
-	if (attnum == MaxTransactionIdAttributeNumber && remover == NULL &&
-		row.history.marker_count > 0)
-		return TransactionIdGetDatum(aosi_epoch_xid(row.history.markers[0].epoch));
-	if (attnum == MaxTransactionIdAttributeNumber)
-		return TransactionIdGetDatum(remover != NULL ? aosi_epoch_xid(remover->epoch) : 0);
-	return CommandIdGetDatum(remover != NULL ? remover->command : row.history.run.command);
+	return UInt32GetDatum(system_column(&row.history, attnum));
 }
 
 static bool
@@ -175,6 +211,7 @@ aosi_slot_fetch(Relation relation, ItemPointer tid, Snapshot snapshot, TupleTabl
 	aosi_slot_end(slot, old, relation, found ? &wanted : NULL);
 	if (found && own != NULL)
 	{
+		own->is_fetched = true;
 		own->relation = relation;
 		own->row = row;
 		slot->tts_nvalid = 0;
@@ -188,6 +225,7 @@ aosi_slot_init(void)
 	slot_ops = TTSOpsVirtual;
 	slot_ops.base_slot_size = sizeof(AosiSlot);
 	slot_ops.release = slot_release;
+	slot_ops.clear = slot_clear;
 	slot_ops.getsomeattrs = slot_decode;
 	slot_ops.materialize = slot_materialize;
 	slot_ops.copy_minimal_tuple = slot_copy_minimal_tuple;

@@ -58,11 +58,17 @@ aosi_allocation_unlock(Relation relation, LOCKMODE mode)
 }
 
 uint64
-aosi_file_id(Relation relation)
+aosi_file_id_at(Relation relation, const RelFileLocator *locator)
 {
 	/* Temporary files are numbered per backend. */
-	return hash_bytes_extended((const unsigned char *) &AOSI_LOCATOR(relation),
-							   sizeof(RelFileLocator), (uint32) relation->rd_backend);
+	return hash_bytes_extended((const unsigned char *) locator, sizeof(RelFileLocator),
+							   (uint32) relation->rd_backend);
+}
+
+uint64
+aosi_file_id(Relation relation)
+{
+	return aosi_file_id_at(relation, &AOSI_LOCATOR(relation));
 }
 
 void

@@ -12,6 +12,8 @@
 #include "storage/lockdefs.h"
 #include "utils/rel.h"
 
+#include "compat.h"
+
 extern bool aosi_maintenance_lock(Relation relation, bool wait);
 extern void aosi_maintenance_unlock(Relation relation);
 
@@ -24,6 +26,9 @@ extern void aosi_log_unlock(Relation relation);
 
 /* Identifies the table's present file among all of the server's. */
 extern uint64 aosi_file_id(Relation relation);
+
+/* That of a file which the relation is about to get. */
+extern uint64 aosi_file_id_at(Relation relation, const RelFileLocator *locator);
 
 extern void aosi_locks_shmem_request(void);
 extern void aosi_locks_shmem_init(void);

@@ -3,6 +3,7 @@
 #include "access/htup_details.h"
 #include "access/transam.h"
 #include "access/xlog.h"
+#include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
 #include "epoch/visibility.h"
@@ -21,6 +22,17 @@
 #define MISSES_WITH_ROOM 8
 #define MISSES_IN_A_ROW 64
 #define MISS_SLOTS 4096
+
+MemoryContext
+aosi_switch_to_lookup_memory(void)
+{
+	static MemoryContext memory;
+
+	if (memory == NULL)
+		memory = AllocSetContextCreate(TopMemoryContext, "aosi lookup", ALLOCSET_DEFAULT_SIZES);
+	MemoryContextReset(memory);
+	return MemoryContextSwitchTo(memory);
+}
 
 bool
 aosi_row_find(Relation relation, Snapshot snapshot, uint64 id, AosiRow *row)

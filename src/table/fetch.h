@@ -20,6 +20,9 @@ typedef struct AosiRow
 	AosiHistory history;
 } AosiRow;
 
+/* Lookups may run for a long time in one memory context.  This one is emptied by the next call. */
+extern MemoryContext aosi_switch_to_lookup_memory(void);
+
 /* Returns whether the snapshot sees a row with this id. */
 extern bool aosi_row_find(Relation relation, Snapshot snapshot, uint64 id, AosiRow *row);
 

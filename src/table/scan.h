@@ -86,6 +86,9 @@ extern bool aosi_scan_is_full(const AosiScan *scan);
 /* The column's zone, over visible and invisible rows alike, or NULL if only its vector has it. */
 extern const AosiZone *aosi_scan_zone(const AosiScan *scan, int piece, AttrNumber attnum);
 
+/* The size of all its pieces' rows when decoded. */
+extern uint64 aosi_scan_plain_bytes(const AosiScan *scan);
+
 extern void aosi_scan_tid(const AosiScan *scan, int piece, uint32 row, ItemPointer tid);
 
 /* Whether its partition had no run of a live transaction id; and whether it had markers. */

@@ -175,6 +175,16 @@ aosi_scan_zone(const AosiScan *scan, int piece, AttrNumber attnum)
 	return &aosi_segment_zones(stored->segment)[attnum - 1];
 }
 
+uint64
+aosi_scan_plain_bytes(const AosiScan *scan)
+{
+	uint64 bytes = 0;
+
+	for (int i = 0; i < scan->piece_count; i++)
+		bytes += scan->pieces[i].source->piece.plain_bytes;
+	return bytes;
+}
+
 void
 aosi_scan_tid(const AosiScan *scan, int piece, uint32 row, ItemPointer tid)
 {

@@ -67,3 +67,15 @@ INSERT INTO uses VALUES (1), (12);
 UPDATE parts SET id = 11 WHERE id = 1 RETURNING tableoid::regclass, *;
 UPDATE parts SET id = 2 WHERE id = 12 RETURNING tableoid::regclass, *;
 SELECT * FROM uses ORDER BY 1;
+
+-- A deferred check of a row that COPY FREEZE wrote outlives an update of it.
+CREATE TABLE known (id int PRIMARY KEY) USING heap;
+BEGIN;
+CREATE TABLE frozen (id int REFERENCES known DEFERRABLE INITIALLY DEFERRED, v int) USING :am;
+CALL set_options('frozen', 'aosi.append_only = off');
+COPY frozen FROM STDIN (FORMAT csv, FREEZE);
+999,1
+\.
+UPDATE frozen SET v = 2;
+COMMIT;
+SELECT to_regclass('frozen');

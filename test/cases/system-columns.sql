@@ -58,3 +58,20 @@ DO $$ BEGIN
     INSERT INTO fresh VALUES (7);
     RAISE NOTICE 'found %', (SELECT n FROM fresh WHERE ctid = '(0,1)');
 END $$;
+
+-- Triggers see the system columns.
+CREATE TABLE watched (n int) USING :am;
+CALL set_options('watched', 'aosi.append_only = off');
+CREATE FUNCTION tell() RETURNS trigger LANGUAGE plpgsql AS $$
+DECLARE own xid := pg_current_xact_id()::xid;
+BEGIN
+    IF TG_OP <> 'DELETE' THEN RAISE NOTICE 'new: % %', NEW.xmin = own, NEW.xmax; END IF;
+    IF TG_OP <> 'INSERT' THEN RAISE NOTICE 'old: % %', age(OLD.xmin), OLD.xmax = own; END IF;
+    RETURN NULL;
+END $$;
+CREATE TRIGGER tell AFTER INSERT OR UPDATE OR DELETE ON watched FOR EACH ROW EXECUTE FUNCTION tell();
+BEGIN;
+INSERT INTO watched VALUES (1);
+UPDATE watched SET n = 2;
+DELETE FROM watched;
+COMMIT;

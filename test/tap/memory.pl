@@ -60,6 +60,30 @@ is($session->query("$totals small"), $session->query("$totals ($numbers) s"),
 $session->query('DROP TABLE small');
 cmp_ok(arena('used_bytes'), '<=', $empty, 'dropping them empties the arena');
 
+$session->query('CREATE TABLE kept USING aosi AS SELECT 1 n');
+$session->query(
+	'BEGIN; TRUNCATE kept; INSERT INTO kept VALUES (2); TABLE kept',
+	'SAVEPOINT s; CREATE TABLE gone USING aosi AS TABLE kept; TABLE gone; ROLLBACK TO s',
+	'ROLLBACK', 'DROP TABLE kept');
+cmp_ok(arena('used_bytes'), '<=', $empty, 'and so does rolling back new files');
+
+# Either would take over 200 MB if it kept what it reads of every row.
+my $columns = join ',', map { "c$_ int" } 1 .. 200;
+$session->query(
+	'CREATE TABLE known (id int PRIMARY KEY); INSERT INTO known VALUES (1)',
+	"CREATE TABLE wide (id int, $columns) USING aosi WITH (aosi.append_only = off)",
+	'INSERT INTO wide (id) SELECT 1 FROM generate_series(1, 25000)',
+	'ALTER TABLE wide ADD FOREIGN KEY (id) REFERENCES known',
+	'CREATE TABLE long USING aosi AS SELECT g, repeat(md5(g::text), 1000) FROM generate_series(1, 8000) g');
+for my $sql ('UPDATE wide SET c1 = 1', 'ANALYZE long')
+{
+	my $client = session($node);
+
+	limit_memory($client, data => 160 * 1024);
+	is($client->error($sql), '', "memory stays bounded: $sql");
+}
+is($session->query(q{SELECT reltuples FROM pg_class WHERE relname = 'long'}), 8000, 'all rows are counted');
+
 # Each load is 200 MB, and fails if the backend takes 128 MB more than it had.
 $session->query(
 	join ';',
