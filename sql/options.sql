@@ -56,6 +56,7 @@ SELECT labels('t');
 ALTER TABLE t SET (aosi.dimensions = 'ts, day');
 ALTER TABLE t SET (aosi.dimensions = 'day, ts');
 SELECT outcome('ALTER TABLE t DROP COLUMN ts, SET (aosi.dimensions = day)');
+SELECT outcome('ALTER TABLE t DROP COLUMN ts, ADD COLUMN ts date, SET (aosi.dimensions = ts)');
 ALTER TABLE t SET (aosi.dimensions = 'day, ts', aosi.retention = '500 years');
 ALTER TABLE t SET (aosi.dimensions = 'ts, day', aosi.retention = '400 years');
 ALTER TABLE t DROP COLUMN ts;
@@ -76,9 +77,14 @@ ALTER TABLE t RESET (aosi.retention);
 ALTER TABLE t SET (aosi.retention = '30 days');
 ALTER TABLE t SET (aosi.dimensions = 'born: 1 year');
 ALTER TABLE t RESET (aosi.dimensions);
-\set VERBOSITY default
 SELECT labels(relid) FROM pg_partition_tree('t') ORDER BY 1;
-DROP TABLE t;
+CREATE TABLE top (LIKE t) PARTITION BY LIST (shard);
+ALTER TABLE t RESET (aosi.retention);
+ALTER TABLE top ATTACH PARTITION t DEFAULT;
+ALTER TABLE top SET (aosi.retention = '20 days');
+\set VERBOSITY default
+SELECT labels(relid) FROM pg_partition_tree('top') ORDER BY 1;
+DROP TABLE top;
 
 -- Only a change of dimensions rewrites.
 CREATE TABLE t USING aosi WITH (aosi.dimensions = 'a: 10') AS

@@ -200,16 +200,6 @@ before_command(Command *command, Node *definition)
 	}
 }
 
-/* Retention would go on by another column, and delete rows that nobody meant it to. */
-static void
-refuse_for_retention(Oid table, AttrNumber attnum)
-{
-	ereport(ERROR, (errcode(ERRCODE_DEPENDENT_OBJECTS_STILL_EXIST),
-					errmsg("aosi.retention of table \"%s\" depends on column \"%s\"",
-						   get_rel_name(table), get_attname(table, attnum, false)),
-					errhint("Use ALTER TABLE ... RESET (aosi.retention) first.")));
-}
-
 static void
 after_column_altered(const AlteredColumn *column)
 {
@@ -223,7 +213,7 @@ after_column_altered(const AlteredColumn *column)
 	if (aosi_options_read(relation).retention != NULL &&
 		aosi_family_is_time(aosi_type_family(type)) !=
 			aosi_family_is_time(aosi_type_family(column->old_type)))
-		refuse_for_retention(column->table, column->attnum);
+		aosi_refuse_for_retention(column->table, get_attname(column->table, column->attnum, false));
 	relation_close(relation, NoLock);
 	aosi_ddl_dimensions_changed(column->table);
 }
@@ -327,7 +317,7 @@ on_dimension_dropped(Oid table, AttrNumber attnum)
 	Form_pg_attribute column = aosi_retention_column(relation, &options);
 
 	if (options.retention != NULL && column != NULL && column->attnum == attnum)
-		refuse_for_retention(table, attnum);
+		aosi_refuse_for_retention(table, NameStr(column->attname));
 	relation_close(relation, NoLock);
 	aosi_ddl_dimensions_changed(table);
 }

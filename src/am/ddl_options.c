@@ -5,6 +5,7 @@
 #include "catalog/partition.h"
 #include "catalog/pg_inherits.h"
 #include "commands/defrem.h"
+#include "utils/lsyscache.h"
 
 #include "am/ddl.h"
 #include "am/ddl_options.h"
@@ -17,7 +18,12 @@ typedef struct Change
 	Oid table;
 	bool is_named; /* by the command, and not a partition of that table */
 	AosiSettings settings;
-	const char *retention_column; /* before the change */
+
+	/* What retention went by before the change, if anything. */
+	const char *retention_column;
+	AttrNumber retention_attnum;
+
+	const char *column_below; /* that a new retention is meant for, in a parent's partitions */
 } Change;
 
 List *
@@ -256,6 +262,8 @@ make_change(Relation relation, const AosiSettings *settings, bool is_named)
 		aclcheck_error(ACLCHECK_NOT_OWNER, OBJECT_TABLE, RelationGetRelationName(relation));
 	*change = (Change){RelationGetRelid(relation), is_named, *settings,
 					   retention_column_name(relation, &options)};
+	if (change->retention_column != NULL)
+		change->retention_attnum = get_attnum(change->table, change->retention_column);
 	return change;
 }
 
@@ -298,14 +306,50 @@ aosi_changes_plan(Relation relation, const AosiSettings *settings, bool recurse,
 }
 
 void
+aosi_refuse_for_retention(Oid table, const char *column)
+{
+	ereport(ERROR, (errcode(ERRCODE_DEPENDENT_OBJECTS_STILL_EXIST),
+					errmsg("aosi.retention of table \"%s\" depends on column \"%s\"",
+						   get_rel_name(table), column),
+					errhint("Use ALTER TABLE ... RESET (aosi.retention) first.")));
+}
+
+static const char *
+column_from_above(const Change *change, List *parents)
+{
+	Oid parent = change->is_named ? InvalidOid : get_partition_parent(change->table, true);
+	ListCell *cell;
+
+	foreach (cell, parents)
+		if (((const Change *) lfirst(cell))->table == parent)
+			return ((const Change *) lfirst(cell))->column_below;
+	return NULL;
+}
+
+static void
+complete_change(Change *change, Relation relation, AosiOptions *options, List *parents)
+{
+	const char *above = column_from_above(change, parents);
+
+	if (change->settings.named[AOSI_OPTION_RETENTION])
+		check_and_write(relation, options, above, change->is_named);
+	else if (change->retention_column != NULL &&
+			 get_attnum(change->table, change->retention_column) != change->retention_attnum)
+		aosi_refuse_for_retention(change->table, change->retention_column);
+	else
+		check_and_write(relation, options, change->retention_column, true);
+	change->column_below = above != NULL ? above : retention_column_name(relation, options);
+}
+
+void
 aosi_changes_apply(List *changes, bool complete)
 {
-	const char *named_column = NULL; /* of the table that the command names, which comes first */
+	List *parents = NIL; /* they come before their partitions */
 	ListCell *cell;
 
 	foreach (cell, changes)
 	{
-		const Change *change = lfirst(cell);
+		Change *change = lfirst(cell);
 		Relation relation = relation_open(change->table, NoLock);
 		AosiOptions options = aosi_options_read(relation);
 
@@ -317,14 +361,12 @@ aosi_changes_apply(List *changes, bool complete)
 			if (!complete)
 				options.dimension_count = 0;
 		}
-		if (!complete)
-			aosi_options_write(relation, &options);
-		else if (change->settings.named[AOSI_OPTION_RETENTION])
-			check_and_write(relation, &options, named_column, change->is_named);
+		if (complete)
+			complete_change(change, relation, &options, parents);
 		else
-			check_and_write(relation, &options, change->retention_column, true);
-		if (change->is_named)
-			named_column = retention_column_name(relation, &options);
+			aosi_options_write(relation, &options);
+		if (is_partitioned(relation))
+			parents = lappend(parents, change);
 		relation_close(relation, NoLock);
 	}
 	CommandCounterIncrement();

@@ -48,4 +48,7 @@ extern void aosi_changes_apply(List *changes, bool complete);
 /* The column that retention goes by, or NULL. */
 extern Form_pg_attribute aosi_retention_column(Relation relation, const AosiOptions *options);
 
+/* Retention would go on by another column, and delete rows that nobody meant it to. */
+extern void aosi_refuse_for_retention(Oid table, const char *column);
+
 #endif
