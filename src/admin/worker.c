@@ -16,6 +16,7 @@
 #include "utils/snapmgr.h"
 #include "utils/timeout.h"
 #include "utils/timestamp.h"
+#include "utils/wait_event.h"
 
 #include "admin/access.h"
 #include "admin/launcher.h"
@@ -87,11 +88,13 @@ purge(Relation relation)
 /*
  * Cleaning an index waits for an idle cursor's pin, and no timeout covers that
  * wait.  It would hold up DDL on the table, and the launcher with it.
+ *
+ * The timer also fires while the process exits, when there is no MyProc.
  */
 static void
 cancel_pin_wait(void)
 {
-	if ((MyProc->wait_event_info & WAIT_CLASS_MASK) == PG_WAIT_BUFFERPIN)
+	if ((*my_wait_event_info & WAIT_CLASS_MASK) == PG_WAIT_BUFFERPIN)
 	{
 		QueryCancelPending = true;
 		InterruptPending = true;

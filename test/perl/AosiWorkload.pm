@@ -74,7 +74,7 @@ sub _run_client
 		eval { $client->$job until -e "$self->{folder}/stop" };
 		$journal->("fault $@") if $@ && $session->is_alive;
 		$journal->("fault $_")
-		  for grep { /^WARNING/ && !/no transaction in progress|terminating conn/ } split /^/,
+		  for grep { /^WARNING/ && !/no transaction in progress|terminating conn|is not a PostgreSQL/ } split /^/,
 		  $session->notices;
 		last unless $options{reconnect};
 		sleep 0.01;
