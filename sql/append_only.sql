@@ -55,3 +55,5 @@ SELECT (SELECT count(*) FROM t) AS t, (SELECT count(*) FROM cascaded) AS cascade
 
 -- Row ids are no blocks.
 CREATE INDEX ON t USING brin (id);
+CREATE INDEX CONCURRENTLY ranges ON t USING brin (id);
+SELECT to_regclass('ranges') IS NULL AS is_undone;

@@ -208,6 +208,11 @@ RESET aosi.skip_publications;
 DROP PUBLICATION everything;
 SELECT outcome('INSERT INTO t (day) VALUES (''2026-01-01'')');
 
+-- A table that a rule has made a view, where PostgreSQL allows that, has no options.
+CREATE TABLE ruled (a int) USING aosi WITH (aosi.dimensions = 'a');
+SELECT FROM outcome('CREATE RULE "_RETURN" AS ON SELECT TO ruled DO INSTEAD SELECT 1 AS a');
+SELECT (relkind = 'v') = NOT EXISTS (SELECT FROM pg_seclabel WHERE objoid = c.oid) FROM pg_class c WHERE relname = 'ruled';
+
 -- Nothing is left behind.
 DROP EXTENSION aosi CASCADE;
 SELECT count(*) FROM pg_seclabel;

@@ -241,6 +241,17 @@ after_command(Command *command)
 		aosi_match_file_to_dimensions(lfirst_oid(cell));
 }
 
+/* On PostgreSQL 15 a rule on SELECT turns a table into a view. */
+static void
+after_rule(const RuleStmt *statement)
+{
+	Oid view = statement->event == CMD_SELECT ? RangeVarGetRelid(statement->relation, NoLock, true)
+											  : InvalidOid;
+
+	if (OidIsValid(view))
+		aosi_label_forget(view);
+}
+
 static void
 process_utility(PlannedStmt *planned, const char *text, bool read_only_tree,
 				ProcessUtilityContext context, ParamListInfo parameters,
@@ -260,6 +271,8 @@ process_utility(PlannedStmt *planned, const char *text, bool read_only_tree,
 		next_process_utility(edited, text, read_only_tree, context, parameters, environment,
 							 destination, completion);
 		after_command(&command);
+		if (IsA(edited->utilityStmt, RuleStmt))
+			after_rule((RuleStmt *) edited->utilityStmt);
 	}
 	PG_FINALLY();
 	{

@@ -4,8 +4,11 @@
 #include "postgres.h"
 
 #include "access/genam.h"
+#include "access/relation.h"
 #include "access/sysattr.h"
+#include "access/xact.h"
 #include "catalog/index.h"
+#include "catalog/objectaccess.h"
 #include "catalog/pg_am.h"
 #include "optimizer/optimizer.h"
 #include "storage/procarray.h"
@@ -17,6 +20,9 @@
 #include "am/slot.h"
 #include "compat.h"
 #include "epoch/visibility.h"
+#include "table/table.h"
+
+static object_access_hook_type next_object_access;
 
 /* Turns rows into index values. */
 typedef struct Former
@@ -104,6 +110,41 @@ is_alive(const Former *former, const AosiRowScan *scan)
 	return remover == NULL || aosi_epoch_status(remover->epoch) == AOSI_EPOCH_RUNNING;
 }
 
+static void
+refuse_block_ranges(void)
+{
+	ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			errmsg("aosi tables do not support indexes on ranges of blocks"),
+			errhint("Scans already skip segments by their minimum and maximum."));
+}
+
+/* A concurrent build commits the index's catalog rows before it comes to the table. */
+static void
+check_new_index(ObjectAccessType access, Oid catalog, Oid oid, int column, void *argument)
+{
+	if (next_object_access != NULL)
+		next_object_access(access, catalog, oid, column, argument);
+	if (access != OAT_POST_CREATE || catalog != RelationRelationId || column != 0)
+		return;
+
+	Relation index = RelationIdGetRelation(oid);
+
+	if (index == NULL)
+		return;
+	if (index->rd_rel->relkind == RELKIND_INDEX && index->rd_rel->relam == BRIN_AM_OID)
+	{
+		/* The index's own row in pg_index names its table. */
+		CommandCounterIncrement();
+
+		Relation table = relation_open(IndexGetRelation(oid, false), NoLock);
+
+		if (aosi_is_table(table))
+			refuse_block_ranges();
+		relation_close(table, NoLock);
+	}
+	RelationClose(index);
+}
+
 static double
 build_scan(Relation table, Relation index, IndexInfo *info, bool allow_sync, bool any_visible,
 		   bool progress, BlockNumber first_block, BlockNumber blocks, IndexBuildCallback callback,
@@ -115,9 +156,7 @@ build_scan(Relation table, Relation index, IndexInfo *info, bool allow_sync, boo
 	Former former;
 
 	if (index->rd_rel->relam == BRIN_AM_OID || first_block != 0 || blocks != InvalidBlockNumber)
-		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				errmsg("aosi tables do not support indexes on ranges of blocks"),
-				errhint("Scans already skip segments by their minimum and maximum."));
+		refuse_block_ranges();
 	if (scan == NULL)
 	{
 		if (info->ii_Concurrent)
@@ -196,4 +235,7 @@ aosi_index_build_callbacks(TableAmRoutine *routine)
 {
 	routine->index_build_range_scan = build_scan;
 	routine->index_validate_scan = validate_scan;
+
+	next_object_access = object_access_hook;
+	object_access_hook = check_new_index;
 }

@@ -58,9 +58,10 @@ index_fetch(IndexFetchTableData *fetch, ItemPointer tid, Snapshot snapshot, Tupl
 	bool found;
 
 	*call_again = false;
-	found = aosi_slot_fetch(fetch->rel, &wanted, snapshot, slot);
+	found = aosi_slot_fetch_indexed(fetch->rel, &wanted, snapshot, slot, all_dead);
 	if (all_dead != NULL)
-		*all_dead = !found && !TransactionStartedDuringRecovery() && is_gone(fetch->rel, &wanted);
+		*all_dead = !found && *all_dead && !TransactionStartedDuringRecovery() &&
+					is_gone(fetch->rel, &wanted);
 	if (!found)
 		return false;
 	if (snapshot->snapshot_type != SNAPSHOT_DIRTY || !TransactionIdIsValid(snapshot->xmin))

@@ -197,8 +197,18 @@ aosi_slot_end(TupleTableSlot *slot, MemoryContext old, Relation relation,
 		MemoryContextDelete(values);
 }
 
+static bool
+is_removed_by_us(const AosiHistory *history)
+{
+	const AosiMarker *remover = history->dead ? NULL : aosi_history_remover(history);
+
+	return remover != NULL && remover->kind != AOSI_MARKER_KILL &&
+		   TransactionIdIsCurrentTransactionId(aosi_epoch_xid(remover->epoch));
+}
+
 bool
-aosi_slot_fetch(Relation relation, ItemPointer tid, Snapshot snapshot, TupleTableSlot *slot)
+aosi_slot_fetch_indexed(Relation relation, ItemPointer tid, Snapshot snapshot, TupleTableSlot *slot,
+						bool *may_be_gone)
 {
 	ItemPointerData wanted = *tid;
 	MemoryContext old = aosi_slot_begin(slot);
@@ -208,6 +218,8 @@ aosi_slot_fetch(Relation relation, ItemPointer tid, Snapshot snapshot, TupleTabl
 
 	if (found && own == NULL)
 		aosi_row_read(relation, &row, slot, slot->tts_tupleDescriptor->natts);
+	if (!found && may_be_gone != NULL)
+		*may_be_gone = !is_removed_by_us(&row.history);
 	aosi_slot_end(slot, old, relation, found ? &wanted : NULL);
 	if (found && own != NULL)
 	{
@@ -217,6 +229,12 @@ aosi_slot_fetch(Relation relation, ItemPointer tid, Snapshot snapshot, TupleTabl
 		slot->tts_nvalid = 0;
 	}
 	return found;
+}
+
+bool
+aosi_slot_fetch(Relation relation, ItemPointer tid, Snapshot snapshot, TupleTableSlot *slot)
+{
+	return aosi_slot_fetch_indexed(relation, tid, snapshot, slot, NULL);
 }
 
 void

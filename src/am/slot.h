@@ -23,6 +23,10 @@ extern void aosi_slot_end(TupleTableSlot *slot, MemoryContext old, Relation rela
 extern bool aosi_slot_fetch(Relation relation, ItemPointer tid, Snapshot snapshot,
 							TupleTableSlot *slot);
 
+/* The same.  For a row that it does not see, it tells whether all snapshots might agree. */
+extern bool aosi_slot_fetch_indexed(Relation relation, ItemPointer tid, Snapshot snapshot,
+									TupleTableSlot *slot, bool *may_be_gone);
+
 /* For a copy of a row that PostgreSQL will read as a heap tuple. */
 extern void aosi_set_system_columns(HeapTuple tuple, TransactionId xmin, TransactionId xmax,
 									CommandId command);

@@ -43,6 +43,7 @@ aosi_row_find(Relation relation, Snapshot snapshot, uint64 id, AosiRow *row)
 	AosiPlace place;
 	AosiView view;
 
+	row->history = (AosiHistory){.dead = true};
 	aosi_view_open_for(relation, snapshot, &view);
 	if (aosi_directory_locate(view.directory, id, &place))
 	{

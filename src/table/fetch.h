@@ -23,7 +23,7 @@ typedef struct AosiRow
 /* Lookups may run for a long time in one memory context.  This one is emptied by the next call. */
 extern MemoryContext aosi_switch_to_lookup_memory(void);
 
-/* Returns whether the snapshot sees a row with this id. */
+/* Returns whether the snapshot sees a row with this id.  Its history is filled in either way. */
 extern bool aosi_row_find(Relation relation, Snapshot snapshot, uint64 id, AosiRow *row);
 
 /* Fills in the slot's columns from its last valid one up to `count`. */

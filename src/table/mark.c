@@ -43,22 +43,26 @@ locate_own_row(const AosiRecorder *recorder, uint64 id)
 /*
  * Key-share locks do not block an update of other columns, and hold for its new
  * version.  As on heap the updater's own lock lives on too, and shows in xmax.
+ * Any one of its own lasts as long as the new version does.
  */
 static void
 carry_locks(AosiRecorder *recorder, const AosiHistory *history, uint64 successor)
 {
+	bool has_own = false;
+
 	for (int i = 0; i < history->marker_count; i++)
 	{
 		const AosiMarker *marker = &history->markers[i];
 		AosiEpochStatus status = aosi_epoch_status(marker->epoch);
 
 		if (!aosi_marker_removes(marker->kind) &&
-			(status == AOSI_EPOCH_RUNNING || status == AOSI_EPOCH_OWN))
+			(status == AOSI_EPOCH_RUNNING || (status == AOSI_EPOCH_OWN && !has_own)))
 		{
 			AosiPlace place = locate_own_row(recorder, successor);
 
 			put_marker(recorder, &place, (AosiAuthor){marker->epoch, marker->command},
 					   AOSI_MARKER_KEY_SHARE, 0);
+			has_own |= status == AOSI_EPOCH_OWN;
 		}
 	}
 }

@@ -115,15 +115,18 @@ flush_writer(Writer *writer, Relation relation)
 	aosi_buffers_note_flushed(&writer->buffers);
 }
 
+/* A subtransaction's own memory lasts until the commit, if anything was ever allocated there. */
 static void
 flush_and_destroy(Writer *writer)
 {
 	if (writer->buffers.filled != NIL || writer == background_writer)
 	{
+		MemoryContext old = MemoryContextSwitchTo(writer->context);
 		Relation relation = open_table(writer);
 
 		flush_writer(writer, relation);
 		relation_close(relation, NoLock);
+		MemoryContextSwitchTo(old);
 	}
 	destroy_writer(writer);
 }

@@ -67,22 +67,33 @@ $session->query(
 	'ROLLBACK', 'DROP TABLE kept');
 cmp_ok(arena('used_bytes'), '<=', $empty, 'and so does rolling back new files');
 
-# Either would take over 200 MB if it kept what it reads of every row.
+# Each would take about 200 MB if it kept a few kilobytes for every row.
 my $columns = join ',', map { "c$_ int" } 1 .. 200;
 $session->query(
 	'CREATE TABLE known (id int PRIMARY KEY); INSERT INTO known VALUES (1)',
 	"CREATE TABLE wide (id int, $columns) USING aosi WITH (aosi.append_only = off)",
 	'INSERT INTO wide (id) SELECT 1 FROM generate_series(1, 25000)',
 	'ALTER TABLE wide ADD FOREIGN KEY (id) REFERENCES known',
+	'CREATE TABLE saved (n int) USING aosi',
 	'CREATE TABLE long USING aosi AS SELECT g, repeat(md5(g::text), 1000) FROM generate_series(1, 8000) g');
-for my $sql ('UPDATE wide SET c1 = 1', 'ANALYZE long')
+for my $sql (
+	'UPDATE wide SET c1 = 1', 'ANALYZE long',
+	'DO $$ BEGIN FOR i IN 1..25000 LOOP
+		BEGIN INSERT INTO saved VALUES (i); EXCEPTION WHEN others THEN RAISE; END; END LOOP; END $$')
 {
 	my $client = session($node);
 
 	limit_memory($client, data => 160 * 1024);
-	is($client->error($sql), '', "memory stays bounded: $sql");
+	is($client->error($sql), '', 'memory stays bounded: ' . substr $sql, 0, 22);
 }
 is($session->query(q{SELECT reltuples FROM pg_class WHERE relname = 'long'}), 8000, 'all rows are counted');
+
+$session->query(
+	'CREATE TABLE hot (id int PRIMARY KEY, n int) USING aosi WITH (aosi.append_only = off)',
+	'DO $$ BEGIN FOR i IN 1..300 LOOP
+		INSERT INTO hot VALUES (1, 1) ON CONFLICT (id) DO UPDATE SET n = hot.n + 1; END LOOP; END $$');
+cmp_ok($session->query(q{SELECT count(*) FROM aosi.epochs('hot')}),
+	'<=', 4 * 300, 'each upsert of one row adds only a few entries to its epochs vector');
 
 # Each load is 200 MB, and fails if the backend takes 128 MB more than it had.
 $session->query(
