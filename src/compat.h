@@ -29,7 +29,11 @@
 #define aosi_owns_database(oid) object_ownercheck(DatabaseRelationId, oid, GetUserId())
 #define AOSI_SET_VACUUM_TABLE(info, table) ((info).heaprel = (table))
 #define AOSI_ROWS_RETURNED(relation) ((relation)->pgstat_info->counts.tuples_returned)
+#define aosi_nears_wraparound(xid, multixact)                                                      \
+	vacuum_xid_failsafe_check(                                                                     \
+		&(struct VacuumCutoffs){.relfrozenxid = (xid), .relminmxid = (multixact)})
 #else
+#define aosi_nears_wraparound(xid, multixact) vacuum_xid_failsafe_check(xid, multixact)
 #define AOSI_LOCATOR(relation) ((relation)->rd_node)
 #define AOSI_SET_VACUUM_TABLE(info, table) ((void) 0)
 #define AOSI_ROWS_RETURNED(relation) ((relation)->pgstat_info->t_counts.t_tuples_returned)

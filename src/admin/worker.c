@@ -27,7 +27,7 @@
 #include "table/retention.h"
 #include "table/table.h"
 
-#define PIN_WAIT_MILLISECONDS 500
+#define CHECK_MILLISECONDS 500
 #define WAIT_CLASS_MASK 0xFF000000U
 
 static List *
@@ -87,14 +87,16 @@ purge(Relation relation)
 
 /*
  * Cleaning an index waits for an idle cursor's pin, and no timeout covers that
- * wait.  It would hold up DDL on the table, and the launcher with it.
+ * wait.  It would hold up DDL on the table, and the launcher with it.  Nor do
+ * retention's triggers ask whether someone wants to drop the database.
  *
  * The timer also fires while the process exits, when there is no MyProc.
  */
 static void
-cancel_pin_wait(void)
+cancel_if_in_the_way(void)
 {
-	if ((*my_wait_event_info & WAIT_CLASS_MASK) == PG_WAIT_BUFFERPIN)
+	if ((*my_wait_event_info & WAIT_CLASS_MASK) == PG_WAIT_BUFFERPIN ||
+		aosi_activity_database_is_claimed(MyDatabaseId))
 	{
 		QueryCancelPending = true;
 		InterruptPending = true;
@@ -169,7 +171,11 @@ override_settings(void)
 	static const char *const settings[][2] = {
 		{"default_transaction_isolation", "read committed"},
 		{"default_transaction_read_only", "off"},
+		{"exit_on_error", "off"},
 		{"lock_timeout", "1s"},
+#if PG_VERSION_NUM >= 170000
+		{"transaction_timeout", "0"},
+#endif
 		{"synchronous_commit", "local"},
 		{"zero_damaged_pages", "off"},
 		{"aosi.read_uncommitted", "off"},
@@ -186,10 +192,13 @@ aosi_worker_main(Datum database)
 
 	pqsignal(SIGTERM, die);
 	BackgroundWorkerUnblockSignals();
-	BackgroundWorkerInitializeConnectionByOid(DatumGetObjectId(database), InvalidOid, 0);
+
+	/* Connecting takes a lock too, and the launcher waits for us. */
 	override_settings();
-	enable_timeout_every(RegisterTimeout(USER_TIMEOUT, cancel_pin_wait), GetCurrentTimestamp(),
-						 PIN_WAIT_MILLISECONDS);
+	BackgroundWorkerInitializeConnectionByOid(DatumGetObjectId(database), InvalidOid, 0);
+	enable_timeout_every(RegisterTimeout(USER_TIMEOUT, cancel_if_in_the_way),
+						 TimestampTzPlusMilliseconds(GetCurrentTimestamp(), CHECK_MILLISECONDS),
+						 CHECK_MILLISECONDS);
 	foreach (cell, list_tables(aosi_visit->since))
 	{
 		if (aosi_activity_database_is_claimed(MyDatabaseId))

@@ -57,12 +57,16 @@ vacuum_table(Relation relation, VacuumParams *parameters, BufferAccessStrategy s
 {
 	TimestampTz started = GetCurrentTimestamp();
 	Interval retention;
-	bool with_indexes = parameters->index_cleanup != VACOPTVALUE_DISABLED;
+
+	/* As heap's failsafe, only freeze then.  The lock for truncation needs a transaction id. */
+	bool is_urgent =
+		aosi_nears_wraparound(relation->rd_rel->relfrozenxid, relation->rd_rel->relminmxid);
+	bool with_indexes = parameters->index_cleanup != VACOPTVALUE_DISABLED && !is_urgent;
 	AosiPurge purge = {relation, .thorough = true, .skip_indexes = !with_indexes,
 					   .tidy_indexes = with_indexes, .strategy = strategy};
 
 	aosi_purge(&purge);
-	if (parameters->truncate != VACOPTVALUE_DISABLED)
+	if (parameters->truncate != VACOPTVALUE_DISABLED && !is_urgent)
 		truncate_file(relation);
 	report(&purge, started);
 	ereport((parameters->options & VACOPT_VERBOSE) ? INFO : DEBUG2,

@@ -34,7 +34,6 @@ typedef struct OwnedBlocks
 
 static Launch *running;
 static int last_crew_size;
-static emit_log_hook_type next_log_hook;
 
 static void
 serve_interrupts(void)
@@ -61,18 +60,22 @@ stop_crews(int code, Datum argument)
  * FATAL does not unwind.  It runs the exit callbacks, newest first, and some of
  * those abort the transaction and free what the helpers read: that of temporary
  * tables, for one.  So crews are stopped as soon as the error is reported.
+ * Unlike the log's hook, a context callback runs whatever is logged.
  */
 static void
-stop_crews_if_fatal(ErrorData *error)
+stop_crews_if_fatal(void *argument)
 {
+	MemoryContext old = MemoryContextSwitchTo(TopMemoryContext);
+	ErrorData *error = CopyErrorData();
+
 	if (error->elevel == FATAL)
 		stop_crews(0, 0);
-	if (next_log_hook != NULL)
-		next_log_hook(error);
+	FreeErrorData(error);
+	MemoryContextSwitchTo(old);
 }
 
 /*
- * For an exit that logs nothing.  PG_ENSURE_ERROR_CLEANUP would be newest of
+ * For an exit that reports nothing.  PG_ENSURE_ERROR_CLEANUP would be newest of
  * all, but it fails if a request registers a callback of its own.
  */
 static void
@@ -88,12 +91,14 @@ stop_crews_at_exit(void)
 static AosiHalt
 run_with_helpers(Launch *launch, int helpers, AosiTask task, void *context)
 {
+	ErrorContextCallback on_report = {error_context_stack, stop_crews_if_fatal};
 	volatile AosiHalt halt = AOSI_HALT_NONE;
 
 	launch->outer = running;
 	running = launch;
 	PG_TRY();
 	{
+		error_context_stack = &on_report;
 		halt = aosi_crew_run(&launch->crew, helpers, task, context);
 	}
 	PG_FINALLY();
@@ -131,8 +136,6 @@ aosi_backend_init(void)
 										.launch = launch_crew};
 
 	aosi_crew_set_backend(&backend);
-	next_log_hook = emit_log_hook;
-	emit_log_hook = stop_crews_if_fatal;
 }
 
 const AosiSimd *

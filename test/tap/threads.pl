@@ -74,6 +74,7 @@ FETCH c}),
 # The exit callback of temporary tables, which aborts the transaction, is newer than that of the threads.
 my (undef, undef, $errors) = $node->psql(
 	'postgres', q{
+SET log_min_messages = panic;
 SELECT sum(n) FROM t;
 CREATE TEMPORARY TABLE scratch ();
 SELECT count(*) FROM t WHERE run('SELECT pg_terminate_backend(pg_backend_pid())', word)});

@@ -68,6 +68,21 @@ for my $id (2**30 * 1.5, 2**30 * 3, 2**30 * 4.5)
 	is_sound($session, 't', 'the table no longer needs it');
 }
 
+# Free pages at the end of the file, whose truncation would need a transaction id.
+$session->query(
+	'CREATE TABLE shrunk USING aosi AS SELECT md5(g::text) FROM generate_series(1, 100000) g',
+	'DELETE FROM shrunk', ('VACUUM (TRUNCATE off) shrunk', 'SELECT pg_current_xact_id()') x 2);
+skip_to(2**30 * 6.5 - 2**20);
+like(slurp_file($node->logfile), qr/must be vacuumed within 1\d{6} /, 'the server stops short of wraparound');
+patiently(
+	'a transaction id',
+	sub {
+		session($node, $_)->error('VACUUM') for qw(template0 template1 postgres);
+		!$session->error('SELECT pg_current_xact_id()');
+	});
+change();
+is_sound($session, 't', 'VACUUM needs no transaction id to let it go on');
+
 $session->query(
 	q{CREATE TABLE inserted (n int) USING aosi;
 	  CREATE TABLE deleted (n int) USING aosi WITH (autovacuum_vacuum_insert_threshold = -1)},

@@ -92,11 +92,12 @@ $session->query(
 	CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE ''not today''; END';
 	CREATE TABLE failing (ts timestamptz) $expiring;
 	CREATE TRIGGER refuse BEFORE DELETE ON failing EXECUTE FUNCTION refuse();
+	ALTER DATABASE postgres SET exit_on_error = on;
 	INSERT INTO failing $rows});
 ok($node->wait_for_log(qr/ERROR:  not today.*?aosi purge of table/s), q{a table's error is logged});
 add_runs($session, 'later');
 is_purged($session, 'later', 'and does not stop the others');
-$session->query('DROP TRIGGER refuse ON failing');
+$session->query('ALTER DATABASE postgres RESET exit_on_error', 'DROP TRIGGER refuse ON failing');
 ok($session->await('SELECT count(*) = 1 FROM failing'), 'the table is tried again');
 $session->query('DROP TABLE failing, expiring');
 
@@ -176,6 +177,23 @@ ok($clone->await(q{SELECT partitions = 1 FROM aosi.table_figures('expiring')}), 
 undef $clone;
 is($session->error('DROP DATABASE clone', 'ALTER DATABASE other RENAME TO renamed'),
 	'', 'it can be dropped and renamed');
+
+# The lock outlasts the claim that keeps the launcher away.
+configure($node, 'aosi.purge_interval' => '20ms');
+my $renamer = session($node);
+$renamer->query('BEGIN', 'ALTER DATABASE renamed RENAME TO locked');
+$session->await(q{SELECT count(*) FROM pg_locks WHERE classid = 'pg_database'::regclass AND NOT granted});
+$session->query("CREATE TABLE meanwhile (ts timestamptz) $expiring", "INSERT INTO meanwhile $rows");
+ok($session->await('SELECT count(*) = 1 FROM meanwhile'), 'a locked database does not hold up the others');
+$renamer->query('ROLLBACK');
+
+session($node, 'renamed')->query(
+	qq{SET default_transaction_read_only = off}, qq{
+	CREATE FUNCTION dawdle() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(600); END';
+	CREATE TRIGGER dawdle BEFORE DELETE ON expiring EXECUTE FUNCTION dawdle();
+	INSERT INTO expiring $rows});
+$session->await(q{SELECT count(*) FROM pg_stat_activity WHERE datname = 'renamed' AND wait_event = 'PgSleep'});
+is($session->error('DROP DATABASE renamed'), '', q{retention's triggers give way to DROP DATABASE});
 
 is(server_faults($node), '', 'the log shows no crash, no leak and no damage');
 
