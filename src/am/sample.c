@@ -23,7 +23,7 @@
 #define OFFERED_PER_KEPT 8
 
 /* Heap's sample has pointers in place of values that make a row larger than this. */
-#define MAX_SAMPLED_ROW_BYTES (BLCKSZ / 4)
+#define MAX_SAMPLED_ROW_BYTES (BLCKSZ / 4.0)
 
 typedef struct AosiSampler
 {
