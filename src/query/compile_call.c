@@ -53,8 +53,8 @@ find_name(const char *name, const char *const *names, int count)
 	return -1;
 }
 
-bool
-aosi_comparison_named(const char *name, AosiComparison *comparison)
+static bool
+comparison_named(const char *name, AosiComparison *comparison)
 {
 	static const char *const names[] = {
 		[AOSI_LESS] = "<",           [AOSI_LESS_EQUAL] = "<=", [AOSI_EQUAL] = "=",
@@ -65,8 +65,8 @@ aosi_comparison_named(const char *name, AosiComparison *comparison)
 	return found >= 0;
 }
 
-bool
-aosi_describe_call(Expr *expr, AosiCall *call)
+static bool
+describe_call(Expr *expr, AosiCall *call)
 {
 	ListCell *cell;
 
@@ -307,11 +307,11 @@ aosi_compile_call(AosiCompiler *compiler, Expr *expr)
 	AosiComparison comparison;
 	AosiCall call;
 
-	if (!aosi_describe_call(expr, &call))
+	if (!describe_call(expr, &call))
 		return NULL;
 	if (list_length(call.args) == 1)
 		node = compile_unary(compiler, &call);
-	else if (list_length(call.args) == 2 && aosi_comparison_named(call.name, &comparison))
+	else if (list_length(call.args) == 2 && comparison_named(call.name, &comparison))
 		return compile_comparison(compiler, &call, comparison);
 	for (int i = 0; list_length(call.args) == 2 && node == NULL && i < lengthof(binary); i++)
 		node = binary[i](compiler, &call);

@@ -54,10 +54,8 @@ extern AosiScalar aosi_answer_question(const AosiNode *node, const AosiFrame *fr
 extern ExprState *aosi_init_expr(AosiCompiler *compiler, Expr *expr);
 
 /* In compile_call.c. */
-extern bool aosi_describe_call(Expr *expr, AosiCall *call);
 extern const AosiNode *aosi_compile_call(AosiCompiler *compiler, Expr *expr);
 extern const AosiNode *aosi_compile_in(AosiCompiler *compiler, ScalarArrayOpExpr *expr);
-extern bool aosi_comparison_named(const char *name, AosiComparison *comparison);
 
 /* A node over all arguments of a call, which asks about the call where it is in doubt. */
 extern AosiNode *aosi_strict_node(AosiCompiler *compiler, const AosiCall *call, AosiOp op);

@@ -53,8 +53,8 @@ aosi_page_finish_append(Page page, uint32 added)
 	((PageHeader) page)->pd_lower += added;
 }
 
-bool
-aosi_page_check(Relation relation, Buffer buffer, AosiStamp stamp)
+static bool
+check_page(Relation relation, Buffer buffer, AosiStamp stamp)
 {
 	Page page = BufferGetPage(buffer);
 	PageHeader standard = (PageHeader) page;
@@ -76,7 +76,7 @@ aosi_page_read(Relation relation, BlockNumber block, AosiStamp stamp, AosiPageCo
 	bool found;
 
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
-	found = aosi_page_check(relation, buffer, stamp);
+	found = check_page(relation, buffer, stamp);
 	if (found)
 	{
 		copy->next = aosi_page_header(page)->next;
@@ -97,7 +97,7 @@ check_once(Relation relation, Buffer buffer, AosiStamp stamp)
 
 	if (memcmp(last, &now, sizeof(now)) == 0)
 		return memcmp(&header->stamp, &stamp, sizeof(stamp)) == 0;
-	if (!aosi_page_check(relation, buffer, stamp))
+	if (!check_page(relation, buffer, stamp))
 		return false;
 	*last = now;
 	return true;
@@ -112,7 +112,7 @@ aosi_page_read_part(Relation relation, BlockNumber block, AosiStamp stamp, uint3
 	bool found;
 
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
-	found = (is_repeated ? check_once : aosi_page_check)(relation, buffer, stamp) &&
+	found = (is_repeated ? check_once : check_page)(relation, buffer, stamp) &&
 			aosi_page_payload_size(page) >= offset + size;
 	if (found)
 		memcpy(into, aosi_page_payload(page) + offset, size);
@@ -126,7 +126,7 @@ aosi_page_lock(Relation relation, BlockNumber block, AosiStamp stamp)
 	Buffer buffer = ReadBuffer(relation, block);
 
 	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
-	if (!aosi_page_check(relation, buffer, stamp))
+	if (!check_page(relation, buffer, stamp))
 		aosi_report_lost_page(relation, block);
 	return buffer;
 }

@@ -84,8 +84,7 @@ extern void aosi_page_finish(Page page, uint32 size);
 /* The same after appending bytes.  Damage to the earlier bytes stays detectable. */
 extern void aosi_page_finish_append(Page page, uint32 added);
 
-/* Both return false if the page has another stamp or none, and raise an error if it is damaged. */
-extern bool aosi_page_check(Relation relation, Buffer buffer, AosiStamp stamp);
+/* Returns false if the page has another stamp or none, and raises an error if it is damaged. */
 extern bool aosi_page_read(Relation relation, BlockNumber block, AosiStamp stamp,
 						   AosiPageCopy *copy);
 
