@@ -3,7 +3,7 @@ import { figure } from './format.js';
 
 const WIDTH = 760;
 const LEFT = 160;
-const RIGHT = 30;
+const RIGHT = 36;
 const TOP = 64;
 const LINE = 19;
 
