@@ -253,15 +253,15 @@ aosi_options_attach(Oid partition)
 }
 
 static Change *
-make_change(Relation relation, const AosiSettings *settings, bool is_named)
+make_change(Relation relation, const AosiOptions *options, const AosiSettings *settings,
+			bool is_named)
 {
 	Change *change = palloc(sizeof(Change));
-	AosiOptions options = aosi_options_read(relation);
 
 	if (!aosi_owns_table(RelationGetRelid(relation)))
 		aclcheck_error(ACLCHECK_NOT_OWNER, OBJECT_TABLE, RelationGetRelationName(relation));
 	*change = (Change){RelationGetRelid(relation), is_named, *settings,
-					   retention_column_name(relation, &options)};
+					   retention_column_name(relation, options)};
 	if (change->retention_column != NULL)
 		change->retention_attnum = get_attnum(change->table, change->retention_column);
 	return change;
@@ -276,8 +276,8 @@ same_text(const char *a, const char *b)
 List *
 aosi_changes_plan(Relation relation, const AosiSettings *settings, bool recurse, LOCKMODE lock)
 {
-	List *changes = list_make1(make_change(relation, settings, true));
 	AosiOptions before = aosi_options_read(relation);
+	List *changes = list_make1(make_change(relation, &before, settings, true));
 	ListCell *cell;
 
 	if (!is_partitioned(relation))
@@ -291,8 +291,8 @@ aosi_changes_plan(Relation relation, const AosiSettings *settings, bool recurse,
 
 		if (aosi_takes_options(partition))
 		{
-			Change *change = make_change(partition, settings, false);
 			AosiOptions own = aosi_options_read(partition);
+			Change *change = make_change(partition, &own, settings, false);
 
 			for (int option = 0; option < AOSI_OPTION_COUNT; option++)
 				change->settings.named[option] &=

@@ -70,7 +70,7 @@ slot_copy_minimal_tuple(AOSI_COPY_MINIMAL_PARAMETERS)
 static void
 slot_copy(TupleTableSlot *to, TupleTableSlot *from)
 {
-	slot_clear(to);
+	((AosiSlot *) to)->is_fetched = false;
 	TTSOpsVirtual.copyslot(to, from);
 	to->tts_tid = from->tts_tid;
 	to->tts_tableOid = from->tts_tableOid;
