@@ -288,6 +288,14 @@ sub read_some
 	return;
 }
 
+sub read_some_impatiently
+{
+	my ($self) = @_;
+
+	$self->_insist(q{SET lock_timeout = '500ms'});
+	return $self->read_some;
+}
+
 sub maintain
 {
 	my ($self) = @_;

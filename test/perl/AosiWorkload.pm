@@ -97,7 +97,9 @@ sub start
 		[ $node, 'read_some' ],
 		[ $node, 'maintain' ]);
 
-	push @clients, [ $options{standby}, 'read_some' ] if $options{standby};
+	# A standby keeps a crashed transaction's locks while an older one is prepared, and those are
+	# ended only after the round.  So its reader must not wait for a lock without limit.
+	push @clients, [ $options{standby}, 'read_some_impatiently' ] if $options{standby};
 	$self->{round}++;
 	unlink "$self->{folder}/stop";
 	append_to_file("$self->{folder}/journal", '');
@@ -201,8 +203,12 @@ sub problems
 	push @problems, $self->_ledger_problems($session), differences($session, @AosiClient::TABLES) || ();
 	return join "\n", @problems unless $standby;
 
-	# The worker goes on, and may overtake a snapshot there.
+	# A checkpoint tells the standby at once that crashed transactions hold no locks.
 	catch_up($self->{node}, $standby);
+	$session->query('CHECKPOINT')
+	  if session($standby)->query(q{SELECT pid FROM pg_locks WHERE mode = 'AccessExclusiveLock'});
+
+	# The worker goes on, and may overtake a snapshot there.
 	my $found = patiently(
 		'a check of the standby',
 		sub {

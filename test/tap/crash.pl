@@ -75,6 +75,21 @@ sub crash_at
 	return "kill -9 at $point";
 }
 
+# The standby's reader then meets a lock whose owner is gone; see AosiWorkload::start.
+sub crash_in_truncate
+{
+	my $truncater = session($primary);
+
+	session($primary)->query('BEGIN', 'SELECT pg_current_xact_id()', q{PREPARE TRANSACTION 'older'});
+	$truncater->query('BEGIN', 'TRUNCATE ' . join ',', @AosiClient::TABLES);
+	catch_up($primary, $standby);
+	$workload->start(standby => $standby);
+	session($standby)->await('SELECT pid FROM pg_locks WHERE NOT granted');
+	kill_process($truncater, $truncater->pid) or die 'no crash in TRUNCATE';
+	$workload->stop;
+	return;
+}
+
 # The stop points and the ways take turns, until the count is reached.
 my @plan = map { ($STOP_POINTS[$_], $_ % 4 == 3 ? $WAYS[ $_ / 4 % @WAYS ] : ()) } 0 .. $#STOP_POINTS;
 my $crashes = setting('CRASHES', scalar @plan);
@@ -86,6 +101,9 @@ for my $number (0 .. $crashes - 1)
 
 	is($workload->problems($standby), '', "nothing is lost by $name") or last;
 }
+
+crash_in_truncate();
+is($workload->problems($standby), '', 'nothing is lost by a TRUNCATE that crashes after a PREPARE');
 
 note $workload->summary;
 ok($workload->count($_) > 0, "the clients made $_") for qw(commits comparisons);
