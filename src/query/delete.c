@@ -96,19 +96,21 @@ delete_before_lookups(ModifyTableState *deleter, ScanState *node)
 	return has_rows;
 }
 
-/* Returns whether the scan knows the node's quals, without which it proves nothing. */
-static bool
-narrow(ScanState *node)
+static void
+narrow(ScanState *node, bool deletes)
 {
 	const Scan *plan = (const Scan *) node->ps.plan;
 	Bitmapset *used = NULL;
 	Bitmapset *columns = NULL;
+	AosiPredicate *predicate = NULL;
 
-	/* PostgreSQL's node counts the rows that it filters out, so to be discreet is to skip none. */
-	AosiPredicate *predicate = plan->plan.qual == NIL || aosi_needs_discretion(node)
-								   ? NULL
-								   : aosi_predicate_make(node->ss_currentRelation, plan->scanrelid,
-														 plan->plan.qual, &node->ps);
+	/*
+	 * A DELETE needs a predicate even for no quals, since only that proves anything.  PostgreSQL's
+	 * node counts the rows that it filters out, so to be discreet is to skip none.
+	 */
+	if (plan->plan.qual == NIL ? deletes : !aosi_needs_discretion(node))
+		predicate = aosi_predicate_make(node->ss_currentRelation, plan->scanrelid, plan->plan.qual,
+										&node->ps);
 
 	pull_varattnos((Node *) plan->plan.targetlist, plan->scanrelid, &used);
 	pull_varattnos((Node *) plan->plan.qual, plan->scanrelid, &used);
@@ -116,7 +118,6 @@ narrow(ScanState *node)
 		if (member + FirstLowInvalidHeapAttributeNumber >= 0)
 			columns = bms_add_member(columns, member + FirstLowInvalidHeapAttributeNumber);
 	aosi_row_scan_narrow(node->ss_currentScanDesc, predicate, bms_is_member(0, columns), columns);
-	return predicate != NULL || plan->plan.qual == NIL;
 }
 
 /* Returns false if the node has no rows to give. */
@@ -140,7 +141,8 @@ start(Interception *interception)
 
 	if (IsA(node, SeqScanState))
 	{
-		if (narrow(node) && deleter != NULL)
+		narrow(node, deleter != NULL);
+		if (deleter != NULL)
 			delete_proved(deleter, aosi_row_scan_open((AosiRowScan *) node->ss_currentScanDesc,
 													  estate->es_snapshot));
 	}

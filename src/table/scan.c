@@ -338,7 +338,7 @@ aosi_scan_end(AosiScan *scan)
 static bool
 is_of_whole_partition(const AosiScanPiece *piece)
 {
-	return piece->source->partly_matches == NULL || !*piece->source->partly_matches;
+	return piece->source->partly_matches != NULL && !*piece->source->partly_matches;
 }
 
 uint64 *

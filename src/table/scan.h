@@ -64,7 +64,8 @@ extern void aosi_scan_end(AosiScan *scan);
 
 /*
  * The partitions, in ascending order, all of whose visible rows are proved to
- * match.  Their pieces can be taken off the list before any is read.
+ * match the predicate; without one there are none.  Their pieces can be taken
+ * off the list before any is read.
  */
 extern uint64 *aosi_scan_whole_partitions(const AosiScan *scan, uint32 *count);
 extern void aosi_scan_drop_whole_partitions(AosiScan *scan);
