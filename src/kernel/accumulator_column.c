@@ -11,16 +11,25 @@
 static bool
 may_be_hidden(const AosiInput *input, const AosiVector *vector, int64_t bound)
 {
-	int looks = input->rows / ROWS_PER_LOOK;
+	uint32_t hidden[AOSI_MAX_VECTOR_ROWS / ROWS_PER_LOOK];
+	uint32_t count = 0;
 
 	for (uint32_t first = 0; input->visible != NULL && first < input->rows; first += 64)
 		for (uint64_t bits = ~input->visible[first / 64]; bits != 0; bits &= bits - 1)
 		{
 			uint32_t row = first + __builtin_ctzll(bits);
 
-			if (row < input->rows && (looks-- == 0 || aosi_vector_order(vector, row) == bound))
+			if (row >= input->rows)
+				break;
+			if (count == input->rows / ROWS_PER_LOOK)
 				return true;
+			hidden[count++] = row;
+			if (vector->width > 0)
+				__builtin_prefetch((const char *) vector->codes + (size_t) row * vector->width);
 		}
+	for (uint32_t i = 0; i < count; i++)
+		if (aosi_vector_order(vector, hidden[i]) == bound)
+			return true;
 	return false;
 }
 

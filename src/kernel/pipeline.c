@@ -200,6 +200,14 @@ join_from(AosiStream *stream, int level, const AosiMask *active, int count)
 	}
 }
 
+/* Another thread has written them, so a load on demand would stall each batch. */
+static void
+prefetch_visibility(const AosiMorsel *morsel)
+{
+	for (uint32_t row = 0; row < morsel->rows; row += 64 * 8)
+		__builtin_prefetch(&morsel->input->visible[(morsel->first + row) / 64]);
+}
+
 static void
 run_morsel(AosiStream *stream, AosiMorsel *morsel)
 {
@@ -212,6 +220,8 @@ run_morsel(AosiStream *stream, AosiMorsel *morsel)
 	stream->morsel = morsel;
 	frame->batch.input = input;
 	frame->batch.is_unfiltered = !is_filtered && pipeline->join_count == 0;
+	if (input->visible != NULL)
+		prefetch_visibility(morsel);
 	for (stream->first = morsel->first; stream->first < end; stream->first += AOSI_LANES)
 	{
 		int count = end - stream->first < AOSI_LANES ? (int) (end - stream->first) : AOSI_LANES;

@@ -133,6 +133,53 @@ blend_value(int64_t value, const AosiMask *where, int words, int64_t *out)
 		EACH_EIGHT(blend_eight(_mm512_set1_epi64(value), where, i, out));
 }
 
+/* Runs a statement on each 64 bytes of codes, as `code`, with zeros in the lanes that are not set.
+ */
+#define EACH_MASKED(bits, lanes, statement)                                                        \
+	_Pragma("GCC unroll 4") for (int i = 0; i < words * 64 / (lanes); i++)                         \
+	{                                                                                              \
+		__mmask##lanes set;                                                                        \
+                                                                                                   \
+		memcpy(&set, (const char *) mask + i * sizeof(set), sizeof(set));                          \
+                                                                                                   \
+		__m512i code = _mm512_maskz_loadu_epi##bits(set, (const __m512i *) codes + i);             \
+                                                                                                   \
+		statement;                                                                                 \
+	}
+
+/* Adds the upper halves of the lanes to `upper`, and the lower ones to `lower`. */
+#define ADD_HALVES(bits, shift)                                                                    \
+	(upper = _mm512_add_epi##bits(upper, _mm512_##shift##_epi##bits(code, (bits) / 2)),            \
+	 lower = _mm512_add_epi##bits(lower, _mm512_and_si512(code, halves)))
+
+#define SIMD_HAS_SUM_CODES
+static SIMD_TARGET AosiInt128
+sum_codes(const void *codes, int width, const AosiMask *mask, int words)
+{
+	const __m512i zero = _mm512_setzero_si512();
+	const __m512i halves =
+		width == 2 ? _mm512_set1_epi32(UINT16_MAX) : _mm512_set1_epi64(UINT32_MAX);
+	__m512i lower = zero;
+	__m512i upper = zero;
+
+	switch (width)
+	{
+		case 1:
+			EACH_MASKED(8, 64, lower = _mm512_add_epi64(lower, _mm512_sad_epu8(code, zero)))
+			return _mm512_reduce_add_epi64(lower);
+		case 2:
+			EACH_MASKED(16, 32, ADD_HALVES(32, srli))
+			return _mm512_reduce_add_epi32(_mm512_add_epi32(lower, upper));
+		case 4:
+			EACH_MASKED(32, 16, ADD_HALVES(64, srli))
+			return _mm512_reduce_add_epi64(_mm512_add_epi64(lower, upper));
+		default:
+			EACH_MASKED(64, 8, ADD_HALVES(64, srai))
+			return (AosiInt128) _mm512_reduce_add_epi64(upper) * (INT64_C(1) << 32) +
+				   _mm512_reduce_add_epi64(lower);
+	}
+}
+
 /* So few cells are looked up faster by shuffling them, 32 at a time. */
 #define SHUFFLED_CELLS 256
 

@@ -366,6 +366,7 @@ bounds(const int64_t *in, const AosiMask *mask, int words, int64_t *min, int64_t
 	bounds_of_all(kept, some >= 0 ? words : 0, min, max);
 }
 
+#ifndef SIMD_HAS_SUM_CODES
 /* Codes of 8 bytes are signed here. */
 LOOP AosiInt128
 sum_codes(const void *codes, int width, const AosiMask *mask, int words)
@@ -375,13 +376,9 @@ sum_codes(const void *codes, int width, const AosiMask *mask, int words)
 	uint64_t low = 0;
 	int64_t high = 0;
 	AosiInt128 unwanted = 0;
+	int idle = count_idle(mask, words);
 
-	if (count_idle(mask, words) <= AOSI_FEW_LANES)
-	{
-#define UNWANTED(type) EACH_IDLE(unwanted += (int64_t) ((const type *) codes)[i])
-		FOR_WIDTH(width, UNWANTED)
-	}
-	else
+	if (idle > AOSI_FEW_LANES)
 	{
 		_Alignas(64) int64_t wide[AOSI_LANES];
 
@@ -403,8 +400,14 @@ sum_codes(const void *codes, int width, const AosiMask *mask, int words)
 			low += ((const uint64_t *) codes)[i] & UINT32_MAX;
 			high += ((const int64_t *) codes)[i] >> 32;
 		}
+
+		/* Last, when the codes are in the cache. */
+#define UNWANTED(type) EACH_IDLE(unwanted += (int64_t) ((const type *) codes)[i])
+	if (idle > 0 && idle <= AOSI_FEW_LANES)
+		FOR_WIDTH(width, UNWANTED)
 	return (AosiInt128) high * (INT64_C(1) << 32) + low + narrow - unwanted;
 }
+#endif
 
 /* `largest` is the greatest magnitude that is finite. */
 LOOP double

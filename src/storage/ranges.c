@@ -10,24 +10,13 @@
 #include "lib/sort_template.h"
 
 void
-aosi_ranges_add(AosiRanges *ranges, uint64 first, uint64 end)
+aosi_ranges_grow(AosiRanges *ranges)
 {
-	if (first >= end)
-		return;
-	if (ranges->count > 0 && ranges->items[ranges->count - 1].end == first)
-	{
-		ranges->items[ranges->count - 1].end = end;
-		return;
-	}
-	if (ranges->count >= ranges->capacity)
-	{
-		uint32 capacity = Max(2, ranges->count * 2);
-		Size size = capacity * sizeof(AosiRange);
+	uint32 capacity = Max(2, ranges->count * 2);
+	Size size = capacity * sizeof(AosiRange);
 
-		ranges->items = ranges->items ? repalloc_huge(ranges->items, size) : palloc(size);
-		ranges->capacity = capacity;
-	}
-	ranges->items[ranges->count++] = (AosiRange){first, end};
+	ranges->items = ranges->items ? repalloc_huge(ranges->items, size) : palloc(size);
+	ranges->capacity = capacity;
 }
 
 void

@@ -20,8 +20,24 @@ typedef struct AosiRanges
 	uint32 capacity;
 } AosiRanges;
 
+extern void aosi_ranges_grow(AosiRanges *ranges);
+
 /* Appends a range, which extends the last if it starts where that ends.  Ignores an empty one. */
-extern void aosi_ranges_add(AosiRanges *ranges, uint64 first, uint64 end);
+static inline void
+aosi_ranges_add(AosiRanges *ranges, uint64 first, uint64 end)
+{
+	if (first >= end)
+		return;
+	if (ranges->count > 0 && ranges->items[ranges->count - 1].end == first)
+	{
+		ranges->items[ranges->count - 1].end = end;
+		return;
+	}
+	if (ranges->count >= ranges->capacity)
+		aosi_ranges_grow(ranges);
+	ranges->items[ranges->count++] = (AosiRange){first, end};
+}
+
 extern void aosi_ranges_add_all(AosiRanges *ranges, const AosiRanges *more);
 extern void aosi_ranges_normalize(AosiRanges *ranges);
 extern uint64 aosi_ranges_total(const AosiRanges *ranges);
