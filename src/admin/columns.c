@@ -89,7 +89,8 @@ count_columns(Relation relation)
 	{
 		const AosiObjectUse *use = lfirst(cell);
 
-		if (use->key.kind != AOSI_OBJECT_DIRECTORY && use->key.column < count)
+		if (use->key.kind != AOSI_OBJECT_DIRECTORY && use->key.kind != AOSI_OBJECT_SETTLED &&
+			use->key.column < count)
 			columns[use->key.column].memory_bytes += use->size;
 	}
 	return columns;

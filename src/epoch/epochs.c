@@ -230,6 +230,23 @@ aosi_epochs_history(const AosiEpochs *epochs, uint64 row)
 	return history;
 }
 
+uint64
+aosi_epochs_newest(const AosiEpochs *epochs)
+{
+	uint64 newest = AOSI_FROZEN_EPOCH;
+
+	for (uint32 i = 0; i < epochs->runs.count; i++)
+		newest = Max(newest, epochs->runs.items[i].epoch);
+	for (uint32 i = 0; i < aosi_marker_count(epochs); i++)
+	{
+		const AosiMarker *marker = aosi_marker_at(epochs, i);
+
+		if (aosi_marker_removes(marker->kind))
+			newest = Max(newest, marker->epoch);
+	}
+	return newest;
+}
+
 Size
 aosi_epochs_bytes(const AosiEpochs *epochs)
 {

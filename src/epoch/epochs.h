@@ -118,6 +118,9 @@ extern void aosi_epochs_free(AosiEpochs *epochs, AosiAllocator *allocator);
 /* `row` is below aosi_epochs_end(). */
 extern AosiHistory aosi_epochs_history(const AosiEpochs *epochs, uint64 row);
 
+/* Of its runs, and of the markers that remove rows. */
+extern uint64 aosi_epochs_newest(const AosiEpochs *epochs);
+
 extern Size aosi_epochs_bytes(const AosiEpochs *epochs);
 
 #endif

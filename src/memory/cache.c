@@ -60,7 +60,7 @@ bucket_count(void)
 static AosiObject **
 find_link(AosiObjectKey key)
 {
-	uint64 hash = (key.file ^ key.id ^ ((uint64) key.column << 2 | key.kind)) *
+	uint64 hash = (key.file ^ key.id ^ ((uint64) key.column << 3 | key.kind)) *
 				  UINT64CONST(0x9E3779B97F4A7C15);
 	AosiObject **link = &cache->buckets[(hash >> 32) & bucket_mask];
 

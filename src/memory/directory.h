@@ -15,7 +15,8 @@
 
 typedef struct AosiPartition
 {
-	uint64 id; /* never used twice in a file */
+	uint64 id;    /* never used twice in a file */
+	uint64 token; /* the log's, when it last changed other than by a freeze */
 	struct AosiPartition *next_in_bucket;
 	AosiEpochs epochs;
 

@@ -4,6 +4,7 @@
 
 #include "memory/column.h"
 #include "memory/replay.h"
+#include "memory/settled.h"
 
 #define NO_LAYOUT PG_UINT32_MAX
 
@@ -154,6 +155,7 @@ drop_rows(Replay *replay, AosiPartition *partition, AosiRange rows)
 	uint32 first;
 	uint32 end;
 
+	aosi_settled_forget(directory, partition);
 	directory->counters.dropped_rows += dead;
 	directory->doomed_rows -= Min(dead, directory->doomed_rows);
 
@@ -242,6 +244,7 @@ forget_partitions(Replay *replay, const AosiRanges *ids)
 			directory->partitions.items[kept++] = partition;
 			continue;
 		}
+		aosi_settled_forget(directory, partition);
 		aosi_epochs_free(&partition->epochs, replay->allocator);
 		AOSI_TRUNCATE(replay->allocator, partition->ids, 0);
 		replay->allocator->free(replay->allocator, partition);
@@ -306,6 +309,7 @@ release_ids(Replay *replay)
 static bool
 apply_to_partition(Replay *replay, AosiPartition *partition, const AosiEntry *entry)
 {
+	partition->token = replay->directory->at.token;
 	switch (entry->tag)
 	{
 		case AOSI_ENTRY_RUN:

@@ -1,10 +1,9 @@
 /*
- * Planning a scan: which pieces it reads, and which of their rows it sees.
+ * Planning a scan: which pieces it reads.
  */
 #include "postgres.h"
 
 #include "miscadmin.h"
-#include "port/pg_bitutils.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
@@ -30,7 +29,6 @@ typedef struct Planner
 	bool see_all;
 	bool serializable;
 	List *unseen;
-	AosiRanges hidden;
 } Planner;
 
 typedef struct SieveProbe
@@ -45,95 +43,8 @@ free_bitmaps(void *bitmaps)
 	aosi_blocks_free(bitmaps);
 }
 
-/* Blocks are kept between queries.  Faulting in fresh memory can take longer than a scan. */
-static uint64 *
-allocate_bitmap(AosiScan *scan, uint32 words)
-{
-	uint64 *bits = aosi_block_try_alloc(&scan->private->bitmaps, words * sizeof(uint64));
-
-	if (bits == NULL)
-		aosi_check_status(scan->relation, InvalidBlockNumber, AOSI_NO_MEMORY);
-	return bits;
-}
-
-/* Hides the rows at these positions. */
 static void
-hide(AosiScan *scan, AosiScanPiece *piece, uint32 first, uint32 end)
-{
-	uint64 *bits = unconstify(uint64 *, piece->visible);
-	uint32 words = (piece->rows + 63) / 64;
-
-	if (first >= end || piece->visible_rows == 0)
-		return;
-	if (end - first == piece->rows && bits == NULL)
-	{
-		piece->visible_rows = 0;
-		return;
-	}
-	if (bits == NULL)
-	{
-		piece->visible = bits = memset(allocate_bitmap(scan, words), 0xFF, words * sizeof(uint64));
-		bits[words - 1] >>= (64 - piece->rows % 64) % 64;
-	}
-	for (uint32 word = first / 64; word <= (end - 1) / 64; word++)
-	{
-		uint64 mask = PG_UINT64_MAX;
-
-		if (word == first / 64)
-			mask <<= first % 64;
-		if (word == (end - 1) / 64)
-			mask &= PG_UINT64_MAX >> (63 - (end - 1) % 64);
-		piece->visible_rows -= pg_popcount64(bits[word] & mask);
-		bits[word] &= ~mask;
-	}
-}
-
-/* Hides the single rows that come first and lie in this piece, and returns the next range. */
-static const AosiRange *
-hide_single_rows(AosiScanPiece *piece, const AosiRange *rows, const AosiRange *end)
-{
-	uint64 *bits = unconstify(uint64 *, piece->visible);
-	AosiRange span = piece->source->piece.span;
-	uint32 hidden = 0;
-
-	if (bits == NULL || piece->rows != span.end - span.first)
-		return rows;
-	for (; rows < end && rows->end - rows->first == 1 && rows->first - span.first < piece->rows;
-		 rows++)
-	{
-		uint64 position = rows->first - span.first;
-
-		hidden += bits[position / 64] >> position % 64 & 1;
-		bits[position / 64] &= ~(UINT64CONST(1) << position % 64);
-	}
-	piece->visible_rows -= hidden;
-	return rows;
-}
-
-static void
-hide_rows(AosiScan *scan, AosiScanPiece *pieces, uint32 count, const AosiRanges *hidden)
-{
-	const AosiRange *end = hidden->items + hidden->count;
-
-	for (const AosiRange *next = hidden->items; next < end;)
-	{
-		AosiRange rows = *next++;
-		uint32 i;
-
-		AOSI_LOWER_BOUND(i, count, pieces[probe].source->piece.span.end <= rows.first);
-		for (; i < count && pieces[i].source->piece.span.first < rows.end; i++)
-		{
-			const AosiPiece *piece = &pieces[i].source->piece;
-
-			hide(scan, &pieces[i], aosi_piece_position(piece, rows.first),
-				 aosi_piece_position(piece, rows.end));
-			next = hide_single_rows(&pieces[i], next, end);
-		}
-	}
-}
-
-static AosiScanPiece *
-room_for_pieces(AosiScan *scan, uint32 count)
+make_room_for_pieces(AosiScan *scan, uint32 count)
 {
 	AosiScanPrivate *private = scan->private;
 
@@ -142,7 +53,6 @@ room_for_pieces(AosiScan *scan, uint32 count)
 		private->capacity = Max(scan->piece_count + (int) count, private->capacity * 2);
 		scan->pieces = repalloc_huge(scan->pieces, private->capacity * sizeof(AosiScanPiece));
 	}
-	return &scan->pieces[scan->piece_count];
 }
 
 static void
@@ -161,32 +71,25 @@ add_partition(Planner *planner, const AosiDirectory *directory, const AosiPartit
 			  bool all_match)
 {
 	AosiScan *scan = planner->scan;
-	uint32 count;
-	AosiPiece *stored = aosi_partition_pieces(directory, partition, &count);
-	AosiPieceSource *sources = palloc(count * sizeof(AosiPieceSource));
-	AosiScanPiece *pieces = room_for_pieces(scan, count);
+	AosiSight sight = planner->see_all ? aosi_scan_see_all_but(scan, directory, partition,
+															   &partition->epochs.dead)
+									   : aosi_scan_see(scan, directory, partition);
+	AosiPieceSource *sources = palloc(sight.count * sizeof(AosiPieceSource));
 	Size ids_size = partition->ids.count * sizeof(AosiIdRange);
 	const AosiIdRange *ids = memcpy(palloc(ids_size), partition->ids.items, ids_size);
 
-	for (uint32 i = 0; i < count; i++)
+	make_room_for_pieces(scan, sight.count);
+	for (uint32 i = 0; i < sight.count; i++)
 	{
-		sources[i] = (AosiPieceSource){stored[i], ids, partition->ids.count,
+		const AosiSeenPiece *seen = &sight.pieces[i];
+
+		if (seen->visible_rows == 0)
+			continue;
+		sources[i] = (AosiPieceSource){&seen->piece, ids, partition->ids.count,
 									   aosi_epochs_are_frozen(&partition->epochs),
 									   aosi_marker_count(&partition->epochs) > 0};
-		pieces[i] = (AosiScanPiece){stored[i].rows, stored[i].rows, NULL, all_match, &sources[i]};
-	}
-	pfree(stored);
-
-	planner->hidden.count = 0;
-	if (planner->see_all)
-		aosi_ranges_add_all(&planner->hidden, &partition->epochs.dead);
-	else
-		aosi_epochs_hidden(&partition->epochs, scan->snapshot, &planner->hidden);
-	hide_rows(scan, pieces, count, &planner->hidden);
-	for (uint32 i = 0; i < count; i++)
-	{
-		if (pieces[i].visible_rows > 0)
-			scan->pieces[scan->piece_count++] = pieces[i];
+		scan->pieces[scan->piece_count++] = (AosiScanPiece){seen->piece.rows, seen->visible_rows,
+															seen->visible, all_match, &sources[i]};
 	}
 	if (planner->serializable)
 		note_unseen(planner, partition);
@@ -204,7 +107,7 @@ plan_all(Planner *planner)
 		add_partition(planner, view.directory, view.directory->partitions.items[i], true);
 	aosi_view_close(&view);
 	for (int i = 0; i < scan->piece_count; i++)
-		scan->segments += scan->pieces[i].source->piece.segment != NULL;
+		scan->segments += scan->pieces[i].source->piece->segment != NULL;
 }
 
 static bool
@@ -239,7 +142,7 @@ skip_segments(AosiScan *scan, const AosiPredicate *predicate, const AosiDimensio
 
 	for (int i = 0; i < scan->piece_count; i++)
 	{
-		const AosiPiece *piece = &scan->pieces[i].source->piece;
+		const AosiPiece *piece = scan->pieces[i].source->piece;
 		AosiMatch match;
 
 		while (i >= chosen->end_piece)
@@ -330,8 +233,12 @@ aosi_scan_begin(Relation relation, Snapshot snapshot, const AosiPredicate *predi
 void
 aosi_scan_end(AosiScan *scan)
 {
+	ListCell *cell;
+
 	for (int i = 0; i < scan->piece_count; i++)
 		aosi_scan_release(scan, i);
+	foreach (cell, scan->private->settled_pins)
+		aosi_cache_unpin(lfirst(cell));
 	MemoryContextDelete(scan->private->context);
 }
 
@@ -349,7 +256,7 @@ aosi_scan_whole_partitions(const AosiScan *scan, uint32 *count)
 	*count = 0;
 	for (int i = 0; i < scan->piece_count; i++)
 	{
-		uint64 id = scan->pieces[i].source->piece.partition;
+		uint64 id = scan->pieces[i].source->piece->partition;
 
 		if (is_of_whole_partition(&scan->pieces[i]) && (*count == 0 || ids[*count - 1] != id))
 			ids[(*count)++] = id;
@@ -378,6 +285,16 @@ aosi_scan_cursor_init(AosiScanCursor *cursor)
 	cursor->row = 0;
 }
 
+static void
+hide_first_rows(AosiScan *scan, AosiScanPiece *piece, uint32 count)
+{
+	AosiSeenPiece seen = {*piece->source->piece, piece->visible_rows, piece->visible};
+
+	aosi_scan_hide(scan, &seen, 0, count);
+	piece->visible_rows = seen.visible_rows;
+	piece->visible = seen.visible;
+}
+
 /* Every list is in the order of partition and row, and has the same visible rows. */
 int
 aosi_scan_claim(AosiScan *scan, AosiScanCursor *cursor)
@@ -385,7 +302,7 @@ aosi_scan_claim(AosiScan *scan, AosiScanCursor *cursor)
 	while (scan->private->next_claim < scan->piece_count)
 	{
 		int index = scan->private->next_claim++;
-		const AosiPiece *piece = &scan->pieces[index].source->piece;
+		const AosiPiece *piece = scan->pieces[index].source->piece;
 		uint64 taken_to;
 
 		SpinLockAcquire(&cursor->mutex);
@@ -400,7 +317,7 @@ aosi_scan_claim(AosiScan *scan, AosiScanCursor *cursor)
 		SpinLockRelease(&cursor->mutex);
 		if (taken_to < piece->span.end)
 		{
-			hide(scan, &scan->pieces[index], 0, aosi_piece_position(piece, taken_to));
+			hide_first_rows(scan, &scan->pieces[index], aosi_piece_position(piece, taken_to));
 			return index;
 		}
 	}

@@ -1,16 +1,18 @@
 /*
- * What scan.c, which plans a scan, shares with scan_read.c, which reads it.
+ * What the files of a scan share: scan.c plans it, scan_visible.c finds the rows
+ * that it sees, and scan_read.c reads them.
  */
 #ifndef AOSI_TABLE_SCAN_PRIVATE_H
 #define AOSI_TABLE_SCAN_PRIVATE_H
 
 #include "kernel/blocks.h"
 #include "memory/column.h"
+#include "memory/settled.h"
 #include "table/scan.h"
 
 typedef struct AosiPieceSource
 {
-	AosiPiece piece;
+	const AosiPiece *piece;
 	const AosiIdRange *ids; /* its partition's */
 	uint32 id_count;
 	bool is_frozen;
@@ -28,6 +30,9 @@ typedef struct AosiScanPrivate
 	MemoryContext context;
 	AosiBlocks bitmaps;
 	MemoryContextCallback at_end;
+	List *settled_pins;
+	Size settled_bytes; /* found or offered */
+	AosiRanges hidden;  /* of the partition in hand */
 	int capacity;
 	int next_claim;
 	TupleDesc descriptor; /* NULL for the relation's own */
@@ -35,5 +40,14 @@ typedef struct AosiScanPrivate
 	Size shared_bytes;
 	Size private_bytes;
 } AosiScanPrivate;
+
+/* What the snapshot sees of a partition, or what these rows leave.  It lasts as the scan does. */
+extern AosiSight aosi_scan_see(AosiScan *scan, const AosiDirectory *directory,
+							   const AosiPartition *partition);
+extern AosiSight aosi_scan_see_all_but(AosiScan *scan, const AosiDirectory *directory,
+									   const AosiPartition *partition, const AosiRanges *hidden);
+
+/* Hides the rows at these positions. */
+extern void aosi_scan_hide(AosiScan *scan, AosiSeenPiece *seen, uint32 first, uint32 end);
 
 #endif

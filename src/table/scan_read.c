@@ -50,21 +50,21 @@ column_type(const AosiScan *scan, uint32 column)
 static void
 load_stored(AosiScan *scan, AosiPieceSource *source, uint32 column, AosiColumn *result)
 {
-	if (aosi_column_find(&source->piece, column, result))
+	if (aosi_column_find(source->piece, column, result))
 		return;
 	CHECK_FOR_INTERRUPTS();
-	if (source->piece.segment == NULL && source->tail_values == NULL)
+	if (source->piece->segment == NULL && source->tail_values == NULL)
 	{
 		MemoryContext old;
 
 		source->tail_context =
 			AllocSetContextCreate(scan->private->context, "aosi tail", ALLOCSET_DEFAULT_SIZES);
 		old = MemoryContextSwitchTo(source->tail_context);
-		source->tail_values = aosi_piece_read_values(scan->relation, &source->piece);
+		source->tail_values = aosi_piece_read_values(scan->relation, source->piece);
 		MemoryContextSwitchTo(old);
 		scan->private->private_bytes += MemoryContextMemAllocated(source->tail_context, false);
 	}
-	aosi_column_load(scan->relation, &source->piece, column,
+	aosi_column_load(scan->relation, source->piece, column,
 					 source->tail_values != NULL ? source->tail_values[column] : NULL, result);
 }
 
@@ -72,7 +72,7 @@ static void
 load_adapted(AosiScan *scan, AosiPieceSource *source, uint32 column, AosiColumn *result)
 {
 	TupleDesc descriptor = descriptor_of(scan);
-	const AosiPiece *piece = &source->piece;
+	const AosiPiece *piece = source->piece;
 	AosiType type = column_type(scan, column);
 	AosiColumn stored = {0};
 	AosiVector *vector;
@@ -127,7 +127,7 @@ aosi_scan_vector(AosiScan *scan, int piece, AttrNumber attnum)
 		source->columns =
 			palloc0(RelationGetNumberOfAttributes(scan->relation) * sizeof(AosiColumn));
 	held = &source->columns[column];
-	if (is_stored_as_is(scan, &source->piece, column))
+	if (is_stored_as_is(scan, source->piece, column))
 		load_stored(scan, source, column, held);
 	else
 		load_adapted(scan, source, column, held);
@@ -168,7 +168,7 @@ aosi_scan_is_full(const AosiScan *scan)
 const AosiZone *
 aosi_scan_zone(const AosiScan *scan, int piece, AttrNumber attnum)
 {
-	const AosiPiece *stored = &scan->pieces[piece].source->piece;
+	const AosiPiece *stored = scan->pieces[piece].source->piece;
 
 	if (stored->segment == NULL || !is_stored_as_is(scan, stored, attnum - 1))
 		return NULL;
@@ -181,7 +181,7 @@ aosi_scan_plain_bytes(const AosiScan *scan)
 	uint64 bytes = 0;
 
 	for (int i = 0; i < scan->piece_count; i++)
-		bytes += scan->pieces[i].source->piece.plain_bytes;
+		bytes += scan->pieces[i].source->piece->plain_bytes;
 	return bytes;
 }
 
@@ -190,7 +190,7 @@ aosi_scan_tid(const AosiScan *scan, int piece, uint32 row, ItemPointer tid)
 {
 	const AosiPieceSource *source = scan->pieces[piece].source;
 
-	aosi_id_to_tid(aosi_row_id(source->ids, source->id_count, aosi_piece_row(&source->piece, row)),
+	aosi_id_to_tid(aosi_row_id(source->ids, source->id_count, aosi_piece_row(source->piece, row)),
 				   tid);
 }
 
