@@ -166,7 +166,8 @@ transfer_rows(const AosiGrouping *grouping, AosiWorker *worker, bool writes, con
 	Transfer transfer = {grouping->file, writes, stack->offset + first * bytes, rows,
 						 count * bytes};
 
-	aosi_ask(worker, serve_transfer, &transfer);
+	if (writes || !transfer.file->try_read(transfer.file, transfer.offset, rows, transfer.size))
+		aosi_ask(worker, serve_transfer, &transfer);
 	aosi_poll(worker);
 }
 

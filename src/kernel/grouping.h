@@ -16,11 +16,15 @@
 #include "kernel/crew.h"
 #include "kernel/key_table.h"
 
-/* A temporary file.  The functions run on the backend's thread. */
+/* A temporary file.  `write` and `read` run on the backend's thread. */
 typedef struct AosiSpillFile
 {
 	void (*write)(struct AosiSpillFile *file, uint64_t offset, const void *bytes, size_t size);
 	void (*read)(struct AosiSpillFile *file, uint64_t offset, void *bytes, size_t size);
+
+	/* Any thread may try this first, and leave it to `read` to report a failure. */
+	bool (*try_read)(const struct AosiSpillFile *file, uint64_t offset, void *bytes, size_t size);
+
 	_Atomic uint64_t size;
 } AosiSpillFile;
 

@@ -13,6 +13,7 @@
 #include "query/backend.h"
 #include "query/expression.h"
 #include "query/source.h"
+#include "query/temp_file.h"
 
 typedef struct AggregateState
 {
@@ -45,7 +46,7 @@ begin_aggregate(CustomScanState *css, EState *estate, int eflags)
 	css->custom_ps = list_make1(state->input);
 	state->context =
 		AllocSetContextCreate(estate->es_query_cxt, "aosi aggregate", ALLOCSET_DEFAULT_SIZES);
-	aosi_temp_file_init(&state->file);
+	aosi_temp_file_init(&state->file, state->context);
 }
 
 static Datum

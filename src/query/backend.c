@@ -3,10 +3,8 @@
  */
 #include "postgres.h"
 
-#include "commands/tablespace.h"
 #include "miscadmin.h"
 #include "storage/ipc.h"
-#include "utils/wait_event.h"
 
 #include "memory/helpers.h"
 #include "query/backend.h"
@@ -184,45 +182,4 @@ aosi_check_halt(AosiHalt halt)
 		out_of_memory();
 	if (halt != AOSI_HALT_NONE)
 		elog(ERROR, "a vector task halted for reason %d", (int) halt);
-}
-
-static void
-write_file(AosiSpillFile *spill, uint64_t offset, const void *bytes, size_t size)
-{
-	AosiTempFile *file = (AosiTempFile *) spill;
-
-	if (file->file < 0)
-	{
-		PrepareTempTablespaces();
-		file->file = OpenTemporaryFile(false);
-	}
-	if (FileWrite(file->file, (char *) bytes, size, offset, WAIT_EVENT_BUFFILE_WRITE) != size)
-		ereport(ERROR, (errcode_for_file_access(),
-						errmsg("could not write to file \"%s\": %m", FilePathName(file->file))));
-}
-
-static void
-read_file(AosiSpillFile *spill, uint64_t offset, void *bytes, size_t size)
-{
-	AosiTempFile *file = (AosiTempFile *) spill;
-
-	/* A short read sets no error. */
-	errno = EIO;
-	if (FileRead(file->file, bytes, size, offset, WAIT_EVENT_BUFFILE_READ) != size)
-		ereport(ERROR, (errcode_for_file_access(),
-						errmsg("could not read file \"%s\": %m", FilePathName(file->file))));
-}
-
-void
-aosi_temp_file_init(AosiTempFile *file)
-{
-	*file = (AosiTempFile){.spill = {.write = write_file, .read = read_file}, .file = -1};
-}
-
-void
-aosi_temp_file_close(AosiTempFile *file)
-{
-	if (file->file >= 0)
-		FileClose(file->file);
-	aosi_temp_file_init(file);
 }

@@ -1,11 +1,9 @@
 /*
- * What the backend provides for kernels: threads, memory and temporary files,
- * each tied to PostgreSQL's settings and to its clean-up after an error.
+ * What the backend provides for kernels: threads and memory, each tied to
+ * PostgreSQL's settings and to its clean-up after an error.
  */
 #ifndef AOSI_QUERY_BACKEND_H
 #define AOSI_QUERY_BACKEND_H
-
-#include "storage/fd.h"
 
 #include "kernel/grouping.h"
 
@@ -25,14 +23,5 @@ extern AosiBlocks *aosi_blocks_create(void);
 
 /* Raises the error for a task that had no reason to give up, if it halted. */
 extern void aosi_check_halt(AosiHalt halt);
-
-typedef struct AosiTempFile
-{
-	AosiSpillFile spill;
-	File file; /* opened by the first write */
-} AosiTempFile;
-
-extern void aosi_temp_file_init(AosiTempFile *file);
-extern void aosi_temp_file_close(AosiTempFile *file);
 
 #endif

@@ -48,6 +48,17 @@ read_file(AosiSpillFile *file, uint64_t offset, void *bytes, size_t size)
 	memcpy(bytes, file_bytes + offset, size);
 }
 
+/* Some reads are left to the backend's thread. */
+static bool
+try_read_file(const AosiSpillFile *file, uint64_t offset, void *bytes, size_t size)
+{
+	REQUIRE(offset + size <= file->size);
+	if (size % 3 != 0)
+		return false;
+	memcpy(bytes, file_bytes + offset, size);
+	return true;
+}
+
 /* A row is two keys, a count, and the number of its group. */
 static void
 add_batches(void *context, AosiWorker *worker)
@@ -131,7 +142,7 @@ check_counting(unsigned seed)
 	static const int sizes[] = {5, 3000, MAX_GROUPS};
 	static const uint64_t strides[] = {1, 3600000000, UINT64_C(0x9e3779b97f4a7c15)};
 	Counting *counting = calloc(1, sizeof(Counting));
-	AosiSpillFile file = {.write = write_file, .read = read_file};
+	AosiSpillFile file = {.write = write_file, .read = read_file, .try_read = try_read_file};
 	AosiBlocks blocks = {0};
 	bool is_done = false;
 
