@@ -6,6 +6,9 @@
 /* Up to this many groups, it is quicker to merge whole tables than to slice them. */
 #define FEW_GROUPS 16384
 
+/* Added to the groups that a survey finds, since chance weighs more on few. */
+#define SURVEY_MARGIN 64
+
 #define PART_ROWS (8 * AOSI_LANES)
 
 /* Merging a row takes about as long as scanning this many. */
@@ -31,7 +34,7 @@ aosi_rows_to_columns(const int64_t *rows, int width, int count, int words, int64
 
 static void
 merge_rows(AosiGrouping *grouping, AosiWorker *worker, const int64_t *rows, int count,
-		   bool are_deferred, AosiKeyTable *into)
+		   bool are_deferred, bool has_states, AosiKeyTable *into)
 {
 	const int64_t *columns[AOSI_MAX_KEYS];
 	uint32_t offsets[AOSI_LANES];
@@ -40,9 +43,9 @@ merge_rows(AosiGrouping *grouping, AosiWorker *worker, const int64_t *rows, int 
 	aosi_rows_to_columns(rows, width, count, are_deferred ? width : into->keys,
 						 aosi_share_of(grouping, worker)->buffers, columns);
 	aosi_key_table_add(into, columns, count, offsets);
-	if (grouping->combine != NULL && are_deferred)
+	if (has_states && are_deferred)
 		grouping->apply(grouping, worker, columns + into->keys, count, into->rows, offsets);
-	else if (grouping->combine != NULL)
+	else if (has_states)
 		grouping->combine(grouping, worker, rows, count, into->rows, offsets);
 	aosi_poll(worker);
 }
@@ -79,6 +82,7 @@ typedef struct Part
 	AosiShare *share;
 	int slice;
 	int pass;
+	bool is_survey; /* only keys are merged, to be counted */
 	bool is_deferred;
 	int width;
 } Part;
@@ -102,7 +106,7 @@ merge_staged(const Part *part)
 	}
 	if (count > 0)
 		merge_rows(grouping, part->worker, share->staging, count, part->is_deferred,
-				   &share->merged);
+				   grouping->combine != NULL && !part->is_survey, &share->merged);
 	share->staged = 0;
 }
 
@@ -111,6 +115,11 @@ prefetch_slice(const AosiStack *stack, int slice)
 {
 	const int64_t *end = stack->rows + (size_t) stack->starts[slice + 1] * stack->width;
 
+	if (stack->next != NULL)
+	{
+		__builtin_prefetch(stack->next);
+		__builtin_prefetch(&stack->next->starts[slice + 1]);
+	}
 	for (const int64_t *word = stack->rows + (size_t) stack->starts[slice] * stack->width;
 		 word < end; word += 8)
 		__builtin_prefetch(word);
@@ -161,6 +170,27 @@ merge_part(const Part *part)
 	merge_staged(part);
 }
 
+static AosiKeyTable *
+merge_both_kinds(AosiGrouping *grouping, AosiWorker *worker, int number, bool is_survey)
+{
+	AosiShare *share = aosi_share_of(grouping, worker);
+	Part part = {.grouping = grouping,
+				 .worker = worker,
+				 .share = share,
+				 .slice = number / grouping->passes,
+				 .pass = number % grouping->passes,
+				 .is_survey = is_survey,
+				 .width = grouping->shape.width};
+
+	aosi_need_staging(grouping, share);
+	aosi_key_table_clear(&share->merged);
+	merge_part(&part);
+	part.is_deferred = true;
+	part.width = grouping->deferred_width;
+	merge_part(&part);
+	return &share->merged;
+}
+
 static bool
 drain_part(AosiGrouping *grouping, AosiWorker *worker, int number)
 {
@@ -173,21 +203,9 @@ drain_part(AosiGrouping *grouping, AosiWorker *worker, int number)
 							end - first < PART_ROWS ? end : first + PART_ROWS);
 	}
 
-	AosiShare *share = aosi_share_of(grouping, worker);
-	Part part = {.grouping = grouping,
-				 .worker = worker,
-				 .share = share,
-				 .slice = number / grouping->passes,
-				 .pass = number % grouping->passes,
-				 .width = grouping->shape.width};
+	AosiKeyTable *merged = merge_both_kinds(grouping, worker, number, false);
 
-	aosi_need_staging(grouping, share);
-	aosi_key_table_clear(&share->merged);
-	merge_part(&part);
-	part.is_deferred = true;
-	part.width = grouping->deferred_width;
-	merge_part(&part);
-	return consume_rows(grouping, worker, &share->merged, 0, share->merged.count);
+	return consume_rows(grouping, worker, merged, 0, merged->count);
 }
 
 static void
@@ -216,7 +234,18 @@ merge_into_only(void *context, AosiWorker *worker)
 		aosi_need_staging(grouping, aosi_share_of(grouping, worker));
 		for (size_t first = 0; first < table->count; first += AOSI_LANES)
 			merge_rows(grouping, worker, aosi_table_row(table, first),
-					   lanes_left(first, table->count), false, grouping->only);
+					   lanes_left(first, table->count), false, grouping->combine != NULL,
+					   grouping->only);
+	}
+}
+
+static void
+keep_tray(AosiShare *share)
+{
+	for (AosiStack *stack; (stack = share->tray_stacks) != NULL; share->stacks = stack)
+	{
+		share->tray_stacks = stack->next;
+		stack->next = share->stacks;
 	}
 }
 
@@ -235,13 +264,41 @@ slice_tables(void *context, AosiWorker *worker)
 		if (share->waiting_count > 0)
 			aosi_stack_waiting(grouping, share, worker, grouping->budget);
 		if (!grouping->is_spilled)
-			aosi_slice_table(share, worker);
-		else
 		{
-			aosi_spill_table(grouping, share, worker);
-			aosi_key_table_free(&share->table);
+			aosi_slice_table(share, worker);
+			keep_tray(share);
+			continue;
 		}
+		aosi_spill_table(grouping, share, worker);
+		aosi_key_table_free(&share->table);
+		if (share->tray_stacks != NULL)
+			aosi_spill_tray(grouping, share, worker);
+		aosi_block_free(share->tray);
+		share->tray = NULL;
 	}
+}
+
+static int
+passes_for(const AosiGrouping *grouping, uint64_t groups)
+{
+	int passes = 1 + (int) (groups * aosi_row_bytes(grouping) / grouping->budget);
+
+	while (groups / passes > AOSI_LANES &&
+		   aosi_key_table_bytes(&grouping->shape, groups / passes + AOSI_LANES) > grouping->budget)
+		passes++;
+	return passes;
+}
+
+/* However skewed the rows are, a hash spreads their groups evenly.  So one part tells of all. */
+static void
+survey_groups(void *context, AosiWorker *worker)
+{
+	AosiGrouping *grouping = context;
+	uint64_t found = merge_both_kinds(grouping, worker, 0, true)->count;
+	int passes = passes_for(grouping, (found + found / 16 + SURVEY_MARGIN) * grouping->passes);
+
+	if (passes < grouping->passes)
+		grouping->passes = passes;
 }
 
 static AosiHalt
@@ -255,11 +312,14 @@ prepare_drain(AosiGrouping *grouping)
 	{
 		AosiShare *share = grouping->shares[i];
 
-		if (share == NULL || (share->table.count == 0 && share->stacks == NULL))
+		if (share == NULL ||
+			(share->table.count == 0 && share->stacks == NULL && share->waiting == NULL))
 			continue;
 		grouping->sources[i] = share;
 		grouping->rows += share->table.count;
 		put_aside += share->waiting_count;
+		for (const AosiStack *stack = share->tray_stacks; stack != NULL; stack = stack->next)
+			put_aside += stack->starts[AOSI_SLICES];
 		for (const AosiStack *stack = share->stacks; stack != NULL; stack = stack->next)
 		{
 			put_aside += stack->starts[AOSI_SLICES];
@@ -283,13 +343,14 @@ prepare_drain(AosiGrouping *grouping)
 		return halt;
 	}
 
-	/* As if no two rows were of one group. */
-	size_t bytes = aosi_key_table_bytes(&grouping->shape, grouping->rows / AOSI_SLICES);
-
-	grouping->passes = 1 + (int) (bytes / grouping->budget);
-	grouping->part_count = AOSI_SLICES * grouping->passes;
 	halt = aosi_launch(grouping->rows * MERGE_EFFORT, slice_tables, grouping);
 	atomic_store(&grouping->claimed, 0);
+
+	/* At first, as if no two rows were of one group. */
+	grouping->passes = passes_for(grouping, grouping->rows / AOSI_SLICES);
+	if (halt == AOSI_HALT_NONE && grouping->passes > 1)
+		halt = aosi_launch(0, survey_groups, grouping);
+	grouping->part_count = AOSI_SLICES * grouping->passes;
 	return halt;
 }
 

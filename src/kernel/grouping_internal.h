@@ -1,6 +1,6 @@
 /*
- * What the two halves of a grouping share: grouping.c takes rows in, and
- * grouping_drain.c merges them.
+ * What the files of a grouping share: grouping.c and grouping_defer.c take rows
+ * in, and grouping_drain.c merges them.
  */
 #ifndef AOSI_KERNEL_GROUPING_INTERNAL_H
 #define AOSI_KERNEL_GROUPING_INTERNAL_H
@@ -45,7 +45,11 @@ typedef struct AosiShare
 	int waiting_capacity;
 	int64_t *store; /* the block that stacks are kept in, after the address of the one before */
 	size_t store_used;
-	size_t stored_bytes;
+	size_t stored_bytes; /* of those blocks and the tray */
+	int64_t *tray;       /* holds stacks on their way to the file */
+	AosiStack *tray_stacks;
+	size_t tray_used; /* in words */
+	size_t tray_capacity;
 
 	AosiKeyTable merged;
 	int64_t *staging; /* rows on their way to `merged` or to the file */
@@ -56,19 +60,34 @@ typedef struct AosiShare
 extern AosiShare *aosi_share_of(AosiGrouping *grouping, const AosiWorker *worker);
 extern void aosi_share_free(AosiShare *share);
 extern void aosi_need_staging(const AosiGrouping *grouping, AosiShare *share);
+extern int aosi_staging_rows(const AosiGrouping *grouping);
+extern bool aosi_is_over_budget(const AosiShare *share, int more, size_t budget);
+
+/* From how many rows each slice has to where it starts, in both arrays. */
+extern void aosi_lay_out_slices(uint32_t *next, uint32_t *starts);
 
 /* Sets `order` and `starts`. */
 extern void aosi_slice_table(AosiShare *share, AosiWorker *worker);
 extern void aosi_copy_in_order(const AosiShare *share, size_t first, int count, int64_t *into);
 
 extern void aosi_spill_table(AosiGrouping *grouping, AosiShare *share, AosiWorker *worker);
+extern void aosi_spill_tray(AosiGrouping *grouping, AosiShare *share, AosiWorker *worker);
 
-/* Makes a stack of the waiting rows, in the file unless it fits in `budget`. */
+/* Makes a stack of the waiting rows, in the tray unless it fits in `budget`. */
 extern void aosi_stack_waiting(AosiGrouping *grouping, AosiShare *share, AosiWorker *worker,
 							   size_t budget);
 
+extern AosiStack *aosi_push_stack(const AosiGrouping *grouping, AosiStack **list, int width);
+extern void aosi_write_stack(const AosiGrouping *grouping, AosiWorker *worker,
+							 const AosiStack *stack, size_t first, size_t count, int64_t *rows);
 extern void aosi_read_stack(const AosiGrouping *grouping, AosiWorker *worker,
 							const AosiStack *stack, size_t first, size_t count, int64_t *into);
+
+static inline size_t
+aosi_row_bytes(const AosiGrouping *grouping)
+{
+	return grouping->shape.width * sizeof(int64_t);
+}
 
 static inline int64_t *
 aosi_table_row(const AosiKeyTable *table, size_t index)

@@ -149,7 +149,7 @@ check_counting(unsigned seed)
 	reseed(seed);
 	counting->groups = sizes[seed % 3];
 	counting->stride = strides[seed / 3 % 3];
-	counting->budget = seed / 9 % 2 ? 16384 : AOSI_MAX_TABLE_BYTES;
+	counting->budget = seed / 9 % 2 == 0 ? AOSI_MAX_TABLE_BYTES : seed < 18 ? 16384 : 1024;
 	counting->grouping = (AosiGrouping){.shape = {.simd = aosi_simd(seed % 5 % 3),
 												  .owner = &blocks,
 												  .keys = 2,
@@ -200,7 +200,7 @@ main(void)
 
 	backend_thread = pthread_self();
 	aosi_crew_set_backend(&backend);
-	for (unsigned seed = 0; seed < 18; seed++)
+	for (unsigned seed = 0; seed < 36; seed++)
 		check_counting(seed);
 	for (int round = 0; round < 5; round++)
 	{
