@@ -76,7 +76,8 @@ Size
 aosi_settled_offer(const AosiDirectory *directory, const AosiPartition *partition, uint64 horizon,
 				   AosiSight sight, Size room)
 {
-	uint64 newest = aosi_epochs_newest(&partition->epochs);
+	/* A standby's snapshot may be older than a freeze that its own directory does not have yet. */
+	uint64 newest = Max(aosi_epochs_newest(&partition->epochs), directory->counters.newest_frozen);
 	Packer packer = {NULL, sizeof(Settled)};
 
 	if (newest >= horizon)
