@@ -121,7 +121,6 @@ static AosiVerdict
 wait_and_mark(Relation relation, AosiMark *mark, bool later_version)
 {
 	LOCKMODE queue_mode = queue_modes[aosi_marker_mode(mark->kind)];
-	bool queued = false;
 	ItemPointerData tid;
 	AosiVerdict verdict;
 
@@ -140,15 +139,18 @@ wait_and_mark(Relation relation, AosiMark *mark, bool later_version)
 			break;
 		}
 		/* Whoever is ahead in the queue may be waiting for the lock that we hold. */
-		if (!queued && !verdict.holds_some_lock && !later_version)
+		if (!mark->is_queued && !verdict.holds_some_lock && !later_version)
 		{
 			LockTuple(relation, &tid, queue_mode);
-			queued = true;
+			mark->is_queued = true;
 		}
 		XactLockTableWait(holder, relation, &tid, operation_of(mark->kind));
 	}
-	if (queued)
+	if (mark->is_queued && !(mark->only_wait && verdict.result == TM_Ok))
+	{
 		UnlockTuple(relation, &tid, queue_mode);
+		mark->is_queued = false;
+	}
 	return verdict;
 }
 

@@ -19,7 +19,13 @@ typedef struct AosiMark
 	uint64 successor; /* for an update, the new version, which is written already */
 	LockWaitPolicy wait;
 	Snapshot crosscheck; /* if set, a row that it does not see counts as updated */
-	bool only_wait;      /* find the result, and leave no marker */
+
+	/*
+	 * Find the result, and leave no marker.  TM_Ok keeps the place in the row's
+	 * queue, so the same mark must then come again without this.
+	 */
+	bool only_wait;
+	bool is_queued;
 
 	/* Set with TM_Ok: where the row is. */
 	uint64 incarnation;
