@@ -279,6 +279,16 @@ aosi_cache_drop(AosiObject *object)
 }
 
 void
+aosi_cache_drop_key(AosiObjectKey key)
+{
+	AosiPin pin = aosi_cache_find(key);
+
+	if (pin.object != NULL)
+		aosi_cache_drop(pin.object);
+	aosi_cache_unpin(&pin);
+}
+
+void
 aosi_cache_drop_file(uint64 file)
 {
 	AosiObject *dropped = NULL;

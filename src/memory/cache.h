@@ -88,6 +88,7 @@ extern bool aosi_cache_publish(AosiObject *object, bool replace);
 extern void aosi_cache_unpin(AosiPin *pin);
 
 extern void aosi_cache_drop(AosiObject *object);
+extern void aosi_cache_drop_key(AosiObjectKey key);
 extern void aosi_cache_drop_file(uint64 file);
 
 /* More memory, zeroed, that is freed with the object.  May be NULL.  Callers serialise these. */

@@ -159,13 +159,9 @@ aosi_dictionaries_forget(uint64 file)
 	foreach (cell, aosi_cache_uses(file))
 	{
 		const AosiObjectUse *use = lfirst(cell);
-		AosiPin pin = {0};
 
 		if (use->key.kind == AOSI_OBJECT_DICTIONARY)
-			pin = aosi_cache_find(use->key);
-		if (pin.object != NULL)
-			aosi_cache_drop(pin.object);
-		aosi_cache_unpin(&pin);
+			aosi_cache_drop_key(use->key);
 	}
 }
 

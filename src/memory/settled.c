@@ -102,9 +102,5 @@ aosi_settled_offer(const AosiDirectory *directory, const AosiPartition *partitio
 void
 aosi_settled_forget(const AosiDirectory *directory, const AosiPartition *partition)
 {
-	AosiPin pin = aosi_cache_find(object_key(directory, partition));
-
-	if (pin.object != NULL)
-		aosi_cache_drop(pin.object);
-	aosi_cache_unpin(&pin);
+	aosi_cache_drop_key(object_key(directory, partition));
 }
