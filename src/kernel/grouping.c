@@ -126,51 +126,60 @@ aosi_copy_in_order(const AosiShare *share, size_t first, int count, int64_t *res
 typedef struct Transfer
 {
 	AosiSpillFile *file;
-	bool writes;
 	uint64_t offset;
 	void *bytes;
 	size_t size;
 } Transfer;
 
-static void
-serve_transfer(void *argument)
+static Transfer
+transfer_of(const AosiGrouping *grouping, const AosiStack *stack, size_t first, size_t count,
+			int64_t *rows)
 {
-	Transfer *transfer = argument;
+	size_t bytes = stack->width * sizeof(int64_t);
 
-	if (transfer->writes)
-		transfer->file->write(transfer->file, transfer->offset, transfer->bytes, transfer->size);
-	else
-		transfer->file->read(transfer->file, transfer->offset, transfer->bytes, transfer->size);
+	return (Transfer){grouping->file, stack->offset + first * bytes, rows, count * bytes};
 }
 
 static void
-transfer_rows(const AosiGrouping *grouping, AosiWorker *worker, bool writes, const AosiStack *stack,
-			  size_t first, size_t count, int64_t *rows)
+serve_read(void *argument)
 {
-	size_t bytes = stack->width * sizeof(int64_t);
-	Transfer transfer = {grouping->file, writes, stack->offset + first * bytes, rows,
-						 count * bytes};
+	Transfer *transfer = argument;
 
-	if (writes || !transfer.file->try_read(transfer.file, transfer.offset, rows, transfer.size))
-		aosi_ask(worker, serve_transfer, &transfer);
-	aosi_poll(worker);
+	transfer->file->read(transfer->file, transfer->offset, transfer->bytes, transfer->size);
+}
+
+static void
+serve_write(void *argument)
+{
+	Transfer *transfer = argument;
+
+	transfer->file->write(transfer->file, transfer->offset, transfer->bytes, transfer->size);
 }
 
 void
 aosi_read_stack(const AosiGrouping *grouping, AosiWorker *worker, const AosiStack *stack,
 				size_t first, size_t count, int64_t *into)
 {
+	Transfer transfer = transfer_of(grouping, stack, first, count, into);
+
 	if (stack->rows != NULL)
-		memcpy(into, stack->rows + first * stack->width, count * stack->width * sizeof(int64_t));
-	else
-		transfer_rows(grouping, worker, false, stack, first, count, into);
+	{
+		memcpy(into, stack->rows + first * stack->width, transfer.size);
+		return;
+	}
+	if (!transfer.file->try_read(transfer.file, transfer.offset, into, transfer.size))
+		aosi_ask(worker, serve_read, &transfer);
+	aosi_poll(worker);
 }
 
 void
 aosi_write_stack(const AosiGrouping *grouping, AosiWorker *worker, const AosiStack *stack,
 				 size_t first, size_t count, int64_t *rows)
 {
-	transfer_rows(grouping, worker, true, stack, first, count, rows);
+	Transfer transfer = transfer_of(grouping, stack, first, count, rows);
+
+	aosi_ask(worker, serve_write, &transfer);
+	aosi_poll(worker);
 }
 
 AosiStack *
