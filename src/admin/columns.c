@@ -3,17 +3,15 @@
  */
 #include "postgres.h"
 
-#include "access/relation.h"
 #include "catalog/pg_type.h"
 #include "utils/array.h"
+#include "utils/rls.h"
 
-#include "admin/access.h"
-#include "admin/result.h"
+#include "admin/inspect.h"
 #include "compat.h"
 #include "memory/piece.h"
 #include "memory/resident.h"
 #include "storage/file_lock.h"
-#include "table/writer.h"
 #include "vector/chunk.h"
 
 PG_FUNCTION_INFO_V1(aosi_column_figures);
@@ -43,7 +41,6 @@ copy_segments(Relation relation)
 	List *pieces = NIL;
 	AosiView view;
 
-	aosi_flush_table(relation);
 	aosi_view_open(relation, &view);
 	for (uint32 p = 0; p < view.directory->partitions.count; p++)
 	{
@@ -107,17 +104,13 @@ names_of(const Bitmapset *ids, const char *(*name_of)(uint8))
 	return construct_array(names, count, TEXTOID, -1, false, TYPALIGN_INT);
 }
 
-Datum
-aosi_column_figures(PG_FUNCTION_ARGS)
+static void
+add_columns(Relation relation, void *result)
 {
-	Oid table = PG_GETARG_OID(0);
-	AosiResult result = aosi_result_begin(fcinfo);
-	Relation relation = aosi_open_for_view(table);
-	const ColumnFigures *columns;
+	Oid table = RelationGetRelid(relation);
+	bool shown = check_enable_rls(table, InvalidOid, true) != RLS_ENABLED;
+	const ColumnFigures *columns = count_columns(relation);
 
-	if (relation == NULL)
-		PG_RETURN_VOID();
-	columns = count_columns(relation);
 	for (int i = 0; i < RelationGetNumberOfAttributes(relation); i++)
 	{
 		Form_pg_attribute attribute = TupleDescAttr(RelationGetDescr(relation), i);
@@ -127,13 +120,18 @@ aosi_column_figures(PG_FUNCTION_ARGS)
 			 pg_attribute_aclcheck(table, attribute->attnum, GetUserId(), ACL_SELECT) !=
 				 ACLCHECK_OK))
 			continue;
-		aosi_result_add_pointer(&result, &attribute->attname);
-		aosi_result_add_pointer(&result, names_of(columns[i].encodings, aosi_chunk_encoding_name));
-		aosi_result_add_count(&result, columns[i].disk_bytes);
-		aosi_result_add_pointer(&result, names_of(columns[i].kinds, kind_name));
-		aosi_result_add_count(&result, columns[i].memory_bytes);
-		aosi_result_end_row(&result);
+		aosi_result_add_pointer(result, &attribute->attname);
+		aosi_result_add_pointer(
+			result, shown ? names_of(columns[i].encodings, aosi_chunk_encoding_name) : NULL);
+		aosi_result_add_count_if(result, columns[i].disk_bytes, shown);
+		aosi_result_add_pointer(result, shown ? names_of(columns[i].kinds, kind_name) : NULL);
+		aosi_result_add_count_if(result, columns[i].memory_bytes, shown);
+		aosi_result_end_row(result);
 	}
-	relation_close(relation, AccessShareLock);
-	PG_RETURN_VOID();
+}
+
+Datum
+aosi_column_figures(PG_FUNCTION_ARGS)
+{
+	return aosi_inspect_for_view(fcinfo, add_columns);
 }

@@ -108,7 +108,6 @@ aosi_epochs(PG_FUNCTION_ARGS)
 	AosiPartitionList list;
 	List *lines = NIL;
 	Relation relation;
-	bool with_keys;
 	ListCell *cell;
 	AosiView view;
 
@@ -120,12 +119,13 @@ aosi_epochs(PG_FUNCTION_ARGS)
 		lines = add_lines(lines, i, &view.directory->partitions.items[i]->epochs);
 	list = aosi_partition_list_and_close(relation, &view);
 
-	with_keys = aosi_keys_are_readable(relation, list.dimensions);
+	if (!aosi_keys_are_readable(relation, list.dimensions))
+		lines = NIL;
 	foreach (cell, lines)
 	{
 		const Line *line = lfirst(cell);
 
-		if (partition != &list.items[line->partition] && with_keys)
+		if (partition != &list.items[line->partition])
 			key = aosi_key_to_jsonb(list.dimensions, list.items[line->partition].key,
 									list.items[line->partition].key_size);
 		partition = &list.items[line->partition];

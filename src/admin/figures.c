@@ -4,17 +4,18 @@
 #include "postgres.h"
 
 #include "access/relation.h"
+#include "miscadmin.h"
+#include "utils/acl.h"
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
 #include "admin/access.h"
-#include "admin/result.h"
+#include "admin/inspect.h"
 #include "storage/file_lock.h"
 #include "storage/space.h"
 #include "table/delete.h"
-#include "table/options.h"
+#include "table/option_value.h"
 #include "table/partition.h"
-#include "table/writer.h"
 
 PG_FUNCTION_INFO_V1(aosi_table_figures);
 PG_FUNCTION_INFO_V1(aosi_partition_figures);
@@ -45,7 +46,20 @@ typedef struct Census
 	Figures *partitions;
 	Figures total;
 	TimestampTz last_purge;
+	uint32 format_version;
+
+	/* Counts tell of every row and its dimensions, and sizes of every column too. */
+	bool shows_counts;
+	bool shows_sizes;
 } Census;
+
+typedef struct Report
+{
+	bool has_options;
+	AosiOptions options;
+	Interval retention;
+	Census census;
+} Report;
 
 /* Rows that are being loaded are neither live nor dead, and rows that are being deleted are live.
  */
@@ -94,6 +108,13 @@ count_memory(Census *census, Relation relation)
 	}
 }
 
+static bool
+may_read_every_column(Oid table)
+{
+	return pg_class_aclcheck(table, GetUserId(), ACL_SELECT) == ACLCHECK_OK ||
+		   pg_attribute_aclcheck_all(table, GetUserId(), ACL_SELECT, ACLMASK_ALL) == ACLCHECK_OK;
+}
+
 static Census
 take_census(Relation relation)
 {
@@ -101,9 +122,9 @@ take_census(Relation relation)
 	AosiView view;
 	bool written;
 
-	aosi_flush_table(relation);
 	aosi_view_open_for(relation, GetActiveSnapshot(), &view);
 	written = view.meta.magic != 0;
+	census.format_version = written ? view.meta.version : AOSI_FORMAT_VERSION;
 	census.last_purge = (TimestampTz) view.directory->counters.last_purge;
 	census.partitions = palloc(view.directory->partitions.count * sizeof(Figures));
 	for (uint32 i = 0; i < view.directory->partitions.count; i++)
@@ -113,6 +134,8 @@ take_census(Relation relation)
 			census.total.of[f] += census.partitions[i].of[f];
 	}
 	census.list = aosi_partition_list_and_close(relation, &view);
+	census.shows_counts = aosi_keys_are_readable(relation, census.list.dimensions);
+	census.shows_sizes = census.shows_counts && may_read_every_column(RelationGetRelid(relation));
 
 	count_memory(&census, relation);
 	census.total.of[DISK_BYTES] = (uint64) RelationGetNumberOfBlocks(relation) * BLCKSZ;
@@ -126,15 +149,31 @@ take_census(Relation relation)
 }
 
 static void
-finish_row(AosiResult *result, const Figures *figures, TimestampTz last_purge)
+add_figures(AosiResult *result, const Census *census, const Figures *figures)
 {
 	for (int f = 0; f < FIGURE_COUNT; f++)
 	{
-		aosi_result_add_count(result, figures->of[f]);
+		bool is_size = f == MEMORY_BYTES || f == DISK_BYTES || f == FREE_BYTES;
+
+		aosi_result_add_count_if(result, figures->of[f],
+								 is_size ? census->shows_sizes : census->shows_counts);
 		if (f == FREE_BYTES)
-			aosi_result_add(result, TimestampTzGetDatum(last_purge), last_purge == 0);
+			aosi_result_add(result, TimestampTzGetDatum(census->last_purge),
+							census->last_purge == 0 || !census->shows_counts);
 	}
-	aosi_result_end_row(result);
+}
+
+/* What it has read stays in the report if a later part fails. */
+static void
+read_report(Relation relation, void *argument)
+{
+	Report *report = argument;
+
+	report->options = aosi_options_read(relation);
+	if (report->options.retention != NULL)
+		report->retention = aosi_parse_retention(report->options.retention);
+	report->has_options = true;
+	report->census = take_census(relation);
 }
 
 Datum
@@ -142,40 +181,53 @@ aosi_table_figures(PG_FUNCTION_ARGS)
 {
 	AosiResult result = aosi_result_begin(fcinfo);
 	Relation relation = aosi_open_for_view(PG_GETARG_OID(0));
-	Census census;
+	Report report = {0};
+	const Census *census = &report.census;
+	const ErrorData *error;
 
 	if (relation == NULL)
 		PG_RETURN_VOID();
-	census = take_census(relation);
-	aosi_result_add_text(&result, aosi_option_dimensions_text(relation));
-	aosi_result_add_count(&result, census.list.count);
-	finish_row(&result, &census.total, census.last_purge);
+	error = aosi_inspect(relation, read_report, &report);
+	aosi_result_add_text(&result, aosi_option_text(&report.options, AOSI_OPTION_DIMENSIONS));
+	aosi_result_add_count_if(&result, census->list.count, census->shows_counts);
+	add_figures(&result, census, &census->total);
+	aosi_result_add(&result, IntervalPGetDatum(&report.retention),
+					!report.has_options || report.options.retention == NULL);
+	aosi_result_add(
+		&result,
+		BoolGetDatum(report.options.append_only && relation->rd_rel->relkind != RELKIND_MATVIEW),
+		!report.has_options);
+	aosi_result_add_text(&result, NULL); /* order_by: no table has an order */
+	aosi_result_add(&result, UInt32GetDatum(census->format_version), error != NULL);
+	aosi_result_add_text(&result, error != NULL ? error->message : NULL);
+
+	/* The function of release 1.0 has no column for the error. */
+	if (error != NULL && result.set->setDesc->natts < result.count)
+		aosi_warn_of_unreadable(relation, error);
+	aosi_result_end_row(&result);
 	relation_close(relation, AccessShareLock);
 	PG_RETURN_VOID();
+}
+
+static void
+add_partitions(Relation relation, void *result)
+{
+	Census census = take_census(relation);
+
+	for (uint32 i = 0; census.shows_counts && i < census.list.count; i++)
+	{
+		const AosiPartitionKey *key = &census.list.items[i];
+
+		aosi_result_add_count(result, key->id);
+		aosi_result_add_pointer(result,
+								aosi_key_to_jsonb(census.list.dimensions, key->key, key->key_size));
+		add_figures(result, &census, &census.partitions[i]);
+		aosi_result_end_row(result);
+	}
 }
 
 Datum
 aosi_partition_figures(PG_FUNCTION_ARGS)
 {
-	AosiResult result = aosi_result_begin(fcinfo);
-	Relation relation = aosi_open_for_view(PG_GETARG_OID(0));
-	Census census;
-	bool with_keys;
-
-	if (relation == NULL)
-		PG_RETURN_VOID();
-	census = take_census(relation);
-	with_keys = aosi_keys_are_readable(relation, census.list.dimensions);
-	for (uint32 i = 0; i < census.list.count; i++)
-	{
-		const AosiPartitionKey *key = &census.list.items[i];
-
-		aosi_result_add_count(&result, key->id);
-		aosi_result_add_pointer(
-			&result,
-			with_keys ? aosi_key_to_jsonb(census.list.dimensions, key->key, key->key_size) : NULL);
-		finish_row(&result, &census.partitions[i], census.last_purge);
-	}
-	relation_close(relation, AccessShareLock);
-	PG_RETURN_VOID();
+	return aosi_inspect_for_view(fcinfo, add_partitions);
 }

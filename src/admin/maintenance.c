@@ -5,6 +5,7 @@
 
 #include "access/relation.h"
 #include "miscadmin.h"
+#include "utils/rls.h"
 #include "utils/snapmgr.h"
 
 #include "admin/access.h"
@@ -25,12 +26,20 @@ owned_tables(Oid table)
 	return aosi_tables_under(table);
 }
 
+/* Row security can be forced on an owner. */
+static bool
+sees_all_rows(Oid table)
+{
+	return check_enable_rls(table, InvalidOid, true) != RLS_ENABLED;
+}
+
 Datum
 aosi_purge_function(PG_FUNCTION_ARGS)
 {
 	AosiResult result = aosi_result_begin(fcinfo);
 	AosiPurge purge = {.thorough = true};
 	uint64 expired = 0;
+	bool shown;
 	ListCell *cell;
 
 	PreventCommandDuringRecovery("aosi.purge()");
@@ -48,13 +57,14 @@ aosi_purge_function(PG_FUNCTION_ARGS)
 	}
 	aosi_purge_hasten_reuse(&purge);
 
-	aosi_result_add_count(&result, purge.runs_merged);
-	aosi_result_add_count(&result, purge.rows_sealed);
-	aosi_result_add_count(&result, purge.rows_removed);
-	aosi_result_add_count(&result, expired);
-	aosi_result_add_count(&result, purge.segments_written);
-	aosi_result_add_count(&result, purge.partitions_removed);
-	aosi_result_add_count(&result, purge.pages_freed * BLCKSZ);
+	shown = sees_all_rows(PG_GETARG_OID(0));
+	aosi_result_add_count_if(&result, purge.runs_merged, shown);
+	aosi_result_add_count_if(&result, purge.rows_sealed, shown);
+	aosi_result_add_count_if(&result, purge.rows_removed, shown);
+	aosi_result_add_count_if(&result, expired, shown);
+	aosi_result_add_count_if(&result, purge.segments_written, shown);
+	aosi_result_add_count_if(&result, purge.partitions_removed, shown);
+	aosi_result_add_count_if(&result, purge.pages_freed * BLCKSZ, shown);
 	aosi_result_end_row(&result);
 	PG_RETURN_VOID();
 }
@@ -93,6 +103,8 @@ aosi_prewarm(PG_FUNCTION_ARGS)
 		rows += prewarm_table(relation);
 		relation_close(relation, AccessShareLock);
 	}
+	if (!sees_all_rows(PG_GETARG_OID(0)))
+		PG_RETURN_NULL();
 	PG_RETURN_INT64(rows);
 }
 

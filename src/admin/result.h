@@ -8,9 +8,12 @@
 #include "utils/builtins.h"
 #include "utils/tuplestore.h"
 
-#define AOSI_RESULT_COLUMNS 16
+#define AOSI_RESULT_COLUMNS 24
 
-/* A row in the making.  Its columns are added in order. */
+/*
+ * A row in the making.  Its columns are added in order.  Those that the SQL
+ * function lacks, as it may before ALTER EXTENSION UPDATE, are left out.
+ */
 typedef struct AosiResult
 {
 	ReturnSetInfo *set;
@@ -37,6 +40,12 @@ static inline void
 aosi_result_add_count(AosiResult *result, uint64 value)
 {
 	aosi_result_add(result, Int64GetDatum((int64) value), false);
+}
+
+static inline void
+aosi_result_add_count_if(AosiResult *result, uint64 value, bool shown)
+{
+	aosi_result_add(result, Int64GetDatum((int64) value), !shown);
 }
 
 /* Both take NULL for a null. */

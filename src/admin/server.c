@@ -5,7 +5,10 @@
 
 #include "access/table.h"
 #include "access/transam.h"
+#include "catalog/pg_authid.h"
 #include "catalog/pg_class.h"
+#include "miscadmin.h"
+#include "utils/acl.h"
 #include "utils/snapmgr.h"
 
 #include "admin/result.h"
@@ -40,13 +43,16 @@ aosi_memory(PG_FUNCTION_ARGS)
 	AosiResult result = aosi_result_begin(fcinfo);
 	AosiCacheCounters counters = aosi_cache_counters();
 
+	/* Read before and after a query, these would tell which hidden rows it has skipped. */
+	bool shown = has_privs_of_role(GetUserId(), ROLE_PG_READ_ALL_STATS);
+
 	aosi_result_add_count(&result, aosi_arena_size());
-	aosi_result_add_count(&result, aosi_arena_used());
-	aosi_result_add_count(&result, counters.hits);
-	aosi_result_add_count(&result, counters.loads);
-	aosi_result_add_count(&result, counters.evictions);
-	aosi_result_add_count(&result, counters.objects);
-	aosi_result_add_count(&result, counters.pinned);
+	aosi_result_add_count_if(&result, aosi_arena_used(), shown);
+	aosi_result_add_count_if(&result, counters.hits, shown);
+	aosi_result_add_count_if(&result, counters.loads, shown);
+	aosi_result_add_count_if(&result, counters.evictions, shown);
+	aosi_result_add_count_if(&result, counters.objects, shown);
+	aosi_result_add_count_if(&result, counters.pinned, shown);
 	aosi_result_end_row(&result);
 	PG_RETURN_VOID();
 }
