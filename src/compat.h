@@ -25,6 +25,7 @@
 #if PG_VERSION_NUM >= 160000
 #include "varatt.h"
 #define AOSI_LOCATOR(relation) ((relation)->rd_locator)
+#define AOSI_FIRST_NEW_FILE(relation) ((relation)->rd_firstRelfilelocatorSubid)
 #define aosi_owns_table(oid) object_ownercheck(RelationRelationId, oid, GetUserId())
 #define aosi_owns_database(oid) object_ownercheck(DatabaseRelationId, oid, GetUserId())
 #define AOSI_SET_VACUUM_TABLE(info, table) ((info).heaprel = (table))
@@ -35,6 +36,7 @@
 #else
 #define aosi_nears_wraparound(xid, multixact) vacuum_xid_failsafe_check(xid, multixact)
 #define AOSI_LOCATOR(relation) ((relation)->rd_node)
+#define AOSI_FIRST_NEW_FILE(relation) ((relation)->rd_firstRelfilenodeSubid)
 #define AOSI_SET_VACUUM_TABLE(info, table) ((void) 0)
 #define AOSI_ROWS_RETURNED(relation) ((relation)->pgstat_info->t_counts.t_tuples_returned)
 #define RelFileLocator RelFileNode

@@ -7,6 +7,7 @@
 #include "catalog/pg_am.h"
 #include "commands/defrem.h"
 #include "commands/tablecmds.h"
+#include "nodes/makefuncs.h"
 #include "tcop/utility.h"
 #include "utils/lsyscache.h"
 
@@ -14,6 +15,7 @@
 #include "am/ddl_options.h"
 #include "am/ddl_rewrite.h"
 #include "am/label.h"
+#include "am/swap.h"
 #include "compat.h"
 #include "table/dimension.h"
 
@@ -75,6 +77,7 @@ before_create(Command *command, CreateStmt *statement)
 
 	command->created = statement->relation;
 	statement->options = aosi_settings_take(&command->settings, statement->options, false);
+	aosi_swap_prepare(statement->relation, &statement->accessMethod, &command->settings);
 	if (statement->partbound != NULL)
 		command->parent = linitial(statement->inhRelations);
 	foreach (cell, statement->tableElts)
@@ -92,6 +95,18 @@ typedef struct Alteration
 	RangeVar *partition; /* to attach */
 } Alteration;
 
+/*
+ * Event triggers hear of an ALTER TABLE only if one of its subcommands runs.
+ * Resetting an unknown option does nothing, and needs no stronger lock than ours.
+ */
+static void
+make_harmless(AlterTableCmd *item)
+{
+	item->subtype = AT_ResetRelOptions;
+	item->def = (Node *) list_make1(
+		makeDefElemExtended(pstrdup("aosi"), pstrdup("options"), NULL, DEFELEM_UNSPEC, -1));
+}
+
 static Alteration
 take_subcommands(Command *command, AlterTableStmt *statement)
 {
@@ -108,7 +123,7 @@ take_subcommands(Command *command, AlterTableStmt *statement)
 			item->def = (Node *) aosi_settings_take(&command->settings, (List *) item->def,
 													type == AT_ResetRelOptions);
 			if (item->def == NULL)
-				statement->cmds = foreach_delete_current(statement->cmds, cell);
+				make_harmless(item);
 		}
 		else if (type == AT_SetAccessMethod)
 		{
@@ -197,6 +212,7 @@ before_command(Command *command, Node *definition)
 
 		command->created = into->rel;
 		into->options = aosi_settings_take(&command->settings, into->options, false);
+		aosi_swap_prepare(into->rel, &into->accessMethod, &command->settings);
 	}
 }
 
@@ -358,6 +374,7 @@ void
 aosi_ddl_init(void)
 {
 	aosi_label_init();
+	aosi_swap_init();
 	next_process_utility =
 		ProcessUtility_hook != NULL ? ProcessUtility_hook : standard_ProcessUtility;
 	ProcessUtility_hook = process_utility;

@@ -5,8 +5,11 @@
 #include "access/table.h"
 #include "access/xact.h"
 #include "commands/cluster.h"
+#include "commands/event_trigger.h"
 #include "commands/tablecmds.h"
+#include "nodes/makefuncs.h"
 #include "storage/predicate.h"
+#include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
 
 #include "am/ddl_rewrite.h"
@@ -14,6 +17,24 @@
 #include "storage/meta.h"
 #include "table/options.h"
 #include "table/table.h"
+
+static bool
+has_dimensions(const AosiMeta *meta, const StringInfoData *stored)
+{
+	return meta->dimensions_size == (uint32) stored->len &&
+		   memcmp(meta->dimensions, stored->data, stored->len) == 0;
+}
+
+bool
+aosi_file_has_other_dimensions(Relation relation)
+{
+	AosiMeta meta;
+	StringInfoData stored;
+
+	initStringInfo(&stored);
+	aosi_option_stored_dimensions(relation, &stored);
+	return aosi_meta_read(relation, &meta) && !has_dimensions(&meta, &stored);
+}
 
 static bool
 file_fits(Relation relation, const StringInfoData *stored)
@@ -24,8 +45,7 @@ file_fits(Relation relation, const StringInfoData *stored)
 		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 						errmsg("cannot rewrite temporary tables of other sessions")));
 	if (aosi_meta_read(relation, &meta))
-		return meta.dimensions_size == (uint32) stored->len &&
-			   memcmp(meta.dimensions, stored->data, stored->len) == 0;
+		return has_dimensions(&meta, stored);
 
 	/* Even an empty file must go if a rollback could leave it with the new dimensions. */
 	return relation->rd_createSubid == GetCurrentSubTransactionId();
@@ -52,6 +72,30 @@ copy_rows(Relation source, Relation target)
 	UnregisterSnapshot(snapshot);
 }
 
+/* PostgreSQL has the event only for a few tags, so it comes as an ALTER, whatever the command. */
+static void
+fire_event_triggers(Relation relation)
+{
+	AlterTableStmt *statement = makeNode(AlterTableStmt);
+
+	statement->relation = makeRangeVar(get_namespace_name(RelationGetNamespace(relation)),
+									   pstrdup(RelationGetRelationName(relation)), -1);
+	statement->objtype =
+		relation->rd_rel->relkind == RELKIND_MATVIEW ? OBJECT_MATVIEW : OBJECT_TABLE;
+	if (!EventTriggerBeginCompleteQuery())
+		return;
+	PG_TRY();
+	{
+		EventTriggerTableRewrite((Node *) statement, RelationGetRelid(relation),
+								 AT_REWRITE_ACCESS_METHOD);
+	}
+	PG_FINALLY();
+	{
+		EventTriggerEndCompleteQuery();
+	}
+	PG_END_TRY();
+}
+
 /* Like any rewrite by ALTER TABLE, it gives the rows to the current transaction.  Closes `source`.
  */
 static void
@@ -60,6 +104,7 @@ rewrite(Relation source)
 	Oid table = RelationGetRelid(source);
 	char persistence = source->rd_rel->relpersistence;
 
+	fire_event_triggers(source);
 	CheckTableNotInUse(source, "ALTER TABLE");
 	TransferPredicateLocksToHeapRelation(source);
 

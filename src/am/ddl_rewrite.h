@@ -7,6 +7,11 @@
 #ifndef AOSI_AM_DDL_REWRITE_H
 #define AOSI_AM_DDL_REWRITE_H
 
+#include "utils/relcache.h"
+
+/* An empty file has none yet. */
+extern bool aosi_file_has_other_dimensions(Relation relation);
+
 /* Checks the table's dimensions, and rewrites it if its file has others.  It may be gone. */
 extern void aosi_match_file_to_dimensions(Oid table);
 

@@ -15,6 +15,7 @@
 #include "utils/fmgroids.h"
 #include "utils/inval.h"
 
+#include "table/changes.h"
 #include "table/dimension.h"
 #include "table/option_value.h"
 
@@ -218,7 +219,7 @@ aosi_option_append_only(Relation relation)
 	if (remembered[slot].table == table)
 		return remembered[slot].append_only;
 	if (!registered)
-		CacheRegisterRelcacheCallback(forget, (Datum) 0);
+		aosi_on_relation_change(forget);
 	registered = true;
 
 	uint64 before = invalidations;
