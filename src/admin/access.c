@@ -7,6 +7,7 @@
 
 #include "admin/access.h"
 #include "compat.h"
+#include "table/shell.h"
 #include "table/table.h"
 
 static bool
@@ -31,7 +32,8 @@ aosi_open_for_view(Oid table)
 {
 	Relation relation = may_read(table) ? try_relation_open(table, AccessShareLock) : NULL;
 
-	if (relation != NULL && (!aosi_is_table(relation) || is_out_of_reach(relation)))
+	if (relation != NULL &&
+		(!aosi_is_table(relation) || is_out_of_reach(relation) || aosi_is_shell(table)))
 	{
 		relation_close(relation, AccessShareLock);
 		return NULL;
@@ -52,6 +54,11 @@ aosi_open_table(Oid table, LOCKMODE mode)
 			ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
 			errmsg("\"%s\" is not an aosi table", RelationGetRelationName(relation)),
 			errhint("aosi.tables lists them.  ALTER TABLE ... SET ACCESS METHOD aosi makes one."));
+	if (aosi_is_shell(table))
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("table \"%s\" is distributed", RelationGetRelationName(relation)),
+				errdetail("Its rows are in its shards."),
+				errhint("Call the function for each shard, as with run_command_on_shards()."));
 	if (is_out_of_reach(relation))
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("cannot access table \"%s\" from here", RelationGetRelationName(relation)),

@@ -21,9 +21,11 @@
 
 #include "am/copy.h"
 #include "am/copy_compat.h"
+#include "am/copy_hooks.h"
 #include "am/copy_input.h"
 #include "am/copy_load.h"
 #include "am/copy_skip.h"
+#include "table/shell.h"
 
 typedef struct SkipOptions
 {
@@ -39,6 +41,15 @@ typedef enum SkipOption
 	LOG_VERBOSITY,
 	SKIP_OPTIONS
 } SkipOption;
+
+typedef struct Load
+{
+	ParseState *parse;
+	const CopyStmt *statement;
+	Relation relation;
+	SkipOptions options;
+	QueryCompletion *completion;
+} Load;
 
 static ProcessUtility_hook_type next_utility;
 
@@ -239,21 +250,34 @@ run_copy(ParseState *parse, const CopyStmt *statement, Relation relation, SkipOp
 	return loaded;
 }
 
+static void
+run_load(void *argument)
+{
+	const Load *load = argument;
+	uint64 loaded = run_copy(load->parse, load->statement, load->relation, load->options);
+
+	if (load->completion != NULL)
+		SetQueryCompletion(load->completion, CMDTAG_COPY, loaded);
+	CommandCounterIncrement();
+}
+
 /* Speed alone is no reason to hide a statement from another extension's hook, such as an audit. */
 static bool
 gains_speed(const CopyStmt *statement, Relation relation)
 {
-	return next_utility == standard_ProcessUtility && statement->whereClause == NULL &&
+	return !aosi_copy_hooks_need_statement() && statement->whereClause == NULL &&
 		   aosi_copy_can_load(relation, statement->options);
 }
 
 /*
  * Returns false if the rest is for PostgreSQL: because we would add nothing,
- * or because it will refuse the statement, in its own words.
+ * or because it will refuse the statement, in its own words.  The load of a
+ * shell is for the extension that owns it.
  */
 static bool
-try_copy(ParseState *parse, CopyStmt *statement, QueryCompletion *completion)
+try_copy(ParseState *parse, const AosiUtilityCall *call)
 {
+	CopyStmt *statement = (CopyStmt *) call->planned->utilityStmt;
 	SkipOptions options =
 		has_skip_option(statement) ? take_options(parse, statement) : (SkipOptions){0};
 
@@ -261,18 +285,19 @@ try_copy(ParseState *parse, CopyStmt *statement, QueryCompletion *completion)
 		return false;
 
 	Relation relation = table_openrv(statement->relation, RowExclusiveLock);
-	bool ours = (options.skip || gains_speed(statement, relation)) &&
+	bool is_shell = aosi_is_shell(RelationGetRelid(relation));
+	bool ours = !is_shell && (options.skip || gains_speed(statement, relation)) &&
 				(!XactReadOnly || relation->rd_islocaltemp) &&
 				check_enable_rls(RelationGetRelid(relation), InvalidOid, true) != RLS_ENABLED;
 
+	if (is_shell && options.skip)
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("COPY cannot skip rows for distributed table \"%s\"",
+					   RelationGetRelationName(relation)),
+				errhint("Load a local table with ON_ERROR, and then use INSERT ... SELECT."));
 	if (ours)
-	{
-		uint64 loaded = run_copy(parse, statement, relation, options);
-
-		if (completion != NULL)
-			SetQueryCompletion(completion, CMDTAG_COPY, loaded);
-		CommandCounterIncrement();
-	}
+		aosi_copy_hooks_run(call, run_load,
+							&(Load){parse, statement, relation, options, call->completion});
 	table_close(relation, NoLock);
 	return ours;
 }
@@ -291,7 +316,8 @@ process_utility(PlannedStmt *planned, const char *text, bool read_only_tree,
 		parse->p_sourcetext = text;
 		parse->p_queryEnv = environment;
 		planned = copyObject(planned);
-		if (try_copy(parse, (CopyStmt *) planned->utilityStmt, completion))
+		if (try_copy(parse, &(AosiUtilityCall){planned, text, context, parameters, environment,
+											   receiver, completion}))
 			return;
 	}
 	next_utility(planned, text, read_only_tree, context, parameters, environment, receiver,
@@ -303,4 +329,5 @@ aosi_copy_init(void)
 {
 	next_utility = ProcessUtility_hook != NULL ? ProcessUtility_hook : standard_ProcessUtility;
 	ProcessUtility_hook = process_utility;
+	aosi_copy_hooks_init(next_utility);
 }

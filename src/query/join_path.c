@@ -199,9 +199,12 @@ is_volatile(PlannerInfo *root, const RelOptInfo *inner)
 		const RangeTblEntry *entry = root->simple_rte_array[member];
 		const RelOptInfo *rel = root->simple_rel_array[member];
 
-		if (rel != NULL && contain_volatile_functions((Node *) list_make5(
-							   entry->subquery, entry->functions, entry->values_lists,
-							   rel->baserestrictinfo, rel->joininfo)))
+		/* Citus keeps numbers of its own in this field of a table's entry. */
+		List *values = entry->rtekind == RTE_VALUES ? entry->values_lists : NIL;
+
+		if (rel != NULL &&
+			contain_volatile_functions((Node *) list_make5(
+				entry->subquery, entry->functions, values, rel->baserestrictinfo, rel->joininfo)))
 			return true;
 	}
 	return false;
