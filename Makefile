@@ -4,7 +4,7 @@ EXTENSION = aosi
 MODULE_big = aosi
 DATA = $(wildcard aosi--*.sql)
 
-SOURCES := $(sort $(wildcard src/*.c src/*/*.c))
+SOURCES := $(sort $(shell find src -name "*.c"))
 OBJS = $(SOURCES:%.c=build/%.o)
 
 # These include no PostgreSQL header, so test programs can link them.

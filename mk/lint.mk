@@ -1,4 +1,4 @@
-C_FILES := $(wildcard src/*.[ch] src/*/*.[ch] test/*/*.[ch])
+C_FILES := $(sort $(shell find src -name "*.[ch]")) $(wildcard test/*/*.[ch])
 PERL_FILES := $(wildcard test/*/*.p[lm] test/*/*/*.pm)
 SHELL_FILES = scripts/*.sh $(shell grep -rlE '^.!/.*\b(ba)?sh$$' .ci scripts test bench/workload)
 BIOME = npx --yes @biomejs/biome@2.6.11

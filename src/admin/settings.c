@@ -12,7 +12,7 @@
 #include "epoch/visibility.h"
 #include "memory/arena.h"
 #include "memory/helpers.h"
-#include "query/query.h"
+#include "query/base/settings.h"
 #include "storage/stop_point.h"
 #include "table/recorder.h"
 

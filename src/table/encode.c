@@ -4,7 +4,7 @@
 
 #include "miscadmin.h"
 
-#include "kernel/pool.h"
+#include "kernel/runtime/pool.h"
 #include "memory/helpers.h"
 #include "table/encode.h"
 #include "vector/chunk.h"

@@ -5,7 +5,7 @@
 #ifndef AOSI_TABLE_SCAN_PRIVATE_H
 #define AOSI_TABLE_SCAN_PRIVATE_H
 
-#include "kernel/blocks.h"
+#include "kernel/runtime/blocks.h"
 #include "memory/column.h"
 #include "memory/settled.h"
 #include "table/scan.h"

@@ -3,7 +3,7 @@
  * and through a spill file, and the counts must be those of a plain array.
  */
 #include "columns.h"
-#include "kernel/grouping.h"
+#include "kernel/operator/group/tables.h"
 
 #define HELPERS 3
 #define BATCHES 60

@@ -3,8 +3,8 @@
  * strtod(); and patterns, against the definition of LIKE.
  */
 #include "columns.h"
-#include "kernel/number.h"
-#include "kernel/pattern.h"
+#include "kernel/value/number.h"
+#include "kernel/value/pattern.h"
 
 static AosiNumber
 number(const char *text)

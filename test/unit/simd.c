@@ -2,7 +2,7 @@
  * Each level's inner loops against plain C, on seeded words that crowd the edges.
  */
 #include "columns.h"
-#include "kernel/simd.h"
+#include "kernel/simd/loops.h"
 
 #define ROUNDS 300
 

@@ -2,10 +2,10 @@
  * Answers from PostgreSQL in the form in which nodes remember them: a kind and
  * a word.  For op_ask.c and op_entry.c.
  */
-#ifndef AOSI_KERNEL_ANSWER_H
-#define AOSI_KERNEL_ANSWER_H
+#ifndef AOSI_KERNEL_EXPRESSION_ANSWER_H
+#define AOSI_KERNEL_EXPRESSION_ANSWER_H
 
-#include "kernel/ops.h"
+#include "kernel/expression/ops.h"
 
 /* On the backend's thread.  Sets the word and returns the kind.  A wide number goes to `pile`. */
 extern uint8_t aosi_answer(AosiFrame *frame, const AosiNode *node, int lane, AosiPile *pile,

@@ -1,7 +1,7 @@
 /*
  * Running a program: frames, registers, and the step from a node to its kernel.
  */
-#include "kernel/ops.h"
+#include "kernel/expression/ops.h"
 
 #define LIST_CELLS 65536
 

@@ -7,11 +7,11 @@
  * qual has refused, or that another arm of a CASE is for.  The other lanes of
  * its register hold anything, as do the values of lanes that are NULL.
  */
-#ifndef AOSI_KERNEL_FRAME_H
-#define AOSI_KERNEL_FRAME_H
+#ifndef AOSI_KERNEL_EXPRESSION_FRAME_H
+#define AOSI_KERNEL_EXPRESSION_FRAME_H
 
-#include "kernel/crew.h"
-#include "kernel/program.h"
+#include "kernel/runtime/crew.h"
+#include "kernel/expression/program.h"
 
 /* The three forms of a register of numbers. */
 typedef enum AosiNumberForm

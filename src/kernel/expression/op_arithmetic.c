@@ -3,7 +3,7 @@
  */
 #include <math.h>
 
-#include "kernel/ops.h"
+#include "kernel/expression/ops.h"
 
 static inline bool
 overflows(AosiArithmetic operation, int64_t a, int64_t b, int64_t *result)

@@ -2,7 +2,7 @@
  * Asking PostgreSQL: about doubtful lanes, constants, and expressions that have
  * no kernel.  Each worker remembers the answers for the arguments it has met.
  */
-#include "kernel/answer.h"
+#include "kernel/expression/answer.h"
 
 /* A memo is dropped if, when it is full, fewer than one look-up in this many has hit. */
 #define WORST_HIT_RATIO 4

@@ -1,7 +1,7 @@
 /*
  * The leaves of a program that read vectors, and tests that run on their codes.
  */
-#include "kernel/ops.h"
+#include "kernel/expression/ops.h"
 
 void
 aosi_load_nulls(const AosiBatch *batch, const AosiVector *vector, AosiMask *nulls)

@@ -5,7 +5,7 @@
  * Workers share the answers without a lock.  A word is stored before its kind
  * and read after it, and two workers that race store the same.
  */
-#include "kernel/answer.h"
+#include "kernel/expression/answer.h"
 
 /* The `translate` loop reads its table in parts of this size. */
 #define TABLE_PADDING 16

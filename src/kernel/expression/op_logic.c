@@ -1,7 +1,7 @@
 /*
  * Three-valued logic, conditionals and comparisons.
  */
-#include "kernel/ops.h"
+#include "kernel/expression/ops.h"
 
 /* A list this short is faster compared than looked up. */
 #define SHORT_LIST 6

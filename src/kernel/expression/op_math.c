@@ -3,7 +3,7 @@
  */
 #include <math.h>
 
-#include "kernel/ops.h"
+#include "kernel/expression/ops.h"
 
 /*
  * PostgreSQL calls the same library, and has rules of its own only for what is

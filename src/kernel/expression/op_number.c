@@ -2,7 +2,7 @@
  * Arithmetic on numerics: on words of one scale where bounds prove that nothing
  * overflows, and else lane by lane on 128 bits.
  */
-#include "kernel/ops.h"
+#include "kernel/expression/ops.h"
 
 #include "vector/decimal.h"
 

@@ -4,7 +4,7 @@
  * There is no calendar here.  A node of mode SAMPLE brings the timestamps of a
  * day or an hour together, and PostgreSQL is asked about each once.
  */
-#include "kernel/ops.h"
+#include "kernel/expression/ops.h"
 
 /* Returns -1 outside the zone's spans. */
 static int

@@ -4,10 +4,10 @@
  * A kernel fills `out` in the active lanes, of which there is at least one.  It
  * finds the register neither uniform nor bounded, and in the scaled form.
  */
-#ifndef AOSI_KERNEL_OPS_H
-#define AOSI_KERNEL_OPS_H
+#ifndef AOSI_KERNEL_EXPRESSION_OPS_H
+#define AOSI_KERNEL_EXPRESSION_OPS_H
 
-#include "kernel/frame.h"
+#include "kernel/expression/frame.h"
 
 typedef void AosiKernel(AosiFrame *frame, const AosiNode *node, const AosiMask *active,
 						AosiRegister *out);

@@ -7,13 +7,13 @@
  * and for all lanes if it has no kernel, it asks the backend's thread.  So
  * every error is raised by PostgreSQL itself.
  */
-#ifndef AOSI_KERNEL_PROGRAM_H
-#define AOSI_KERNEL_PROGRAM_H
+#ifndef AOSI_KERNEL_EXPRESSION_PROGRAM_H
+#define AOSI_KERNEL_EXPRESSION_PROGRAM_H
 
-#include "kernel/key_table.h"
-#include "kernel/number.h"
-#include "kernel/pattern.h"
-#include "kernel/symbols.h"
+#include "kernel/runtime/key_table.h"
+#include "kernel/value/number.h"
+#include "kernel/value/pattern.h"
+#include "kernel/runtime/symbols.h"
 
 #define AOSI_MAX_JOINS 16
 

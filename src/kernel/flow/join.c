@@ -1,7 +1,7 @@
 /*
  * Joins with an inner side that is held in memory.
  */
-#include "kernel/join.h"
+#include "kernel/flow/join.h"
 
 /* The share of the memory limit that a grid may take, as bytes of it for each cell. */
 #define BYTES_PER_CELL 16

@@ -5,10 +5,10 @@
  * only their keys: the rows themselves stay with the backend, which evaluates
  * whatever a program wants of them.
  */
-#ifndef AOSI_KERNEL_JOIN_H
-#define AOSI_KERNEL_JOIN_H
+#ifndef AOSI_KERNEL_FLOW_JOIN_H
+#define AOSI_KERNEL_FLOW_JOIN_H
 
-#include "kernel/frame.h"
+#include "kernel/expression/frame.h"
 
 typedef struct AosiJoinTable
 {

@@ -1,7 +1,7 @@
 /*
  * Pipelines: a table's filters, then its joins, then a sink.
  */
-#include "kernel/pipeline.h"
+#include "kernel/flow/pipeline.h"
 
 /* Room for a batch that is almost full, another, and what the `positions` loop may add. */
 #define PENDING_ROWS (2 * AOSI_LANES + 64)

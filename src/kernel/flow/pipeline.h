@@ -6,10 +6,10 @@
  * sink gets such a batch as it is if enough of it is left, and else a batch
  * that has been packed from several.  What the last join repeats is always packed.
  */
-#ifndef AOSI_KERNEL_PIPELINE_H
-#define AOSI_KERNEL_PIPELINE_H
+#ifndef AOSI_KERNEL_FLOW_PIPELINE_H
+#define AOSI_KERNEL_FLOW_PIPELINE_H
 
-#include "kernel/join.h"
+#include "kernel/flow/join.h"
 
 #define AOSI_MIN_MORSEL_ROWS 64
 

@@ -1,7 +1,7 @@
 /*
  * The bound of an ORDER BY ... LIMIT.
  */
-#include "kernel/top.h"
+#include "kernel/flow/top.h"
 
 #define MAX_WIDTH (2 * AOSI_MAX_ORDER_KEYS)
 

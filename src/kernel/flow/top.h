@@ -6,10 +6,10 @@
  * what is left, so the keys may be just the first few, and the last of them may
  * make rows tie that do not.  All workers share one bound.
  */
-#ifndef AOSI_KERNEL_TOP_H
-#define AOSI_KERNEL_TOP_H
+#ifndef AOSI_KERNEL_FLOW_TOP_H
+#define AOSI_KERNEL_FLOW_TOP_H
 
-#include "kernel/frame.h"
+#include "kernel/expression/frame.h"
 
 #define AOSI_MAX_ORDER_KEYS 8
 

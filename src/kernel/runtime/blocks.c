@@ -1,7 +1,7 @@
 /*
  * Memory for kernels, on any thread.
  */
-#include "kernel/blocks.h"
+#include "kernel/runtime/blocks.h"
 
 #include <pthread.h>
 #include <stdint.h>
@@ -10,7 +10,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "kernel/crew.h"
+#include "kernel/runtime/crew.h"
 
 /* A block of order n holds 2^n bytes. */
 #define MIN_ORDER 8

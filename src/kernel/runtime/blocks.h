@@ -6,8 +6,8 @@
  * because faulting in fresh pages can cost more than the query that uses them.
  * Blocks are aligned to 64 bytes, and failure halts.
  */
-#ifndef AOSI_KERNEL_BLOCKS_H
-#define AOSI_KERNEL_BLOCKS_H
+#ifndef AOSI_KERNEL_RUNTIME_BLOCKS_H
+#define AOSI_KERNEL_RUNTIME_BLOCKS_H
 
 #include <stddef.h>
 

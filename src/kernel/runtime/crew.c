@@ -1,7 +1,7 @@
 /*
  * A crew: the backend's thread and some helpers, all running one task.
  */
-#include "kernel/crew.h"
+#include "kernel/runtime/crew.h"
 
 #include <setjmp.h>
 #include <stdlib.h>

@@ -7,8 +7,8 @@
  * runs it on the backend's thread.  An error there leaves aosi_crew_run() by
  * longjmp, and whoever catches it must call aosi_crew_stop() first of all.
  */
-#ifndef AOSI_KERNEL_CREW_H
-#define AOSI_KERNEL_CREW_H
+#ifndef AOSI_KERNEL_RUNTIME_CREW_H
+#define AOSI_KERNEL_RUNTIME_CREW_H
 
 #include <pthread.h>
 #include <signal.h>
@@ -16,7 +16,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "kernel/pool.h"
+#include "kernel/runtime/pool.h"
 
 #define AOSI_MAX_WORKERS AOSI_POOL_MAX_THREADS
 

@@ -1,9 +1,9 @@
 /*
  * Key tables: from a few words of key to a row of words.
  */
-#include "kernel/key_table.h"
+#include "kernel/runtime/key_table.h"
 
-#include "kernel/crew.h"
+#include "kernel/runtime/crew.h"
 
 #define MAX_CELLS ((size_t) 1 << 24)
 #define MIN_SLOTS 256

@@ -12,11 +12,11 @@
  * follows its keys is the owner's to spoil.  Threads may share a table
  * only to find keys.
  */
-#ifndef AOSI_KERNEL_KEY_TABLE_H
-#define AOSI_KERNEL_KEY_TABLE_H
+#ifndef AOSI_KERNEL_RUNTIME_KEY_TABLE_H
+#define AOSI_KERNEL_RUNTIME_KEY_TABLE_H
 
-#include "kernel/blocks.h"
-#include "kernel/simd.h"
+#include "kernel/runtime/blocks.h"
+#include "kernel/simd/loops.h"
 
 #define AOSI_MAX_KEYS 64
 

@@ -1,7 +1,7 @@
 /*
  * The process's helper threads.
  */
-#include "kernel/pool.h"
+#include "kernel/runtime/pool.h"
 
 #include <pthread.h>
 #include <signal.h>

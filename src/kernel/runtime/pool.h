@@ -6,8 +6,8 @@
  * calls these functions, and it waits for a job before it frees what the task
  * uses, lets an error unwind past it, or exits.  Several jobs may run at once.
  */
-#ifndef AOSI_KERNEL_POOL_H
-#define AOSI_KERNEL_POOL_H
+#ifndef AOSI_KERNEL_RUNTIME_POOL_H
+#define AOSI_KERNEL_RUNTIME_POOL_H
 
 #define AOSI_POOL_MAX_THREADS 64
 

@@ -1,10 +1,10 @@
 /*
  * Symbols: one small integer for each distinct string of bytes.
  */
-#include "kernel/symbols.h"
+#include "kernel/runtime/symbols.h"
 
-#include "kernel/crew.h"
-#include "kernel/simd.h"
+#include "kernel/runtime/crew.h"
+#include "kernel/simd/loops.h"
 
 #define XXH_INLINE_ALL
 #include <xxhash.h>

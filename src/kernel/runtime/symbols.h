@@ -6,13 +6,13 @@
  * they stand.  That dictionary must stay pinned for as long as the table is
  * used.  All functions may be called from several threads at once.
  */
-#ifndef AOSI_KERNEL_SYMBOLS_H
-#define AOSI_KERNEL_SYMBOLS_H
+#ifndef AOSI_KERNEL_RUNTIME_SYMBOLS_H
+#define AOSI_KERNEL_RUNTIME_SYMBOLS_H
 
 #include <pthread.h>
 #include <stdatomic.h>
 
-#include "kernel/blocks.h"
+#include "kernel/runtime/blocks.h"
 #include "vector/vector.h"
 
 /* What a closed table gives for a string that it lacks. */

@@ -1,7 +1,7 @@
 /*
  * The inner loops for AVX2.
  */
-#include "kernel/simd.h"
+#include "kernel/simd/loops.h"
 
 #ifdef __x86_64__
 
@@ -45,6 +45,6 @@ translate(const uint8_t *codes, int words, const uint8_t *table, int size, uint8
 	}
 }
 
-#include "kernel/simd_loops.h"
+#include "kernel/simd/template.h"
 
 #endif

@@ -1,7 +1,7 @@
 /*
  * The inner loops for AVX-512.
  */
-#include "kernel/simd.h"
+#include "kernel/simd/loops.h"
 
 #ifdef __x86_64__
 
@@ -204,6 +204,6 @@ fetch_small(const uint32_t *cells, uint32_t size, const uint32_t *indexes, int c
 	return true;
 }
 
-#include "kernel/simd_loops.h"
+#include "kernel/simd/template.h"
 
 #endif

@@ -1,11 +1,11 @@
 /*
  * The choice of instruction set, and the loops that need none.
  */
-#include "kernel/simd.h"
+#include "kernel/simd/loops.h"
 
 #define SIMD_TABLE aosi_simd_portable
 #define SIMD_NAME "portable"
-#include "kernel/simd_loops.h"
+#include "kernel/simd/template.h"
 
 const AosiSimd *
 aosi_simd(AosiSimdLevel most)

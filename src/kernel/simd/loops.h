@@ -6,12 +6,12 @@
  * Integer arithmetic wraps.  An output does not overlap an input unless the
  * loop works in place.
  */
-#ifndef AOSI_KERNEL_SIMD_H
-#define AOSI_KERNEL_SIMD_H
+#ifndef AOSI_KERNEL_SIMD_LOOPS_H
+#define AOSI_KERNEL_SIMD_LOOPS_H
 
 #include <string.h>
 
-#include "kernel/mask.h"
+#include "kernel/simd/mask.h"
 
 /* A lane that holds a float holds the bits of a double. */
 typedef double __attribute__((may_alias)) AosiReal;

@@ -1,8 +1,8 @@
 /*
  * Masks: one bit for each lane of a batch.
  */
-#ifndef AOSI_KERNEL_MASK_H
-#define AOSI_KERNEL_MASK_H
+#ifndef AOSI_KERNEL_SIMD_MASK_H
+#define AOSI_KERNEL_SIMD_MASK_H
 
 #include <stdbool.h>
 #include <stdint.h>

@@ -1,7 +1,7 @@
 /*
  * Numerics of up to 37 digits, with PostgreSQL's rules for scale and rounding.
  */
-#include "kernel/number.h"
+#include "kernel/value/number.h"
 
 #include <math.h>
 

@@ -4,10 +4,10 @@
  * A function returns false if it cannot give the exact result: an operand is
  * opaque, the result is too long, or PostgreSQL would raise an error.
  */
-#ifndef AOSI_KERNEL_NUMBER_H
-#define AOSI_KERNEL_NUMBER_H
+#ifndef AOSI_KERNEL_VALUE_NUMBER_H
+#define AOSI_KERNEL_VALUE_NUMBER_H
 
-#include "kernel/simd.h"
+#include "kernel/simd/loops.h"
 
 #define AOSI_NUMBER_DIGITS 37
 

@@ -1,7 +1,7 @@
 /*
  * Tests of strings that need only their bytes.
  */
-#include "kernel/pattern.h"
+#include "kernel/value/pattern.h"
 
 #include <string.h>
 

@@ -5,8 +5,8 @@
  * They are right for a deterministic collation, in an encoding in which no
  * character's bytes occur across or within others.
  */
-#ifndef AOSI_KERNEL_PATTERN_H
-#define AOSI_KERNEL_PATTERN_H
+#ifndef AOSI_KERNEL_VALUE_PATTERN_H
+#define AOSI_KERNEL_VALUE_PATTERN_H
 
 #include "vector/value.h"
 

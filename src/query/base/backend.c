@@ -7,9 +7,9 @@
 #include "storage/ipc.h"
 
 #include "memory/helpers.h"
-#include "query/backend.h"
-#include "query/plan_compat.h"
-#include "query/query.h"
+#include "query/base/backend.h"
+#include "query/base/compat.h"
+#include "query/base/settings.h"
 
 /* A thread is worth waking for this many rows. */
 #define ROWS_PER_WORKER 65536

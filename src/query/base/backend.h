@@ -2,10 +2,10 @@
  * What the backend provides for kernels: threads and memory, each tied to
  * PostgreSQL's settings and to its clean-up after an error.
  */
-#ifndef AOSI_QUERY_BACKEND_H
-#define AOSI_QUERY_BACKEND_H
+#ifndef AOSI_QUERY_BASE_BACKEND_H
+#define AOSI_QUERY_BASE_BACKEND_H
 
-#include "kernel/grouping.h"
+#include "kernel/operator/group/tables.h"
 
 extern void aosi_backend_init(void);
 

@@ -6,7 +6,7 @@
 #include "utils/rel.h"
 #include "utils/rls.h"
 
-#include "query/discretion.h"
+#include "query/base/discretion.h"
 
 static bool
 may_read_all(Oid table)

@@ -4,8 +4,8 @@
  * How many rows a condition lets a scan skip depends on the values of all rows,
  * also of those that row security or a view hides.
  */
-#ifndef AOSI_QUERY_DISCRETION_H
-#define AOSI_QUERY_DISCRETION_H
+#ifndef AOSI_QUERY_BASE_DISCRETION_H
+#define AOSI_QUERY_BASE_DISCRETION_H
 
 #include "nodes/execnodes.h"
 

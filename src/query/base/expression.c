@@ -14,8 +14,8 @@
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
-#include "query/expression.h"
-#include "query/plan_compat.h"
+#include "query/base/expression.h"
+#include "query/base/compat.h"
 
 typedef struct Rewrite
 {

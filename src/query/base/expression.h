@@ -1,8 +1,8 @@
 /*
  * Tests and rewrites of expression trees, for the planner and the executor.
  */
-#ifndef AOSI_QUERY_EXPRESSION_H
-#define AOSI_QUERY_EXPRESSION_H
+#ifndef AOSI_QUERY_BASE_EXPRESSION_H
+#define AOSI_QUERY_BASE_EXPRESSION_H
 
 #include "nodes/primnodes.h"
 

@@ -7,7 +7,7 @@
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
-#include "query/scalar.h"
+#include "query/base/scalar.h"
 #include "table/datum.h"
 
 AosiValueType

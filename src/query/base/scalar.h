@@ -1,10 +1,10 @@
 /*
  * SQL types as lanes hold them, and values between datums and lanes.
  */
-#ifndef AOSI_QUERY_SCALAR_H
-#define AOSI_QUERY_SCALAR_H
+#ifndef AOSI_QUERY_BASE_SCALAR_H
+#define AOSI_QUERY_BASE_SCALAR_H
 
-#include "kernel/program.h"
+#include "kernel/expression/program.h"
 
 typedef struct AosiValueType
 {

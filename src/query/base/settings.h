@@ -2,8 +2,8 @@
  * The vector path, as the rest of the extension sees it: its settings and its
  * start-up.
  */
-#ifndef AOSI_QUERY_QUERY_H
-#define AOSI_QUERY_QUERY_H
+#ifndef AOSI_QUERY_BASE_SETTINGS_H
+#define AOSI_QUERY_BASE_SETTINGS_H
 
 typedef enum AosiVectorize
 {

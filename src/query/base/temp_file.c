@@ -6,7 +6,7 @@
 #include "commands/tablespace.h"
 #include "utils/wait_event.h"
 
-#include "query/temp_file.h"
+#include "query/base/temp_file.h"
 
 static void
 close_reader(void *argument)

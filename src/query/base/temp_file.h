@@ -5,12 +5,12 @@
  * removes it.  Threads read it through a descriptor of its own, since PostgreSQL
  * may close the one that it has whenever it opens another file.
  */
-#ifndef AOSI_QUERY_TEMP_FILE_H
-#define AOSI_QUERY_TEMP_FILE_H
+#ifndef AOSI_QUERY_BASE_TEMP_FILE_H
+#define AOSI_QUERY_BASE_TEMP_FILE_H
 
 #include "storage/fd.h"
 
-#include "kernel/grouping.h"
+#include "kernel/operator/group/tables.h"
 
 typedef struct AosiTempFile
 {

@@ -13,7 +13,7 @@
 #include "utils/array.h"
 #include "utils/lsyscache.h"
 
-#include "query/compile_internal.h"
+#include "query/compile/internal.h"
 
 /* A numeric's typmod, after VARHDRSZ: its precision above 16 bits, and 11 bits of signed scale. */
 #define TYPMOD_PRECISION(typmod) (((typmod) - (int32) VARHDRSZ) >> 16 & 0xffff)

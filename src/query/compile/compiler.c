@@ -14,7 +14,7 @@
 #include "utils/lsyscache.h"
 #include "utils/typcache.h"
 
-#include "query/compile_internal.h"
+#include "query/compile/internal.h"
 
 /* Evaluation recurses on a helper's stack, so what lies deeper is left to PostgreSQL. */
 #define MAX_DEPTH 40

@@ -6,14 +6,14 @@
  * Vars are renumbered by where their values come from.  Everything is made in
  * the current memory context, which has to last as long as the plan node.
  */
-#ifndef AOSI_QUERY_COMPILE_H
-#define AOSI_QUERY_COMPILE_H
+#ifndef AOSI_QUERY_COMPILE_COMPILER_H
+#define AOSI_QUERY_COMPILE_COMPILER_H
 
 #include "nodes/execnodes.h"
 
-#include "kernel/pipeline.h"
-#include "kernel/top.h"
-#include "query/scalar.h"
+#include "kernel/flow/pipeline.h"
+#include "kernel/flow/top.h"
+#include "query/base/scalar.h"
 
 /* A Var's varno: a column of the table, of a join's inner side, or a result of a group. */
 #define AOSI_TABLE_VARNO 1

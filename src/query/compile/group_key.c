@@ -7,7 +7,7 @@
 #include "utils/datum.h"
 #include "utils/lsyscache.h"
 
-#include "query/group_key.h"
+#include "query/compile/group_key.h"
 
 typedef struct Member
 {

@@ -6,10 +6,10 @@
  * ignores case) the word does not give the value back, and a group also keeps
  * the value of its first row.
  */
-#ifndef AOSI_QUERY_GROUP_KEY_H
-#define AOSI_QUERY_GROUP_KEY_H
+#ifndef AOSI_QUERY_COMPILE_GROUP_KEY_H
+#define AOSI_QUERY_COMPILE_GROUP_KEY_H
 
-#include "query/compile.h"
+#include "query/compile/compiler.h"
 
 typedef struct AosiGroupKey
 {

@@ -7,7 +7,7 @@
 
 #include "nodes/nodeFuncs.h"
 
-#include "query/compile.h"
+#include "query/compile/compiler.h"
 
 /* A call of one of PostgreSQL's own operators or functions. */
 typedef struct AosiCall

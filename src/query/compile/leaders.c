@@ -11,7 +11,7 @@
 #include "utils/sortsupport.h"
 #include "utils/typcache.h"
 
-#include "query/leaders.h"
+#include "query/compile/leaders.h"
 
 /* A yes may turn into a no, so it is asked again for each row; but not for ever, if many tie. */
 #define FORGOTTEN_ANSWERS 20000

@@ -6,10 +6,10 @@
  * asked about belongs to a row of its own, so the worst of the best bounds the
  * limit.  A no holds for good, and so a dictionary's entry is asked about once.
  */
-#ifndef AOSI_QUERY_LEADERS_H
-#define AOSI_QUERY_LEADERS_H
+#ifndef AOSI_QUERY_COMPILE_LEADERS_H
+#define AOSI_QUERY_COMPILE_LEADERS_H
 
-#include "query/compile.h"
+#include "query/compile/compiler.h"
 
 typedef struct AosiLeaders AosiLeaders;
 

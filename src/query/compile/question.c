@@ -13,8 +13,8 @@
 #include "optimizer/optimizer.h"
 #include "utils/lsyscache.h"
 
-#include "query/compile_internal.h"
-#include "query/expression.h"
+#include "query/compile/internal.h"
+#include "query/base/expression.h"
 #include "table/datum.h"
 
 typedef struct Operands

@@ -7,7 +7,7 @@
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
-#include "query/compile_internal.h"
+#include "query/compile/internal.h"
 #include "table/datum.h"
 
 /* PostgreSQL hashes a longer list. */

@@ -16,7 +16,7 @@
 #include "utils/fmgroids.h"
 #include "utils/timestamp.h"
 
-#include "query/compile_internal.h"
+#include "query/compile/internal.h"
 #include "table/dimension_calendar.h"
 
 /* Kernels take timestamps between these, and steps below MAX_STEP, so that nothing overflows. */

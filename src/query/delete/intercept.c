@@ -9,8 +9,8 @@
 
 #include "am/publication.h"
 #include "am/row_scan.h"
-#include "query/delete.h"
-#include "query/discretion.h"
+#include "query/delete/intercept.h"
+#include "query/base/discretion.h"
 #include "table/delete.h"
 #include "table/table.h"
 

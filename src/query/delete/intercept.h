@@ -6,8 +6,8 @@
  * on the partitions that its quals take whole, and never reads their rows.
  * Plans stay as they are; this happens when a node is first asked for a row.
  */
-#ifndef AOSI_QUERY_DELETE_H
-#define AOSI_QUERY_DELETE_H
+#ifndef AOSI_QUERY_DELETE_INTERCEPT_H
+#define AOSI_QUERY_DELETE_INTERCEPT_H
 
 extern void aosi_delete_init(void);
 

@@ -13,10 +13,10 @@
 #include "utils/selfuncs.h"
 #include "utils/typcache.h"
 
-#include "query/aggregate_function.h"
-#include "query/expression.h"
-#include "query/path.h"
-#include "query/source.h"
+#include "query/execute/aggregate/function.h"
+#include "query/base/expression.h"
+#include "query/plan/path.h"
+#include "query/execute/flow/source.h"
 
 /* Each has tables of its own in each thread. */
 #define MAX_GROUPING_SETS 64

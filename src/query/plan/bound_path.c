@@ -11,8 +11,8 @@
 #include "utils/lsyscache.h"
 #include "utils/typcache.h"
 
-#include "query/expression.h"
-#include "query/path.h"
+#include "query/base/expression.h"
+#include "query/plan/path.h"
 
 /* The rows that a bound is expected to let through: for each one wanted, or if that is unknown. */
 #define ROWS_PER_WANTED 2

@@ -6,9 +6,9 @@
 #include "optimizer/paths.h"
 #include "optimizer/planner.h"
 
-#include "query/backend.h"
-#include "query/path.h"
-#include "query/query.h"
+#include "query/base/backend.h"
+#include "query/plan/path.h"
+#include "query/base/settings.h"
 
 int aosi_vectorize = AOSI_VECTORIZE_ON;
 int aosi_simd_setting = AOSI_SIMD_SETTING_AUTO;

@@ -17,8 +17,8 @@
 #include "optimizer/tlist.h"
 #include "utils/lsyscache.h"
 
-#include "query/expression.h"
-#include "query/path.h"
+#include "query/base/expression.h"
+#include "query/plan/path.h"
 
 /* What an inner row takes besides its values, and each of its columns. */
 #define ROW_BYTES 48

@@ -8,9 +8,9 @@
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 
-#include "query/expression.h"
-#include "query/path.h"
-#include "query/query.h"
+#include "query/base/expression.h"
+#include "query/plan/path.h"
+#include "query/base/settings.h"
 
 CustomPath *
 aosi_make_path(RelOptInfo *rel, PathTarget *target, const CustomPathMethods *methods, List *own)

@@ -4,10 +4,10 @@
  * A scan's or a join's total cost includes cpu_tuple_cost for each row that it
  * gives to PostgreSQL.  A node that drives it does not pay that part.
  */
-#ifndef AOSI_QUERY_PATH_H
-#define AOSI_QUERY_PATH_H
+#ifndef AOSI_QUERY_PLAN_PATH_H
+#define AOSI_QUERY_PLAN_PATH_H
 
-#include "query/node.h"
+#include "query/execute/flow/node.h"
 
 /* What an operator costs for one lane, as a share of cpu_operator_cost. */
 #define AOSI_LANE_COST_SHARE 0.05

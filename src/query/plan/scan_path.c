@@ -10,9 +10,9 @@
 #include "optimizer/prep.h"
 #include "optimizer/restrictinfo.h"
 
-#include "query/expression.h"
-#include "query/path.h"
-#include "query/query.h"
+#include "query/base/expression.h"
+#include "query/plan/path.h"
+#include "query/base/settings.h"
 #include "table/table.h"
 
 /* Listing the pieces and compiling, in units of cpu_tuple_cost: more than one index look-up. */

@@ -1,8 +1,8 @@
 /*
  * Accumulators of one group: feeding them straight from a column's codes or zone.
  */
-#include "kernel/accumulator_state.h"
-#include "kernel/ops.h"
+#include "kernel/operator/accumulate/steps.h"
+#include "kernel/expression/ops.h"
 
 /* Looking at a row out of order takes as long as scanning this many. */
 #define ROWS_PER_LOOK 256

@@ -1,7 +1,7 @@
 /*
  * Accumulators: adding one group's states to another's.
  */
-#include "kernel/accumulator_state.h"
+#include "kernel/operator/accumulate/steps.h"
 
 static void
 combine_moments(AosiMoments *into, const AosiMoments *from)

@@ -4,7 +4,7 @@
  * Sums of numbers wrap.  The aggregation learns from the tallies, before it
  * shows any, whether one may have.
  */
-#include "kernel/accumulator_state.h"
+#include "kernel/operator/accumulate/steps.h"
 
 /* No sum of floats below these overflows, nor does what PostgreSQL keeps for their variance. */
 #define SAFE_REAL 1e140

@@ -4,7 +4,7 @@
  * The search counts values into buckets and goes on in the one that holds the
  * rank.  It takes a few passes whatever the values and their order.
  */
-#include "kernel/accumulator.h"
+#include "kernel/operator/accumulate/state.h"
 
 #include <math.h>
 

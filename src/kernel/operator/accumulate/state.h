@@ -3,10 +3,10 @@
  * row.  Aggregates are made of them: an average is one sum, and the variance
  * of numerics is two.
  */
-#ifndef AOSI_KERNEL_ACCUMULATOR_H
-#define AOSI_KERNEL_ACCUMULATOR_H
+#ifndef AOSI_KERNEL_OPERATOR_ACCUMULATE_STATE_H
+#define AOSI_KERNEL_OPERATOR_ACCUMULATE_STATE_H
 
-#include "kernel/frame.h"
+#include "kernel/expression/frame.h"
 
 typedef enum AosiAccumulatorKind
 {

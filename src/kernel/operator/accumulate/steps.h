@@ -1,12 +1,12 @@
 /*
  * Steps on the state of one group, which the files of accumulators share.
  */
-#ifndef AOSI_KERNEL_ACCUMULATOR_STATE_H
-#define AOSI_KERNEL_ACCUMULATOR_STATE_H
+#ifndef AOSI_KERNEL_OPERATOR_ACCUMULATE_STEPS_H
+#define AOSI_KERNEL_OPERATOR_ACCUMULATE_STEPS_H
 
 #include <math.h>
 
-#include "kernel/accumulator.h"
+#include "kernel/operator/accumulate/state.h"
 
 /* An extreme integer is kept as the least of the values XORed with this. */
 static inline int64_t

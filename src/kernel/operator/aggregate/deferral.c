@@ -4,7 +4,7 @@
  *
  * A batch that does not fit this form goes to the table as usual.
  */
-#include "kernel/aggregation_internal.h"
+#include "kernel/operator/aggregate/internal.h"
 
 static bool
 takes_a_word(const AosiAccumulator *accumulator)

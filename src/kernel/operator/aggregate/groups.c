@@ -2,8 +2,8 @@
  * The groups of a finished aggregation: their results, the sifting by HAVING
  * and by a limit, and the rounds in which the backend reads them.
  */
-#include "kernel/aggregation_internal.h"
-#include "kernel/ops.h"
+#include "kernel/operator/aggregate/internal.h"
+#include "kernel/expression/ops.h"
 
 /* A worker pauses once this much waits to be read. */
 #define OUTPUT_BYTES ((size_t) 512 * 1024)

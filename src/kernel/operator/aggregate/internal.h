@@ -2,10 +2,10 @@
  * What the files of an aggregation share: aggregation.c and deferral.c take rows
  * in, and groups.c gives groups out.
  */
-#ifndef AOSI_KERNEL_AGGREGATION_INTERNAL_H
-#define AOSI_KERNEL_AGGREGATION_INTERNAL_H
+#ifndef AOSI_KERNEL_OPERATOR_AGGREGATE_INTERNAL_H
+#define AOSI_KERNEL_OPERATOR_AGGREGATE_INTERNAL_H
 
-#include "kernel/aggregation.h"
+#include "kernel/operator/aggregate/sink.h"
 
 typedef struct AosiSet
 {

@@ -1,7 +1,7 @@
 /*
  * Aggregation: from batches of rows to the states of groups.
  */
-#include "kernel/aggregation_internal.h"
+#include "kernel/operator/aggregate/internal.h"
 
 /* Whatever the limit is, a table may have this much, and what cannot be spilled that much. */
 #define MIN_TABLE_BYTES ((size_t) 256 * 1024)

@@ -7,13 +7,13 @@
  * fed to it at the end.  Quantiles count repeated values in the same way, for
  * as long as there are few, and AOSI_VALUES always does.
  */
-#ifndef AOSI_KERNEL_AGGREGATION_H
-#define AOSI_KERNEL_AGGREGATION_H
+#ifndef AOSI_KERNEL_OPERATOR_AGGREGATE_SINK_H
+#define AOSI_KERNEL_OPERATOR_AGGREGATE_SINK_H
 
-#include "kernel/accumulator.h"
-#include "kernel/grouping.h"
-#include "kernel/pipeline.h"
-#include "kernel/top.h"
+#include "kernel/operator/accumulate/state.h"
+#include "kernel/operator/group/tables.h"
+#include "kernel/flow/pipeline.h"
+#include "kernel/flow/top.h"
 
 /* A distinct value takes a key too, and a quantile's weight one more word. */
 #define AOSI_MAX_GROUP_KEYS (AOSI_MAX_KEYS - 2)

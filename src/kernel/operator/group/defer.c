@@ -5,7 +5,7 @@
  * stacks stay in memory.  Later ones collect in a tray, which goes to the file
  * as one stack, so that a slice of it is worth a read.
  */
-#include "kernel/grouping_internal.h"
+#include "kernel/operator/group/share.h"
 
 #define STACK_BYTES ((size_t) 512 * 1024)
 #define STORE_BYTES ((size_t) 2 * 1024 * 1024)

@@ -1,7 +1,7 @@
 /*
  * Groupings: merging what the workers have, a slice at a time.
  */
-#include "kernel/grouping_internal.h"
+#include "kernel/operator/group/share.h"
 
 /* Up to this many groups, it is quicker to merge whole tables than to slice them. */
 #define FEW_GROUPS 16384

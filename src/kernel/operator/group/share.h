@@ -2,10 +2,10 @@
  * What the files of a grouping share: grouping.c and grouping_defer.c take rows
  * in, and grouping_drain.c merges them.
  */
-#ifndef AOSI_KERNEL_GROUPING_INTERNAL_H
-#define AOSI_KERNEL_GROUPING_INTERNAL_H
+#ifndef AOSI_KERNEL_OPERATOR_GROUP_SHARE_H
+#define AOSI_KERNEL_OPERATOR_GROUP_SHARE_H
 
-#include "kernel/grouping.h"
+#include "kernel/operator/group/tables.h"
 
 #define AOSI_SLICE_BITS 8
 #define AOSI_SLICES (1 << AOSI_SLICE_BITS)

@@ -1,7 +1,7 @@
 /*
  * Groupings: the workers' tables, and the stacks that they spill.
  */
-#include "kernel/grouping_internal.h"
+#include "kernel/operator/group/share.h"
 
 #define WRITE_BYTES ((size_t) 128 * 1024)
 

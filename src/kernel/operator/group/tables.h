@@ -10,11 +10,11 @@
  * time.  Rows are then deferred: sorted into slices as they are, and grouped
  * only in the merge.
  */
-#ifndef AOSI_KERNEL_GROUPING_H
-#define AOSI_KERNEL_GROUPING_H
+#ifndef AOSI_KERNEL_OPERATOR_GROUP_TABLES_H
+#define AOSI_KERNEL_OPERATOR_GROUP_TABLES_H
 
-#include "kernel/crew.h"
-#include "kernel/key_table.h"
+#include "kernel/runtime/crew.h"
+#include "kernel/runtime/key_table.h"
 
 /* A temporary file.  `write` and `read` run on the backend's thread. */
 typedef struct AosiSpillFile

@@ -14,7 +14,7 @@
 #include "utils/syscache.h"
 #include "utils/typcache.h"
 
-#include "query/aggregate_function.h"
+#include "query/execute/aggregate/function.h"
 
 typedef struct Named
 {

@@ -2,14 +2,14 @@
  * SQL's aggregates in terms of the kernel's accumulators: which have kernels,
  * and what each needs.
  */
-#ifndef AOSI_QUERY_AGGREGATE_FUNCTION_H
-#define AOSI_QUERY_AGGREGATE_FUNCTION_H
+#ifndef AOSI_QUERY_EXECUTE_AGGREGATE_FUNCTION_H
+#define AOSI_QUERY_EXECUTE_AGGREGATE_FUNCTION_H
 
 #include "nodes/parsenodes.h"
 #include "utils/sortsupport.h"
 
-#include "kernel/aggregation.h"
-#include "query/scalar.h"
+#include "kernel/operator/aggregate/sink.h"
+#include "query/base/scalar.h"
 
 typedef enum AosiFunctionKind
 {

@@ -11,9 +11,9 @@
 #include "utils/fmgroids.h"
 #include "utils/varlena.h"
 
-#include "query/aggregate_layout.h"
-#include "query/aggregate_result.h"
-#include "query/expression.h"
+#include "query/execute/aggregate/layout.h"
+#include "query/execute/aggregate/result.h"
+#include "query/base/expression.h"
 
 typedef struct Feed
 {

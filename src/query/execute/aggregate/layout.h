@@ -5,11 +5,11 @@
  * Aggregates share accumulators where they can.  One layout serves all sources,
  * and each compiles its own inputs for it.
  */
-#ifndef AOSI_QUERY_AGGREGATE_LAYOUT_H
-#define AOSI_QUERY_AGGREGATE_LAYOUT_H
+#ifndef AOSI_QUERY_EXECUTE_AGGREGATE_LAYOUT_H
+#define AOSI_QUERY_EXECUTE_AGGREGATE_LAYOUT_H
 
-#include "query/aggregate_function.h"
-#include "query/group_key.h"
+#include "query/execute/aggregate/function.h"
+#include "query/compile/group_key.h"
 
 /* An attribute of the scan tuple. */
 typedef struct AosiOutput

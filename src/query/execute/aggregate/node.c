@@ -9,11 +9,11 @@
 #include "optimizer/tlist.h"
 #include "utils/memutils.h"
 
-#include "query/aggregate_layout.h"
-#include "query/backend.h"
-#include "query/expression.h"
-#include "query/source.h"
-#include "query/temp_file.h"
+#include "query/execute/aggregate/layout.h"
+#include "query/base/backend.h"
+#include "query/base/expression.h"
+#include "query/execute/flow/source.h"
+#include "query/base/temp_file.h"
 
 typedef struct AggregateState
 {

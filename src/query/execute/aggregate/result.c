@@ -13,7 +13,7 @@
 #include "utils/numeric.h"
 
 #include "compat.h"
-#include "query/aggregate_result.h"
+#include "query/execute/aggregate/result.h"
 
 /* Digits beyond which a square root cannot lie close enough to a half to be rounded wrongly. */
 #define ROOT_GUARD_DIGITS 80

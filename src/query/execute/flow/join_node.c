@@ -11,9 +11,9 @@
 #include "utils/datum.h"
 #include "utils/memutils.h"
 
-#include "query/backend.h"
-#include "query/expression.h"
-#include "query/reader.h"
+#include "query/base/backend.h"
+#include "query/base/expression.h"
+#include "query/execute/flow/reader.h"
 
 /* Whatever the limit is, an inner side may take this much. */
 #define MIN_INNER_BYTES ((Size) 1024 * 1024)

@@ -8,8 +8,8 @@
 #include "nodes/nodeFuncs.h"
 #include "utils/ruleutils.h"
 
-#include "query/backend.h"
-#include "query/node.h"
+#include "query/base/backend.h"
+#include "query/execute/flow/node.h"
 
 /* The share of the hash memory limit that a bound may take. */
 #define BOUND_SHARE 2

@@ -12,13 +12,13 @@
  * A node may have a bound: the sort keys and the limit of an ORDER BY ... LIMIT
  * above it, by which it leaves out rows that cannot be among the first.
  */
-#ifndef AOSI_QUERY_NODE_H
-#define AOSI_QUERY_NODE_H
+#ifndef AOSI_QUERY_EXECUTE_FLOW_NODE_H
+#define AOSI_QUERY_EXECUTE_FLOW_NODE_H
 
 #include "nodes/extensible.h"
 
-#include "query/plan_compat.h"
-#include "query/leaders.h"
+#include "query/base/compat.h"
+#include "query/compile/leaders.h"
 #include "table/scan.h"
 
 /* The members of custom_private, in a path and in a plan. */

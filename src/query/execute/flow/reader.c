@@ -8,10 +8,10 @@
 #include "miscadmin.h"
 #include "optimizer/optimizer.h"
 
-#include "query/backend.h"
-#include "query/expression.h"
-#include "query/reader.h"
-#include "query/survey.h"
+#include "query/base/backend.h"
+#include "query/base/expression.h"
+#include "query/execute/flow/reader.h"
+#include "query/execute/flow/survey.h"
 #include "table/datum.h"
 
 /* Waves grow between these, so that a reader that stops early has done little in vain. */

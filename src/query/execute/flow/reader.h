@@ -4,10 +4,10 @@
  * Workers list the rows of a wave that pass.  The columns that only the output
  * needs are pinned afterwards, and only for pieces that have such a row.
  */
-#ifndef AOSI_QUERY_READER_H
-#define AOSI_QUERY_READER_H
+#ifndef AOSI_QUERY_EXECUTE_FLOW_READER_H
+#define AOSI_QUERY_EXECUTE_FLOW_READER_H
 
-#include "query/node.h"
+#include "query/execute/flow/node.h"
 
 /* Gives the node its reader, if it has none and is not driven. */
 extern void aosi_reader_prepare(AosiPlanState *node);

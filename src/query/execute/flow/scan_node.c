@@ -5,8 +5,8 @@
 
 #include "executor/executor.h"
 
-#include "query/discretion.h"
-#include "query/reader.h"
+#include "query/base/discretion.h"
+#include "query/execute/flow/reader.h"
 
 /* The first call may come from a node that drives this one, so all else waits for it. */
 static void

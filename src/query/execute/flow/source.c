@@ -10,9 +10,9 @@
 #include "utils/memutils.h"
 
 #include "compat.h"
-#include "query/backend.h"
-#include "query/expression.h"
-#include "query/source.h"
+#include "query/base/backend.h"
+#include "query/base/expression.h"
+#include "query/execute/flow/source.h"
 
 #define MAX_WAVE_PIECES 2048
 

@@ -5,10 +5,10 @@
  * Whoever drives a source opens it, and then repeatedly adds pieces to a wave,
  * runs the wave and ends it.  The pieces of a wave are pinned.
  */
-#ifndef AOSI_QUERY_SOURCE_H
-#define AOSI_QUERY_SOURCE_H
+#ifndef AOSI_QUERY_EXECUTE_FLOW_SOURCE_H
+#define AOSI_QUERY_EXECUTE_FLOW_SOURCE_H
 
-#include "query/node.h"
+#include "query/execute/flow/node.h"
 
 typedef struct AosiSource
 {

@@ -6,8 +6,8 @@
  */
 #include "postgres.h"
 
-#include "query/backend.h"
-#include "query/survey.h"
+#include "query/base/backend.h"
+#include "query/execute/flow/survey.h"
 
 /* The first wave has one piece. */
 #define WAVE_GROWTH 16
