@@ -9,7 +9,7 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { Lab } from './lib/lab.js';
-import { CORES, digest, EVENT_ROWS, ROOT } from './lib/workload.js';
+import { CORES, EVENT_ROWS, ROOT } from './lib/workload.js';
 
 function machine() {
 	const postgres = `${execFileSync(process.env.PG_CONFIG || 'pg_config', ['--version'])}`.match(
@@ -38,7 +38,8 @@ function publish(name, text, charts) {
 const name = process.argv[2];
 const { default: report, keepsServer } = await import(`./reports/${name}.js`);
 const prefix = path.join(os.tmpdir(), 'aosi-bench-');
-const lab = new Lab(keepsServer ? prefix + digest(ROOT + EVENT_ROWS) : fs.mkdtempSync(prefix));
+const kept = process.env.KEEP || prefix + EVENT_ROWS;
+const lab = new Lab(keepsServer ? kept : fs.mkdtempSync(prefix));
 
 if (process.env.FRESH) lab.server.remove();
 if (!keepsServer) process.on('exit', () => lab.server.remove());

@@ -5,8 +5,13 @@ bench/node_modules/.package-lock.json: bench/package-lock.json
 	cd bench && npm ci --ignore-scripts --no-audit --no-fund
 
 .PHONY: bench $(REPORTS)
-bench: bench-queries ## compare with heap and DuckDB; docs/benchmarks.md lists the other reports
+bench: ## compare with heap and DuckDB; docs/benchmarks.md lists the other reports
+	+@$(SUBMAKE) bench-queries
+	+@$(SUBMAKE) bench-suites
+
+# All checkouts share the kept server, and take turns at it.
+bench-quick: IN_TURN = flock -o $(or $(KEEP),$(or $(TMPDIR),/tmp)/aosi-bench).lock
 
 # Each DuckDB query in progress occupies a thread of Node's pool.
 $(REPORTS): bench-%: build bench/node_modules/.package-lock.json
-	@UV_THREADPOOL_SIZE=16 node bench/run.js $*
+	@UV_THREADPOOL_SIZE=16 $(IN_TURN) node bench/run.js $*

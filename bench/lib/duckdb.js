@@ -15,6 +15,10 @@ class Connection {
 		return { ms, answer: { rows: await result.getRowsJS() } };
 	}
 
+	run(query) {
+		return this.timedQuery(query.duckdbSql ?? query.sql);
+	}
+
 	async value(sql) {
 		return (await this.timedQuery(sql)).answer.rows[0]?.[0];
 	}
@@ -25,14 +29,19 @@ class Connection {
 }
 
 export class DuckDB {
-	static async open(file) {
+	static async open(file, options = {}) {
 		const duckdb = new DuckDB();
 		duckdb.file = file;
 		duckdb.instance = await DuckDBInstance.create(file, {
 			threads: String(CORES),
 			autoinstall_known_extensions: 'false',
+			...options,
 		});
 		return duckdb;
+	}
+
+	close() {
+		this.instance.closeSync();
 	}
 
 	async connect() {

@@ -1,5 +1,9 @@
 // Figures as Markdown.
-import { geometricMean } from './measure.js';
+import { geometricMean, STOP_MS } from './measure.js';
+
+export function progress(text) {
+	console.error(text);
+}
 
 // Three significant digits, or all of the whole part.
 export function figure(value) {
@@ -34,6 +38,15 @@ export function timesTable(results, ratios) {
 			],
 		),
 	);
+}
+
+// A paragraph that names the queries which were stopped, or none.
+export function stoppedNote(results) {
+	const stopped = results.filter(({ ms }) => Object.values(ms).includes(STOP_MS));
+	const ids = stopped.map(({ label }) => label.split(' ')[0]);
+	return ids.length
+		? [`Stopped at ${STOP_MS / 1000} s, with no answer to check: ${ids.join(', ')}.`]
+		: [];
 }
 
 // A sentence on how series a compares with series b.

@@ -2,21 +2,27 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { DuckDB } from './duckdb.js';
+import { progress } from './format.js';
 import { Server } from './postgres.js';
+import { SuiteLab } from './suite-lab.js';
 import { cached, digest, EVENT_ROWS, ROOT, readWorkload, remembered } from './workload.js';
-
-export function progress(text) {
-	console.error(text);
-}
 
 export class Lab {
 	#duckdb;
+	#suites = new Map();
 
 	// Load times and sizes, by engine and table.
 	loads = {};
 
 	constructor(folder) {
 		this.server = new Server(folder);
+	}
+
+	// What has a query's data, and gives its load(), session(), duckdb() and expected().
+	of({ suite }) {
+		if (!suite) return this;
+		if (!this.#suites.has(suite)) this.#suites.set(suite, new SuiteLab(this.server, suite));
+		return this.#suites.get(suite);
 	}
 
 	#eventsCsv(rows) {
@@ -49,12 +55,13 @@ export class Lab {
 		return { events: await this.#eventsCsv(rows), flights: await this.#flightsCsv() };
 	}
 
-	// Loads the database `aosi` or `heap`, unless a kept server has it.
+	// Loads the database `aosi` or `heap`, unless a kept server has it, and returns its name.
 	async load(method) {
-		if (await this.server.isLoaded(method)) return;
+		if (await this.server.isLoaded(method)) return method;
 		const csvs = await this.csvs();
 		progress(`loading ${method}`);
 		this.loads[method] = await this.server.load(method, csvs);
+		return method;
 	}
 
 	// Gives use() a new connection to the loaded database `aosi` or `heap`.

@@ -1,7 +1,18 @@
 // Timing, and the check of an answer without which no time counts.
+import { isDeepStrictEqual } from 'node:util';
 
 const FLOAT_TYPES = [700, 701];
 const TIME_TYPES = [1082, 1114, 1184];
+const CHAR_TYPE = 1042;
+const JSONB_TYPE = 3802;
+
+// A query of the suites is stopped after this long, and counts as that.
+export const STOP_MS = 1000 * Number(process.env.TIMEOUT || 10);
+export const STOP = { statement_timeout: STOP_MS };
+
+export function isTimeout(error) {
+	return error.code === '57014';
+}
 
 export async function timed(action) {
 	const start = performance.now();
@@ -29,19 +40,29 @@ function samePostgresValue(value, text, type) {
 // DuckDB has other types: its averages are floats, for one.
 function sameDuckDBValue(value, text, type) {
 	if (TIME_TYPES.includes(type))
-		return value.getTime() === Date.parse(`${text.replace(/\+00$/, '')}Z`);
+		return new Date(value).getTime() === Date.parse(`${text.replace(/\+00$/, '')}Z`);
+	if (type === CHAR_TYPE) return value.trimEnd() === text.trimEnd();
+	if (type === JSONB_TYPE) return isDeepStrictEqual(JSON.parse(value), JSON.parse(text));
 	if (typeof value === 'boolean') return text === (value ? 't' : 'f');
 	return typeof value === 'number' ? near(value, text) : String(value) === text;
 }
 
-// `expected` is an answer from PostgreSQL.  Only those carry types.
+// How to compare a value in column i.  Only PostgreSQL's answers carry types.
+function comparer(answer, expected) {
+	if (answer.types && expected.types) return (a, b, i) => samePostgresValue(a, b, answer.types[i]);
+	if (answer.types) return (a, b, i) => sameDuckDBValue(b, a, answer.types[i]);
+	if (expected.types) return (a, b, i) => sameDuckDBValue(a, b, expected.types[i]);
+	const text = (value) => (value instanceof Date ? value.toJSON() : String(value));
+	return (a, b) => text(a) === text(b) || (typeof a === 'number' && near(a, b));
+}
+
 export function checkAnswer(query, answer, expected) {
-	const same = answer.types ? samePostgresValue : sameDuckDBValue;
+	const same = comparer(answer, expected);
 	const fail = (what, got, wanted) => {
 		const engine = answer.types ? 'PostgreSQL' : 'DuckDB';
 		throw new Error(`${query.label} in ${engine}: ${what} is ${got}, not ${wanted}`);
 	};
-	if (answer.types && String(answer.types) !== String(expected.types)) {
+	if (answer.types && expected.types && String(answer.types) !== String(expected.types)) {
 		fail('the list of types', answer.types, expected.types);
 	}
 	if (answer.rows.length !== expected.rows.length) {
@@ -50,14 +71,14 @@ export function checkAnswer(query, answer, expected) {
 	expected.rows.forEach((wanted, n) => {
 		const row = answer.rows[n];
 		const equal = (text, i) =>
-			text === null || row[i] === null ? text === row[i] : same(row[i], text, expected.types[i]);
-		if (!wanted.every(equal)) fail(`row ${n + 1}`, row, wanted);
+			text === null || row[i] === null ? text === row[i] : same(row[i], text, i);
+		if (row.length !== wanted.length || !wanted.every(equal)) fail(`row ${n + 1}`, row, wanted);
 	});
 }
 
 // The time of one run.
 export async function runChecked(connection, query, expected) {
-	const { ms, answer } = await connection.timedQuery(query.sql);
+	const { ms, answer } = await connection.run(query);
 	checkAnswer(query, answer, expected);
 	return ms;
 }
@@ -67,6 +88,21 @@ export async function repeat(connection, query, expected, runs = 5) {
 	const times = [];
 	while (times.length < runs) times.push(await runChecked(connection, query, expected));
 	return times;
+}
+
+// The least time of some runs.  After the second, none starts once `budget` milliseconds are spent.
+export async function least(connection, query, expected, { runs = 4, budget = STOP_MS } = {}) {
+	const times = [];
+	const end = performance.now() + budget;
+	try {
+		while (times.length < runs && (times.length < 2 || performance.now() < end)) {
+			times.push(await runChecked(connection, query, expected));
+		}
+	} catch (error) {
+		if (!isTimeout(error)) throw error;
+		times.push(STOP_MS);
+	}
+	return Math.min(...times);
 }
 
 // For differences of a few percent: each case is [connection, expected], and they take turns.

@@ -2,6 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
+import { setTimeout } from 'node:timers/promises';
 import pg from 'pg';
 import { timed } from './measure.js';
 import { CORES, DIMENSIONS, ROOT, SCHEMA } from './workload.js';
@@ -14,6 +15,9 @@ const SETTINGS = {
 	max_wal_size: '16GB',
 	'aosi.memory_size': '2GB',
 };
+
+// PostgreSQL's own values of the settings above that bear on one query.
+export const DEFAULTS = { work_mem: '4MB', jit: 'on' };
 
 class Connection {
 	constructor(client) {
@@ -29,6 +33,16 @@ class Connection {
 	async timedQuery(text) {
 		const { ms, value } = await timed(() => this.query(text));
 		return { ms, answer: value };
+	}
+
+	run(query) {
+		return this.timedQuery(query.sql);
+	}
+
+	createTable(create, method, dimensions) {
+		const options =
+			method === 'aosi' && dimensions ? `WITH (aosi.dimensions = '${dimensions}')` : '';
+		return this.query(`${create} USING ${method} ${options}`);
 	}
 
 	async value(text) {
@@ -78,6 +92,8 @@ export class Server {
 			database,
 			types,
 		});
+		// The query in progress reports a lost connection.
+		client.on('error', () => {});
 		await client.connect();
 		for (const [name, value] of Object.entries(settings)) {
 			await client.query(`SET ${name} = '${value}'`);
@@ -95,6 +111,18 @@ export class Server {
 		}
 	}
 
+	// Returns once the server takes connections, as it does not for a while after a crash.
+	async awaitRecovery() {
+		for (let tries = 600; ; tries--) {
+			await setTimeout(100);
+			try {
+				return await this.session('postgres', {}, () => {});
+			} catch (error) {
+				if (tries === 0) throw error;
+			}
+		}
+	}
+
 	// The server's user may be unable to reach the cache, so the file gets a name in its own folder.
 	async copyFrom(connection, table, csv) {
 		const file = path.join(this.folder, path.basename(csv));
@@ -109,19 +137,27 @@ export class Server {
 		return ms;
 	}
 
+	// Makes a database anew and has use() fill it.  Its comment then holds `mark`.
+	async fill(database, mark, use) {
+		await this.session('postgres', {}, async (admin) => {
+			await admin.query(`DROP DATABASE IF EXISTS ${database}`);
+			await admin.query(`CREATE DATABASE ${database}`);
+		});
+		await this.session(database, {}, async (connection) => {
+			await connection.query('CREATE EXTENSION aosi');
+			await use(connection);
+			await connection.query('CHECKPOINT');
+			await connection.query(`COMMENT ON DATABASE ${database} IS '${mark}'`);
+		});
+	}
+
 	// Makes the database `method` from CSV files.  Returns each table's load time and size.
 	async load(method, csvs) {
-		await this.session('postgres', {}, async (admin) => {
-			await admin.query(`DROP DATABASE IF EXISTS ${method}`);
-			await admin.query(`CREATE DATABASE ${method}`);
-		});
-		return this.session(method, {}, async (connection) => {
-			const loads = {};
-			await connection.query('CREATE EXTENSION aosi');
+		const loads = {};
+		await this.fill(method, 'loaded', async (connection) => {
 			await connection.query(SCHEMA.tenants);
 			for (const [table, csv] of Object.entries(csvs)) {
-				const options = method === 'aosi' ? `WITH (aosi.dimensions = '${DIMENSIONS[table]}')` : '';
-				await connection.query(`${SCHEMA[table]} USING ${method} ${options}`);
+				await connection.createTable(SCHEMA[table], method, DIMENSIONS[table]);
 				const ms = await this.copyFrom(connection, table, csv);
 				await connection.query(`VACUUM ANALYZE ${table}`);
 				loads[table] = {
@@ -130,14 +166,12 @@ export class Server {
 				};
 			}
 			await connection.query('VACUUM ANALYZE tenants');
-			await connection.query('CHECKPOINT');
-			await connection.query(`COMMENT ON DATABASE ${method} IS 'loaded'`);
-			return loads;
 		});
+		return loads;
 	}
 
-	async isLoaded(method) {
-		const sql = `SELECT shobj_description(oid, 'pg_database') FROM pg_database WHERE datname = '${method}'`;
-		return (await this.session('postgres', {}, (admin) => admin.value(sql))) === 'loaded';
+	async isLoaded(database, mark = 'loaded') {
+		const sql = `SELECT shobj_description(oid, 'pg_database') FROM pg_database WHERE datname = '${database}'`;
+		return (await this.session('postgres', {}, (admin) => admin.value(sql))) === mark;
 	}
 }

@@ -1,5 +1,5 @@
 // Reports that time the same queries on aosi in several ways.
-import { progress } from './lab.js';
+import { progress } from './format.js';
 import { measure } from './measure.js';
 import { QUERIES } from './workload.js';
 

@@ -18,25 +18,34 @@ export function readWorkload(name) {
 	return fs.readFileSync(path.join(ROOT, 'bench/workload', name), 'utf8');
 }
 
-function statements(name) {
-	return readWorkload(name)
-		.split('\n')
-		.filter((line) => line && !line.startsWith('--'));
+export function statements(text) {
+	return text.split('\n').filter((line) => line && !line.startsWith('--'));
 }
 
-function queries(name) {
-	return statements(name).map((line) => {
+export function parseQueries(text) {
+	return statements(text).map((line) => {
 		const [, id, title, sql] = line.match(/^\/\* (\w+) (.*?) \*\/ (.*)$/);
 		return { id, label: `${id} ${title}`, sql };
 	});
 }
 
-export const QUERIES = queries('queries.sql');
-export const HELD_OUT = queries('held-out.sql');
+// Those of the queries whose names start with a word of Q, or all if it is not set.
+export function chosen(queries) {
+	const prefixes = process.env.Q?.match(/\w+/g) ?? [''];
+	const found = queries.filter(({ id }) => prefixes.some((prefix) => id.startsWith(prefix)));
+	if (found.length === 0) throw new Error(`no query's name starts with ${prefixes.join(' or ')}`);
+	return found;
+}
+
+export const QUERIES = parseQueries(readWorkload('queries.sql'));
+export const HELD_OUT = parseQueries(readWorkload('held-out.sql'));
 
 // Each table's CREATE TABLE, without its semicolon.
 export const SCHEMA = Object.fromEntries(
-	statements('schema.sql').map((line) => [line.split(' ')[2], line.replace(/;$/, '')]),
+	statements(readWorkload('schema.sql')).map((line) => [
+		line.split(' ')[2],
+		line.replace(/;$/, ''),
+	]),
 );
 
 export function digest(text) {
@@ -47,7 +56,6 @@ export function digest(text) {
 // so that an interrupted run leaves no half of one.
 export async function cached(name, make) {
 	const file = path.resolve(CACHE, name);
-	if (process.env.REFRESH && name.endsWith('.json')) fs.rmSync(file, { force: true });
 	if (!fs.existsSync(file)) {
 		const partial = `${file}.${process.pid}`;
 		fs.mkdirSync(path.dirname(file), { recursive: true });
@@ -60,9 +68,17 @@ export async function cached(name, make) {
 
 // What compute() gave for this query and data, now or in an earlier run.
 export async function remembered(what, query, compute) {
-	const data = [EVENT_ROWS, readWorkload('events-rows.sql'), readWorkload('schema.sql')];
-	const file = await cached(`${what}/${query.id}-${digest(query.sql + data)}.json`, async (to) =>
-		fs.writeFileSync(to, JSON.stringify(await compute())),
+	const data = query.suite?.digest ?? [
+		EVENT_ROWS,
+		readWorkload('events-rows.sql'),
+		readWorkload('schema.sql'),
+	];
+	const name = `${what}/${query.id}-${digest(query.sql + (query.duckdbSql ?? '') + data)}.json`;
+	const plain = (_, value) => (typeof value === 'bigint' ? String(value) : value);
+	if (['1', what].includes(process.env.REFRESH))
+		fs.rmSync(path.resolve(CACHE, name), { force: true });
+	const file = await cached(name, async (to) =>
+		fs.writeFileSync(to, JSON.stringify(await compute(), plain)),
 	);
 	return JSON.parse(fs.readFileSync(file, 'utf8'));
 }

@@ -1,44 +1,61 @@
 // One client against eight at once.  Each runs all the queries, starting at a different one.
-import { figure, table } from '../lib/format.js';
+import { figure, progress, ratio, table } from '../lib/format.js';
 import { median, runChecked, timed } from '../lib/measure.js';
-import { QUERIES } from '../lib/workload.js';
+import { DEFAULTS } from '../lib/postgres.js';
+import { SUITES } from '../lib/suite.js';
+import { chosen, QUERIES } from '../lib/workload.js';
 
-const ROUNDS = 3;
+// Each client repeats its queries until this many milliseconds have passed.
+const SPAN = 5000;
 
-async function runClients(connect, count, answers) {
+async function runClients(connect, count, queries, answers) {
 	const connections = [];
-	while (connections.length < count) connections.push(await connect());
-	const runAll = async (rounds) => {
-		const times = [];
-		await Promise.all(
-			connections.map(async (connection, client) => {
-				for (let n = 0; n < rounds * QUERIES.length; n++) {
-					const i = (n + client * 3) % QUERIES.length;
-					times.push(await runChecked(connection, QUERIES[i], answers[i]));
-				}
-			}),
-		);
-		return times;
+	const times = [];
+	const runAll = async (connection, client) => {
+		for (let n = 0; n < queries.length; n++) {
+			const i = (n + client * 3) % queries.length;
+			times.push(await runChecked(connection, queries[i], answers[i]));
+		}
 	};
-	await runAll(1);
-	const { ms, value: times } = await timed(() => runAll(ROUNDS));
+	while (connections.length < count) connections.push(await connect());
+	await runAll(connections[0], 0);
+	times.length = 0;
+
+	const end = performance.now() + SPAN;
+	const keepRunning = async (connection, client) => {
+		while (performance.now() < end) await runAll(connection, client);
+	};
+	const { ms } = await timed(() => Promise.all(connections.map(keepRunning)));
 	for (const connection of connections) await connection.close();
-	return [(times.length / ms) * 1000, median(times), Math.max(...times)].map(figure);
+	return { rate: (times.length / ms) * 1000, times };
 }
 
 export default async function report(lab) {
-	const answers = [];
+	const all = chosen([...QUERIES, ...SUITES.shop.queries, ...SUITES.metrics.queries]);
 	const rows = [];
-	for (const query of QUERIES) answers.push(await lab.expected(query));
-	await lab.load('aosi');
-	const engines = { aosi: () => lab.server.connect('aosi'), DuckDB: () => lab.duckdb() };
-	for (const [engine, connect] of Object.entries(engines)) {
-		for (const count of [1, 8])
-			rows.push([engine, String(count), ...(await runClients(connect, count, answers))]);
+	for (const suite of new Set(all.map((query) => query.suite))) {
+		const queries = all.filter((query) => query.suite === suite);
+		const data = lab.of(queries[0]);
+		const answers = [];
+		for (const query of queries) answers.push(await data.expected(query));
+		const database = await data.load('aosi');
+		const engines = {
+			aosi: () => lab.server.connect(database, DEFAULTS),
+			DuckDB: () => data.duckdb(),
+		};
+		for (const [engine, connect] of Object.entries(engines)) {
+			const label = `${suite?.name ?? 'events and flights'} on ${engine}`;
+			progress(label);
+			const one = await runClients(connect, 1, queries, answers);
+			const eight = await runClients(connect, 8, queries, answers);
+			rows.push([
+				label,
+				...[one.rate, eight.rate].map(figure),
+				ratio(eight.rate / one.rate),
+				...[median(eight.times), Math.max(...eight.times)].map(figure),
+			]);
+		}
 	}
-	return {
-		paragraphs: [
-			table(['Engine', 'Clients', 'Queries a second', 'Median, ms', 'Longest, ms'], rows),
-		],
-	};
+	const header = ['Queries a second', 'One client', 'Eight', 'Eight / one'];
+	return { paragraphs: [table([...header, 'Median of eight, ms', 'Longest, ms'], rows)] };
 }

@@ -1,6 +1,5 @@
 // Ten times as many events.  Heap would take too long there, so DuckDB checks aosi's answers.
-import { summary, timesTable } from '../lib/format.js';
-import { progress } from '../lib/lab.js';
+import { progress, summary, timesTable } from '../lib/format.js';
 import { measure } from '../lib/measure.js';
 import { compareVariants, withSettings } from '../lib/variants.js';
 import { EVENT_ROWS, QUERIES } from '../lib/workload.js';
