@@ -1,7 +1,7 @@
 #include "postgres.h"
 
 #include "access/generic_xlog.h"
-#include "access/xlog.h"
+#include "miscadmin.h"
 #include "storage/smgr.h"
 
 #include "storage/meta.h"
@@ -20,21 +20,24 @@ stored_size(const AosiMeta *meta)
 
 /*
  * Tells a file whose creation has not finished from one that lost its metapage.
- * The first pages are written together, and are durable before the file grows.
+ * Growing a file leaves no WAL, so a crash may keep any number of empty pages.
+ * But no page is filled on disk before the WAL that creates the metapage is.
  */
 static bool
 is_unwritten(Relation relation)
 {
 	BlockNumber blocks = RelationGetNumberOfBlocks(relation);
-	Buffer buffer;
-	bool unwritten;
+	bool unwritten = true;
 
-	if (blocks != INITIAL_BLOCKS)
-		return blocks < INITIAL_BLOCKS;
-	buffer = ReadBuffer(relation, FIRST_LOG_BLOCK);
-	LockBuffer(buffer, BUFFER_LOCK_SHARE);
-	unwritten = PageIsNew(BufferGetPage(buffer));
-	UnlockReleaseBuffer(buffer);
+	for (BlockNumber block = 0; unwritten && block < blocks; block++)
+	{
+		Buffer buffer = ReadBuffer(relation, block);
+
+		LockBuffer(buffer, BUFFER_LOCK_SHARE);
+		unwritten = PageIsNew(BufferGetPage(buffer));
+		UnlockReleaseBuffer(buffer);
+		CHECK_FOR_INTERRUPTS();
+	}
 	return unwritten;
 }
 
@@ -79,7 +82,6 @@ aosi_meta_create(Relation relation, const uint8 *dimensions, uint32 size)
 	Buffer buffers[INITIAL_BLOCKS];
 	Page pages[INITIAL_BLOCKS];
 	GenericXLogState *state;
-	XLogRecPtr lsn;
 
 	if (size > AOSI_META_DIMENSIONS_BYTES)
 		elog(ERROR, "dimensions of %u bytes do not fit the metapage", size);
@@ -105,11 +107,9 @@ aosi_meta_create(Relation relation, const uint8 *dimensions, uint32 size)
 	aosi_page_finish(pages[AOSI_SPACE_BLOCK], 0);
 	aosi_page_init(pages[FIRST_LOG_BLOCK], (AosiStamp){AOSI_PAGE_LOG, meta.incarnation, 0});
 	aosi_page_finish(pages[FIRST_LOG_BLOCK], 0);
-	lsn = GenericXLogFinish(state);
+	GenericXLogFinish(state);
 	for (BlockNumber block = 0; block < INITIAL_BLOCKS; block++)
 		UnlockReleaseBuffer(buffers[block]);
-	if (RelationNeedsWAL(relation))
-		XLogFlush(lsn);
 }
 
 AosiPatch

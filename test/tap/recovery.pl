@@ -3,6 +3,7 @@ use strict;
 use warnings;
 
 use AosiTest;
+use PostgreSQL::Test::Utils;
 use Test::More;
 
 my $node = new_server('main', allow_in_place_tablespaces => 'on');
@@ -56,6 +57,32 @@ for my $first (1000, 2000)
 }
 on_twins($session, 'keyed', 'INSERT INTO @ SELECT * FROM samples(1, 300)');
 is_sound($session, 'keyed', 'its keys are free');
+
+# A crash that loses the WAL of a table's first write leaves a file of empty pages.
+for my $pages (1, 3, 4, 40)
+{
+	my $table = "first_$pages";
+
+	create_twins($session, $table, $changeable);
+	append_to_file(table_file($node, $table), "\0" x (8192 * $pages));
+	is($session->query("SELECT count(*) FROM $table"), 0, "a file of $pages empty pages has no rows");
+	on_twins($session, $table, 'VACUUM @', 'INSERT INTO @ SELECT * FROM samples(1, 5000)', 'VACUUM @');
+	is_sound($session, $table, 'it takes new ones');
+}
+
+create_twins($session, 'first');
+$session->query('CHECKPOINT');
+my $first_writer = hold_at($node, 'write-after-segments');
+my $wal_writer = $session->query(q{SELECT pid FROM pg_stat_activity WHERE backend_type = 'walwriter'});
+kill STOP => $wal_writer;
+$session->query(q{SET aosi.stop_points = 'write-after-segments'});
+$session->start('INSERT INTO first SELECT * FROM samples(1, 5000)');
+stopped_at($first_writer);
+kill_server($node);
+$node->start;
+$session = session($node);
+on_twins($session, 'first', 'INSERT INTO @ SELECT * FROM samples(7, 50)');
+is_sound($session, 'first', 'a table survives a crash in its first write');
 
 # Pages that were written and never published.
 create_twins($session, 'orphans');
