@@ -15,7 +15,6 @@
 #include "am/slot.h"
 #include "compat.h"
 #include "epoch/visibility.h"
-#include "storage/standby_conflict.h"
 #include "table/recorder.h"
 #include "table/writer.h"
 
@@ -119,22 +118,24 @@ copy_in_index_order(Copier *copier, Relation index)
 	index_endscan(scan);
 }
 
-/* A standby's snapshot from before the horizon must not read the new file as if it were its own. */
+/*
+ * A standby's snapshot must not read a new file that has forgotten what it needs.
+ * Late feedback moves the horizon back, so an earlier one may have reached further.
+ */
 static void
-record_horizon(const Copier *copier)
+record_horizon(Copier *copier)
 {
+	uint64 forgotten = aosi_newest_forgotten(copier->from, &copier->still_needed);
 	AosiRecorder recorder;
 	AosiCounters counters;
 
 	aosi_writer_create_file(copier->to);
 	aosi_recorder_open(copier->to, &recorder);
 	counters = recorder.directory->counters;
-	counters.newest_frozen = copier->horizon - 1;
+	counters.newest_frozen = Max(copier->horizon - 1, forgotten);
 	counters.frozen_before = U64FromFullTransactionId(ReadNextFullTransactionId());
 	AOSI_PUT_ENTRY(recorder.record, AOSI_ENTRY_COUNTERS, .counters = counters);
 	aosi_recorder_close(&recorder);
-	if (copier->from->rd_rel->relhasindex)
-		aosi_log_standby_conflict(copier->to, counters.newest_frozen);
 }
 
 static void
@@ -142,9 +143,13 @@ copy_for_cluster(Relation from, Relation to, Relation index, bool use_sort,
 				 TransactionId oldest_xmin, TransactionId *frozen_xid, MultiXactId *min_multixact,
 				 double *rows, double *removed, double *recently_dead)
 {
-	Copier copier = {from, to, aosi_epoch_of_xid(oldest_xmin)};
+	/* Under old_snapshot_threshold, oldest_xmin passes snapshots that only heap would stop. */
+	Copier copier = {from, to, Min(aosi_epoch_of_xid(oldest_xmin), aosi_epoch_horizon(from))};
+	uint64 oldest_left = Max(copier.horizon, aosi_epoch_of_xid(from->rd_rel->relfrozenxid));
 	AosiView view;
 
+	if (oldest_left < aosi_epoch_of_xid(*frozen_xid))
+		*frozen_xid = aosi_epoch_xid(oldest_left);
 	InitNonVacuumableSnapshot(copier.still_needed, GlobalVisTestFor(from));
 	copier.slot = table_slot_create(from, NULL);
 	copier.row_context =

@@ -20,6 +20,7 @@
 #include "am/slot.h"
 #include "compat.h"
 #include "epoch/visibility.h"
+#include "storage/standby_conflict.h"
 #include "table/table.h"
 
 static object_access_hook_type next_object_access;
@@ -145,6 +146,14 @@ check_new_index(ObjectAccessType access, Oid catalog, Oid oid, int column, void 
 	RelationClose(index);
 }
 
+/* amcheck asks for the rows of a finished index, also on a standby. */
+static bool
+is_being_built(Relation index)
+{
+	return !index->rd_index->indisvalid ||
+		   CheckRelationLockedByMe(index, AccessExclusiveLock, false);
+}
+
 static double
 build_scan(Relation table, Relation index, IndexInfo *info, bool allow_sync, bool any_visible,
 		   bool progress, BlockNumber first_block, BlockNumber blocks, IndexBuildCallback callback,
@@ -178,6 +187,10 @@ build_scan(Relation table, Relation index, IndexInfo *info, bool allow_sync, boo
 					 callback_state);
 	}
 	end_forming(&former, scan);
+
+	/* A standby's lookup that finds no entry never learns that its snapshot is too old. */
+	if (is_being_built(index))
+		aosi_log_standby_conflict(table, aosi_newest_forgotten(table, &still_needed));
 	if (registered != NULL)
 		UnregisterSnapshot(registered);
 	return alive_rows;

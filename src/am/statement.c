@@ -66,7 +66,8 @@ aosi_check_updatable(Relation relation)
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("cannot update rows of append-only aosi table \"%s\"",
 					   RelationGetRelationName(relation)),
-				errhint("Allow row changes with ALTER TABLE ... SET (aosi.append_only = off)."));
+				errhint("Delete the partition and load it again, or allow row changes with "
+						"ALTER TABLE ... SET (aosi.append_only = off)."));
 }
 
 /* A plain UPDATE is refused even if it matches no row.  A foreign key's cascade is not. */

@@ -97,6 +97,31 @@ aosi_row_is_gone(Relation relation, const AosiDirectory *directory, uint64 id, b
 	return gone || known;
 }
 
+uint64
+aosi_newest_forgotten(Relation relation, Snapshot still_needed)
+{
+	uint64 newest;
+	AosiView view;
+
+	aosi_view_open(relation, &view);
+	newest = view.directory->counters.newest_frozen;
+	for (uint32 p = 0; p < view.directory->partitions.count; p++)
+	{
+		const AosiEpochs *epochs = &view.directory->partitions.items[p]->epochs;
+
+		for (uint32 i = 0; i < aosi_marker_count(epochs); i++)
+		{
+			const AosiMarker *marker = aosi_marker_at(epochs, i);
+
+			if (marker->epoch > newest && aosi_marker_removes(marker->kind) &&
+				GlobalVisTestIsRemovableXid(still_needed->vistest, aosi_epoch_xid(marker->epoch)))
+				newest = marker->epoch;
+		}
+	}
+	aosi_view_close(&view);
+	return newest;
+}
+
 static bool
 should_load(const AosiSegment *segment)
 {

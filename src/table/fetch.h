@@ -37,4 +37,10 @@ extern void aosi_row_read(Relation relation, const AosiRow *row, TupleTableSlot 
 extern bool aosi_row_is_gone(Relation relation, const AosiDirectory *directory, uint64 id,
 							 bool known, uint64 *newest);
 
+/*
+ * The newest epoch that is frozen, or has removed rows that the non-vacuumable
+ * snapshot misses.  A copy made with it is wrong for one that took this for running.
+ */
+extern uint64 aosi_newest_forgotten(Relation relation, Snapshot still_needed);
+
 #endif
