@@ -7,6 +7,7 @@
 
 #include "epoch/visibility.h"
 #include "memory/arena.h"
+#include "storage/stop_point.h"
 #include "table/scan_private.h"
 
 /* With fewer markers and dead ranges than this, a sight is as quick to work out as to find. */
@@ -148,6 +149,8 @@ aosi_scan_see(AosiScan *scan, const AosiDirectory *directory, const AosiPartitio
 	if (scan->snapshot->snapshot_type != SNAPSHOT_MVCC || private->settled_bytes >= share ||
 		aosi_marker_count(epochs) + epochs->dead.count < MANY_REMOVALS)
 		return see_by_epochs(scan, directory, partition);
+
+	aosi_stop_point("scan-before-settled");
 
 	uint64 horizon = aosi_epoch_of_xid(scan->snapshot->xmin);
 	AosiSight sight;

@@ -61,6 +61,30 @@ agrees($reader, 'has the same rows');
 
 $writer->query(q{SELECT aosi.purge('t')});
 agrees($reader, 'so has a scan after purge has dropped the others');
-is(server_faults($node), '', 'the log shows no leak');
+
+# On a standby, a reader checks its snapshot against a directory of its own, since the arena has no
+# room for one.  A freeze then arrives, and another backend shares what is left after it.
+create_twins($writer, 'wide', q{aosi.dimensions = 'day: 1', aosi.append_only = off});
+$writer->query('INSERT INTO wide SELECT * FROM samples(1, 4000)',
+	'INSERT INTO wide (day) SELECT generate_series(1, 20000)', 'DELETE FROM wide WHERE id % 100 = 1');
+my $standby = new_standby($node, 'standby', 'aosi.memory_size' => '4MB', max_standby_streaming_delay => -1);
+my $count = 'SELECT count(id) FROM wide WHERE day = 0';
+my $late = session($standby);
+catch_up($node, $standby);
+$late->query(q{SET aosi.stop_points = 'scan-before-settled'}, 'BEGIN ISOLATION LEVEL REPEATABLE READ', 'SELECT 1');
+$writer->query('DELETE FROM wide WHERE day = 0 AND id % 100 = 2');
+catch_up($node, $standby);
+
+my $holder = hold_at($standby, 'scan-before-settled');
+$late->start("DO \$\$ BEGIN PERFORM set_config('my.count', ($count)::text, true); END \$\$");
+stopped_at($holder);
+like($writer->error(q{SET aosi.stop_points = 'purge-after-freeze:error'}, q{SELECT aosi.purge('wide')}),
+	qr/purge-after-freeze/, 'the primary freezes a delete, and leaves the rows in place');
+catch_up($node, $standby);
+is(session($standby)->query($count), 3920, 'a new snapshot on the standby sees the delete');
+undef $holder;
+is($late->finish || $late->query('SHOW my.count'), 3960, 'an older one does not take its sight');
+
+is(server_faults($node, $standby), '', 'the log shows no leak');
 
 done_testing();
