@@ -1,9 +1,14 @@
 # The long forms of the random tests.  docs/reliability.md lists the variables that they read.
 
-SOAK = AOSI_SEED=$(or $(AOSI_SEED),$(shell date +%s)) TEST_TIMEOUT=14400 $(SUBMAKE) test
+SOAK = AOSI_SEED=$(or $(AOSI_SEED),$(shell date +%s)) TEST_TIMEOUT=14400 $(SUBMAKE)
 
-.PHONY: soak
-soak: ## run the crash, model, fault and damage tests at length, with a new seed
-	+AOSI_CRASHES=500 AOSI_ROUNDS=100 AOSI_DAMAGES=5000 $(SOAK) \
+.PHONY: soak power-cuts
+soak: ## run the crash, model, fault, damage and power tests at length, with a new seed
+	+AOSI_CRASHES=500 AOSI_ROUNDS=100 AOSI_DAMAGES=5000 $(SOAK) test \
 		T='tap/crash tap/model tap/faults tap/damage'
-	+AOSI_CRASHES=50 AOSI_WAL_CONSISTENCY=generic $(SOAK) T=tap/crash
+	+AOSI_CRASHES=50 AOSI_WAL_CONSISTENCY=generic $(SOAK) test T=tap/crash
+	+AOSI_CUTS=100 $(SOAK) power-cuts
+
+power-cuts: build ## cut the power under a server on a loop device; needs root or sudo
+	@scripts/packages test power
+	@scripts/power-cuts

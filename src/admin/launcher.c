@@ -17,7 +17,6 @@
 
 #include "admin/launcher.h"
 #include "memory/activity.h"
-#include "table/retention_pause.h"
 
 #define RESTART_SECONDS 1
 
@@ -176,9 +175,6 @@ aosi_launcher_main(Datum argument)
 	pqsignal(SIGTERM, die);
 	BackgroundWorkerUnblockSignals();
 	BackgroundWorkerInitializeConnection(NULL, NULL, 0);
-
-	/* Asked now, since a restart would hide the age of the data. */
-	aosi_retention_is_paused();
 	for (;;)
 	{
 		ListCell *cell;

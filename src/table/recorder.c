@@ -97,7 +97,8 @@ aosi_check_partition_count(Relation relation, uint64 count)
 		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 				errmsg("aosi table \"%s\" cannot have more than %d partitions",
 					   RelationGetRelationName(relation), AOSI_MAX_PARTITIONS),
-				errhint("Use wider ranges or hash buckets in aosi.dimensions."));
+				errhint("Use wider ranges or hash buckets in aosi.dimensions, or delete old "
+						"partitions and purge."));
 }
 
 /* Ids are given out in a circle, skipping those that are still in use. */
@@ -127,7 +128,7 @@ reserve_ids(AosiRecorder *recorder, uint64 count)
 	ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 			errmsg("aosi table \"%s\" has no row ids left",
 				   RelationGetRelationName(recorder->relation)),
-			errhint("Run VACUUM FULL, which numbers the rows anew."));
+			errhint("Delete old partitions and run VACUUM."));
 }
 
 static void

@@ -150,6 +150,16 @@ sub stop
 	return;
 }
 
+# Says that the last round's commits were asynchronous, so that a crash may have lost some, whole.
+sub doubt_round
+{
+	my ($self) = @_;
+
+	$_->{state} = 'unknown' for grep { $_->{round} == $self->{round} && $_->{state} eq 'ended' }
+	  values %{ $self->{receipts} };
+	return;
+}
+
 # Ends the prepared transactions that their clients have left, sometimes after a purge.
 sub _resolve_prepared
 {

@@ -2,7 +2,7 @@
 use strict;
 use warnings;
 
-use IO::Uncompress::Gunzip qw(gunzip $GunzipError);
+use AosiFixture;
 use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
 use Test::More;
@@ -11,17 +11,8 @@ my $node = PostgreSQL::Test::Cluster->new('main');
 $node->init(no_data_checksums => 1);
 $node->append_conf('postgresql.conf', "aosi.purge_interval = 0\nautovacuum = off");
 $node->start;
-$node->safe_psql('postgres', 'CREATE DATABASE oracle; CREATE EXTENSION aosi');
-$node->safe_psql('oracle', "\\set am heap\n\\i test/format/history.sql");
-$node->safe_psql('postgres', "\\set am aosi\n\\i test/format/table.sql");
-$node->safe_psql('postgres',
-	'ALTER TABLE stored DROP COLUMN spare, ADD COLUMN late int DEFAULT 42');
-
-my $file = $node->data_dir . '/'
-  . $node->safe_psql('postgres', q{SELECT pg_relation_filepath('stored')});
-$node->stop;
-gunzip('test/format/version1.gz' => $file) or die $GunzipError;
-$node->start;
+$node->safe_psql('postgres', 'CREATE EXTENSION aosi');
+restore_fixture($node);
 
 sub same_as_heap
 {
