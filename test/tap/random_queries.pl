@@ -1,21 +1,27 @@
-# Random queries on random tables give heap's answers, at each SIMD level and with little memory.
+# Random queries on random tables give heap's answers: at each SIMD level, with one thread and several,
+# and with so little memory that everything spills.
 #
-# SEED picks other tables and queries, and ROUNDS runs that many seeds in a row.  A failure shows its
-# shortest queries, and leaves the tables' SQL beside the logs.
+# Each seed makes tables and queries of its own.  SEED is the first, and ROUNDS or QUERIES says how many
+# follow.  KIND picks `expressions` or `plans`.  Every failure goes into failures.sql beside the logs,
+# and its tables into tables-SEED.sql.
 use strict;
 use warnings;
-use List::Util qw(all head max);
+use List::Util qw(head);
 use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
+use Random::Choice qw(chance);
+use Random::Comparison qw(ON_HEAP run_all difference shrink);
+use Random::Plans qw(random_plan);
 use Random::Queries qw(random_query);
 use Random::Tables qw(tables_sql);
+use Random::Terms qw(TERMS_SQL);
 use Test::More;
 
-my $first_seed = $ENV{SEED} // 1;
-my $rounds = $ENV{ROUNDS} // 3;
-
-# Seeds take turns at these numbers of rows and queries.
-my @SIZES = ([ 40_000, 40 ], [ 300, 400 ], [ 4000, 200 ]);
+# Seeds take turns at these numbers of rows, and of queries of each kind.
+my @SIZES = (
+	{ rows => 40_000, expressions => 40, plans => 15 },
+	{ rows => 300, expressions => 400, plans => 300 },
+	{ rows => 4000, expressions => 200, plans => 80 });
 
 my $node = PostgreSQL::Test::Cluster->new('random');
 $node->init(extra => ['--locale=C.UTF-8']);
@@ -33,125 +39,113 @@ statement_timeout = 60s
 work_mem = 64MB
 });
 $node->start;
-$node->safe_psql('postgres', q{CREATE EXTENSION aosi; CREATE TYPE mood AS ENUM ('sad', 'calm', 'glad')});
 
-my @VARIANTS = (
-	(map { "SET aosi.simd = $_" } grep { $node->psql('postgres', "SET aosi.simd = $_") == 0 } qw(avx512 avx2 portable)),
-	q{SET work_mem = '64kB'; SET aosi.max_threads = 1},
-	'SET aosi.vectorize = require');
+my $MOOD = q{CREATE TYPE mood AS ENUM ('sad', 'calm', 'glad')};
+$node->safe_psql('postgres', "CREATE EXTENSION aosi; $MOOD");
+$node->safe_psql('postgres', TERMS_SQL);
 
-# Each statement's outcome: its SQLSTATE, or `crash`, and its rows.
-sub run_all
+my @SIMD = map { "SET aosi.simd = $_" } grep { $node->psql('postgres', "SET aosi.simd = $_") == 0 } qw(avx512 avx2 portable);
+my ($ONE, $SEVERAL) = map { "SET aosi.max_threads = $_" } 1, 4;
+my $SPILL = q{SET work_mem = '64kB'};
+my $REQUIRE = 'SET aosi.vectorize = require';
+my $lends_memory = $node->safe_psql('postgres', q{SELECT count(*) FROM pg_settings WHERE name = 'aosi.query_memory'});
+
+my %KINDS = (
+	expressions => { make => \&random_query, variants => [ @SIMD, "$SPILL; $ONE", $REQUIRE ] },
+	plans => { make => \&random_plan, variants => [ $SEVERAL, $ONE, "$SPILL; $SEVERAL", "$SPILL; $ONE" ] });
+die "KIND must be one of: @{[ sort keys %KINDS ]}" if $ENV{KIND} && !$KINDS{ $ENV{KIND} };
+
+# Gives the SQL that it ran, which holds for new sessions once this returns.
+sub lend_memory
 {
-	my ($setup, @statements) = @_;
-	my @outcomes;
-	while (@outcomes < @statements)
+	my ($is_lent) = @_;
+	return '' unless $lends_memory;
+	my $sql = 'ALTER SYSTEM ' . ($is_lent ? 'RESET aosi.query_memory' : 'SET aosi.query_memory = 0') . '; SELECT pg_reload_conf();';
+	$node->safe_psql('postgres', $sql);
+	$node->poll_query_until('postgres', q{SELECT current_setting('aosi.query_memory') } . ($is_lent ? '<>' : '=') . q{ '0'})
+	  or die 'aosi.query_memory did not change';
+	return "$sql\n";
+}
+
+sub save
+{
+	my ($name, $text) = @_;
+	utf8::encode($text);
+	append_to_file("$PostgreSQL::Test::Utils::log_path/$name", $text);
+	return $text;
+}
+
+# Runs queries that have heap's outcome in `heap`.  Returns whether all agree.
+sub check_variant
+{
+	my ($seed, $kind, $variant, @queries) = @_;
+	my $setup = "SET search_path = on_aosi, public; $variant";
+	my $server_setup = lend_memory(index($variant, $SPILL) < 0);
+	my @aosi = run_all($node, $setup, map { $_->{sql} } @queries);
+	my @compared = 0 .. $#queries;
+	if ($variant eq $REQUIRE)
 	{
-		my $script = join '', "$setup;\n\\pset null <null>\n",
-		  map { "\\set LAST_ERROR_SQLSTATE 00000\n$_;\n\\echo <end> :LAST_ERROR_SQLSTATE\n" }
-		  @statements[ @outcomes .. $#statements ];
-		utf8::encode($script);
-		my (undef, $printed) = $node->psql('postgres', $script, on_error_stop => 0, extra_params => [ '-F', "\t" ]);
-		push @outcomes, { rows => [ split /\n/, $1 ], state => $2 } while $printed =~ /\G(.*?)^<end> (\w+)\n?/gms;
-		last if @outcomes == @statements;
-		push @outcomes, { rows => [], state => 'crash' };
-		$node->poll_query_until('postgres', 'SELECT true') or die 'the server did not come back';
+		@compared = grep { $aosi[$_]{state} ne '0A000' } @compared;
+		cmp_ok(scalar @compared, '>', @queries / 4, "seed $seed: " . @compared . ' of ' . @queries . ' queries run as vectors');
 	}
-	return @outcomes;
-}
 
-sub canonical
-{
-	my ($value, $mode) = @_;
-	return $value if $mode eq 'exact';
-	$value =~ s/^(-?\d+\.\d*?)0+$/$1/;
-	$value =~ s/^(-?\d+)\.$/$1/;
-	return $value eq '-0' ? '0' : $value;
-}
-
-sub canonical_rows
-{
-	my ($query, $outcome) = @_;
-	my @modes = @{ $query->{modes} };
-	my @rows = map {
-		my @values = split /\t/, $_, -1;
-		join "\t", map { canonical($values[$_], $modes[$_]) } 0 .. $#values
-	} @{ $outcome->{rows} };
-	return $query->{limited} ? @rows : sort @rows;
-}
-
-sub near_rows
-{
-	my ($query, $one, $other) = @_;
-	my @values = map { [ split /\t/, $_, -1 ] } $one, $other;
-	return @{ $values[0] } == @{ $values[1] } && all {
-		my ($x, $y) = ($values[0][$_], $values[1][$_]);
-		$x eq $y || ($query->{modes}[$_] eq 'near' && "$x $y" !~ /null|Inf|NaN/ && abs($x - $y) <= 1e-6 * max(1, abs $y))
-	} 0 .. $#{ $values[0] };
-}
-
-# How aosi's outcome departs from heap's, or nothing.
-sub difference
-{
-	my ($query, $aosi, $heap) = @_;
-	my $states = "aosi ends with $aosi->{state}, heap with $heap->{state}";
-
-	# 0A000 is also the error of casting a NaN to an integer.
-	return $states if grep { $_->{state} !~ /^(00|22|0A)/ } $aosi, $heap;
-	if ($aosi->{state} ne '00000' || $heap->{state} ne '00000')
+	my @faults;
+	for my $i (@compared)
 	{
-		# Which row raises an error first depends on their order, and a skipped row raises none.
-		return if $heap->{state} ne '00000' && ($aosi->{state} ne '00000' || $query->{limited});
-
-		# Heap's plan may also stop at a limit, before it has aggregated every group.
-		my @whole = ($query->{filter}, $query->{sql} =~ /^(.*) LIMIT [^()]*$/s);
-		my $is_clean = all { $_->{state} eq '00000' } run_all('SET search_path = on_heap, public', @whole);
-		return $is_clean ? $states : ();
+		my $query = $queries[$i];
+		my ($fault) = difference($node, $query, $aosi[$i], $query->{heap}) or next;
+		my ($part, $its_fault) = @faults < 10 && $aosi[$i]{state} ne '57014' ? shrink($node, $setup, $query) : ();
+		($query, $fault) = ($part, $its_fault) if $part;
+		push @faults, save('failures.sql', "-- SEED=$seed KIND=$kind: $fault\n$server_setup$setup;\n$query->{sql};\n\n");
 	}
-	return if join("\n", @{ $aosi->{rows} }) eq join("\n", @{ $heap->{rows} });
-
-	my @got = canonical_rows($query, $aosi);
-	my @wanted = canonical_rows($query, $heap);
-	return 'aosi gives ' . @got . ' rows, heap ' . @wanted if @got != @wanted;
-	for my $i (0 .. $#got)
-	{
-		return "aosi gives [$got[$i]], heap [$wanted[$i]]"
-		  unless $got[$i] eq $wanted[$i] || near_rows($query, $got[$i], $wanted[$i]);
-	}
-	return;
+	is(scalar @faults, 0, "seed $seed, $kind: $variant") or diag head(4, @faults);
+	return !@faults;
 }
 
-for my $seed ($first_seed .. $first_seed + $rounds - 1)
+# Returns how many queries it compared, and whether all agree.
+sub check_kind
+{
+	my ($seed, $kind, $size) = @_;
+	srand $seed;
+	my @queries = sort { length $a->{sql} <=> length $b->{sql} } map { $KINDS{$kind}{make}->($size->{rows}) } 1 .. $size->{$kind};
+	my $patience = $kind eq 'plans' ? '; SET statement_timeout = ' . (500 + $size->{rows} / 25) : '';
+	my @heap = run_all($node, ON_HEAP . $patience, map { $_->{sql} } @queries);
+	$queries[$_]{heap} = $heap[$_] for 0 .. $#queries;
+
+	# A few plans are too slow, and a few are beyond PostgreSQL's planner.
+	my @invalid = grep { $_->{is_safe} && $_->{heap}{state} !~ /^(00000|57014|0A000)$/ } @queries;
+	for my $query (@invalid)
+	{
+		fail("seed $seed: a query that cannot fail ends with $query->{heap}{state} on heap");
+		diag save('failures.sql', "-- SEED=$seed: $query->{heap}{state}\n" . ON_HEAP . ";\n$query->{sql};\n\n");
+	}
+	@queries = grep { !$_->{is_safe} || $_->{heap}{state} eq '00000' } @queries;
+
+	my $with_rows = grep { $_->{heap}{state} eq '00000' && @{ $_->{heap}{rows} } } @queries;
+	cmp_ok($with_rows, '>', $size->{$kind} / 4, "seed $seed, $kind: $with_rows of " . @queries . ' queries have rows');
+	my @failed = grep { !check_variant($seed, $kind, $_, @queries) } @{ $KINDS{$kind}{variants} };
+	return (scalar @queries, !@failed && !@invalid);
+}
+
+my $first_seed = $ENV{SEED} // 1;
+my $compared = 0;
+for (my $seed = $first_seed; $ENV{QUERIES} ? $compared < $ENV{QUERIES} : $seed < $first_seed + ($ENV{ROUNDS} // 3); $seed++)
 {
 	srand $seed;
-	my ($rows, $count) = @{ $SIZES[ $seed % @SIZES ] };
-	my $tables = join '', tables_sql($rows);
-	utf8::encode($tables);
-	append_to_file("$PostgreSQL::Test::Utils::log_path/tables-$seed.sql", $tables);
-	$node->safe_psql('postgres', "SET client_min_messages = warning; $tables");
+	my $size = $SIZES[ $seed % @SIZES ];
+	my $tables = join '', tables_sql($size->{rows}), chance(0.3) ? "CREATE INDEX ON on_aosi.facts (id);\n" : ();
+	utf8::encode(my $bytes = $tables);
+	$node->safe_psql('postgres', "SET client_min_messages = warning; $bytes");
 
-	my @queries = sort { length $a->{sql} <=> length $b->{sql} } map { random_query() } 1 .. $count;
-	my @sql = map { $_->{sql} } @queries;
-	my @heap = run_all('SET search_path = on_heap, public', @sql);
-	cmp_ok(scalar(grep { $_->{state} eq '00000' && @{ $_->{rows} } } @heap), '>', $count / 3, "seed $seed: many queries have rows");
-
-	for my $variant (@VARIANTS)
+	my $is_clean = 1;
+	for my $kind ($ENV{KIND} || sort keys %KINDS)
 	{
-		my @aosi = run_all("SET search_path = on_aosi, public; $variant", @sql);
-		my @compared = 0 .. $#queries;
-		if ($variant =~ /require/)
-		{
-			@compared = grep { $aosi[$_]{state} ne '0A000' } @compared;
-			cmp_ok(scalar @compared, '>', $count / 4, "seed $seed: " . @compared . " of $count queries run as vectors");
-		}
-		my @faults;
-		for my $i (@compared)
-		{
-			utf8::encode(my $sql = $sql[$i]);
-			push @faults, map { "$sql;\n  -- $_" } difference($queries[$i], $aosi[$i], $heap[$i]);
-		}
-		is(scalar @faults, 0, "seed $seed: $variant") or diag join "\n", head(8, @faults);
+		my ($count, $agree) = check_kind($seed, $kind, $size);
+		$compared += $count;
+		$is_clean &&= $agree;
 	}
+	save("tables-$seed.sql", "CREATE EXTENSION IF NOT EXISTS aosi;\n$MOOD;" . TERMS_SQL . $tables) unless $is_clean;
 }
+note "compared $compared queries";
 
 done_testing();

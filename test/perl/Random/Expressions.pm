@@ -13,7 +13,7 @@ use Random::Choice qw(pick chance between);
 use Random::Tables qw(columns_of);
 use Random::Types qw(%TYPES value_sql edge_sql);
 
-our @EXPORT_OK = qw(expression expand any_class);
+our @EXPORT_OK = qw(expression expand choose any_class type_name_of);
 
 my @CLASSES = ((uniq sort map { $_->{class} } values %TYPES), (qw(int int numeric text timestamptz)) x 2);
 
@@ -107,13 +107,20 @@ sub column
 	return pick(@$scope) . '.' . (chance(0.3) ? $edgy : $plain);
 }
 
+# Makes a template's choices.
+sub choose
+{
+	my ($template) = @_;
+	1 while $template =~ s/«([^«»]*)»/pick(split m{\|}, $1, -1)/e;
+	return $template;
+}
+
 # Fills in a template.  $scope lists the tables' aliases, and $depth limits the nesting.
 sub expand
 {
 	my ($template, $scope, $depth, $class) = @_;
 	$class //= any_class();
-	1 while $template =~ s/«([^«»]*)»/pick(split m{\|}, $1, -1)/e;
-	return $template =~ s/\{(=?)([a-z]+|\*)\}/
+	return choose($template) =~ s/\{(=?)([a-z]+|\*)\}/
 		my ($is_constant, $wanted) = ($1, $2 eq '*' ? $class : $2);
 		$is_constant ? constant($wanted) : expression($wanted, $scope, $depth)/ger;
 }

@@ -5,6 +5,7 @@
 #   equal  the column shows any one of several equal values, such as 1.0 and 1.00, or 0 and -0
 #   near   floats that depend on the order of addition
 # `filter` evaluates just its WHERE clause, and `limited` says that it may skip some rows' outputs.
+# `is_ordered` says that the order of its rows counts, and `is_safe` that no row can raise an error.
 package Random::Queries;
 
 use strict;
