@@ -100,7 +100,8 @@ aosi_tables_under(Oid table)
 		return list_make1_oid(table);
 	foreach (cell, find_all_inheritors(table, AccessShareLock, NULL))
 	{
-		Relation relation = relation_open(lfirst_oid(cell), NoLock);
+		/* The root is in the list too, and is not locked yet. */
+		Relation relation = relation_open(lfirst_oid(cell), AccessShareLock);
 
 		if (aosi_is_table(relation))
 			tables = lappend_oid(tables, lfirst_oid(cell));

@@ -18,6 +18,11 @@
 #include "admin/launcher.h"
 #include "memory/activity.h"
 
+/* The betas of 16 do not yet mark a database that is half dropped. */
+#ifndef DATCONNLIMIT_INVALID_DB
+#define database_is_invalid_form(form) false
+#endif
+
 #define RESTART_SECONDS 1
 
 typedef struct Database

@@ -119,6 +119,7 @@ index_delete_tuples(Relation relation, TM_IndexDeleteOp *operation)
 {
 	MemoryContext old = aosi_switch_to_lookup_memory();
 	uint64 newest = 0;
+	int deletable_end = 0;
 	AosiView view;
 
 	aosi_view_open(relation, &view);
@@ -129,8 +130,12 @@ index_delete_tuples(Relation relation, TM_IndexDeleteOp *operation)
 		if (aosi_row_is_gone(relation, view.directory, aosi_tid_to_id(&operation->deltids[i].tid),
 							 status->knowndeletable, &newest))
 			status->knowndeletable = true;
+		if (status->knowndeletable)
+			deletable_end = i + 1;
 	}
 	aosi_view_close(&view);
+	/* The index takes a list that is not empty to mean that something in it may go. */
+	operation->ndeltids = deletable_end;
 	MemoryContextSwitchTo(old);
 	if (newest == 0 ||
 		U64FromFullTransactionId(ReadNextFullTransactionId()) - newest > PG_INT32_MAX)
