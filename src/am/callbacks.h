@@ -9,6 +9,7 @@
 extern void aosi_sample_callbacks(TableAmRoutine *routine);
 extern void aosi_lookup_callbacks(TableAmRoutine *routine);
 extern void aosi_bitmap_callbacks(TableAmRoutine *routine);
+extern void aosi_tid_range_callbacks(TableAmRoutine *routine);
 extern void aosi_modify_callbacks(TableAmRoutine *routine);
 extern void aosi_index_build_callbacks(TableAmRoutine *routine);
 extern void aosi_file_callbacks(TableAmRoutine *routine);

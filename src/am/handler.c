@@ -17,6 +17,7 @@ aosi_handler_init(void)
 	aosi_sample_callbacks(&routine);
 	aosi_lookup_callbacks(&routine);
 	aosi_bitmap_callbacks(&routine);
+	aosi_tid_range_callbacks(&routine);
 	aosi_modify_callbacks(&routine);
 	aosi_index_build_callbacks(&routine);
 	aosi_file_callbacks(&routine);

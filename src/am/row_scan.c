@@ -90,23 +90,34 @@ aosi_row_scan_narrow(TableScanDesc base, const AosiPredicate *predicate, bool al
 		scan->skipped[i] = !all_columns && !bms_is_member(i + 1, columns);
 }
 
-AosiScan *
-aosi_row_scan_open(AosiRowScan *scan, Snapshot snapshot)
+static AosiScan *
+open_scan(AosiRowScan *scan, Snapshot snapshot, const AosiRange *ids)
 {
 	Relation relation = scan->base.rs_rd;
-	MemoryContext old;
+	MemoryContext old = MemoryContextSwitchTo(scan->context);
 
-	if (scan->scan != NULL)
-		return scan->scan;
-	old = MemoryContextSwitchTo(scan->context);
 	if (scan->vectors == NULL)
 		scan->vectors = palloc(RelationGetNumberOfAttributes(relation) * sizeof(AosiVector *));
-	scan->scan = aosi_scan_begin(relation, snapshot, scan->predicate);
+	scan->scan = ids != NULL ? aosi_scan_begin_for_ids(relation, snapshot, *ids)
+							 : aosi_scan_begin(relation, snapshot, scan->predicate);
 	scan->held = scan->piece = -1;
 	MemoryContextSwitchTo(old);
 	if (scan->base.rs_flags & SO_TYPE_SEQSCAN)
 		pgstat_count_heap_scan(relation);
 	return scan->scan;
+}
+
+AosiScan *
+aosi_row_scan_open(AosiRowScan *scan, Snapshot snapshot)
+{
+	return scan->scan != NULL ? scan->scan : open_scan(scan, snapshot, NULL);
+}
+
+AosiScan *
+aosi_row_scan_open_ids(AosiRowScan *scan, AosiRange ids)
+{
+	close_scan(scan);
+	return open_scan(scan, scan->base.rs_snapshot, &ids);
 }
 
 static void

@@ -26,6 +26,7 @@ typedef struct AosiRowScan
 
 	struct AosiSampler *sampler;
 	struct AosiBitmapPage *bitmap;
+	struct AosiTidRange *range;
 } AosiRowScan;
 
 /*
@@ -37,6 +38,9 @@ extern void aosi_row_scan_narrow(TableScanDesc base, const AosiPredicate *predic
 
 /* Lists the pieces, if that is still to do. */
 extern AosiScan *aosi_row_scan_open(AosiRowScan *scan, Snapshot snapshot);
+
+/* Lists anew the pieces that may have rows with these ids. */
+extern AosiScan *aosi_row_scan_open_ids(AosiRowScan *scan, AosiRange ids);
 
 extern void aosi_row_scan_store(AosiRowScan *scan, int piece, uint32 row, TupleTableSlot *slot);
 

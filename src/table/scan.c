@@ -110,6 +110,33 @@ plan_all(Planner *planner)
 		scan->segments += scan->pieces[i].source->piece->segment != NULL;
 }
 
+static void
+plan_ids(Planner *planner, AosiRange ids)
+{
+	AosiRanges partitions = {0};
+	const AosiDirectory *directory;
+	AosiView view;
+
+	aosi_view_open_for(planner->scan->relation, planner->scan->snapshot, &view);
+	directory = view.directory;
+	for (uint32 i = aosi_ids_seek(directory->ids.items, directory->ids.count, ids.first);
+		 i < directory->ids.count && directory->ids.items[i].first_id < ids.end; i++)
+		aosi_ranges_add(&partitions, directory->ids.items[i].partition,
+						directory->ids.items[i].partition + 1);
+	aosi_ranges_normalize(&partitions);
+	for (uint32 i = 0; i < partitions.count; i++)
+	{
+		for (uint64 id = partitions.items[i].first; id < partitions.items[i].end; id++)
+		{
+			const AosiPartition *partition = aosi_partition_by_id(directory, id);
+
+			if (partition != NULL)
+				add_partition(planner, directory, partition, true);
+		}
+	}
+	aosi_view_close(&view);
+}
+
 static bool
 probe_sieve(void *context, AttrNumber attnum, AosiValue value)
 {
@@ -197,8 +224,8 @@ plan_matching(Planner *planner, const AosiPredicate *predicate)
 	skip_segments(scan, predicate, list.dimensions, chosen);
 }
 
-AosiScan *
-aosi_scan_begin(Relation relation, Snapshot snapshot, const AosiPredicate *predicate)
+static AosiScan *
+begin(Relation relation, Snapshot snapshot, const AosiPredicate *predicate, const AosiRange *ids)
 {
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "aosi scan", ALLOCSET_DEFAULT_SIZES);
@@ -222,12 +249,26 @@ aosi_scan_begin(Relation relation, Snapshot snapshot, const AosiPredicate *predi
 	aosi_stop_point("scan-before-plan");
 	if (predicate != NULL)
 		plan_matching(&planner, predicate);
+	else if (ids != NULL)
+		plan_ids(&planner, *ids);
 	else
 		plan_all(&planner);
 	aosi_serializable_scanned(relation, snapshot, predicate, planner.unseen);
 	aosi_stop_point("scan-after-plan");
 	MemoryContextSwitchTo(old);
 	return scan;
+}
+
+AosiScan *
+aosi_scan_begin(Relation relation, Snapshot snapshot, const AosiPredicate *predicate)
+{
+	return begin(relation, snapshot, predicate, NULL);
+}
+
+AosiScan *
+aosi_scan_begin_for_ids(Relation relation, Snapshot snapshot, AosiRange ids)
+{
+	return begin(relation, snapshot, NULL, &ids);
 }
 
 void

@@ -17,6 +17,7 @@
 #include "utils/rel.h"
 #include "utils/snapshot.h"
 
+#include "storage/ranges.h"
 #include "table/predicate.h"
 #include "vector/vector.h"
 
@@ -62,6 +63,9 @@ extern AosiScan *aosi_scan_begin(Relation relation, Snapshot snapshot,
 								 const AosiPredicate *predicate);
 extern void aosi_scan_end(AosiScan *scan);
 
+/* Likewise, but lists only the partitions that have some of these row ids. */
+extern AosiScan *aosi_scan_begin_for_ids(Relation relation, Snapshot snapshot, AosiRange ids);
+
 /*
  * The partitions, in ascending order, all of whose visible rows are proved to
  * match the predicate; without one there are none.  Their pieces can be taken
@@ -91,6 +95,18 @@ extern const AosiZone *aosi_scan_zone(const AosiScan *scan, int piece, AttrNumbe
 extern uint64 aosi_scan_plain_bytes(const AosiScan *scan);
 
 extern void aosi_scan_tid(const AosiScan *scan, int piece, uint32 row, ItemPointer tid);
+
+/* Consecutive positions of a piece, whose rows' ids ascend. */
+typedef struct AosiStretch
+{
+	uint64 first_id; /* no row of it has a lower one */
+	int piece;
+	uint32 first;
+	uint32 end;
+} AosiStretch;
+
+/* Where the rows with these ids are, visible or not, in their order.  Lasts as the scan does. */
+extern AosiStretch *aosi_scan_stretches(const AosiScan *scan, AosiRange ids, uint32 *count);
 
 /* Whether its partition had no run of a live transaction id; and whether it had markers. */
 extern bool aosi_scan_is_frozen(const AosiScan *scan, int piece);

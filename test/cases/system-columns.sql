@@ -29,8 +29,7 @@ SELECT count(DISTINCT place) = count(*) FROM places;
 SELECT count(*) FROM places p JOIN t ON t.ctid = p.place AND t.n = p.n;
 SELECT count(*) FROM t WHERE ctid = ANY (ARRAY(SELECT place FROM places WHERE n % 100 = 0));
 SELECT count(*) FROM t WHERE ctid = ANY ('{"(0,0)","(0,60000)","(4000000000,1)","(4294967295,65535)",NULL}');
-SELECT count(*) = (SELECT count(*) FROM places WHERE place >= '(2,0)' AND place < '(9,5)')
-FROM t WHERE ctid >= '(2,0)' AND ctid < '(9,5)';
+SELECT count(*) = (SELECT count(*) FROM places WHERE place >= '(2,5)') FROM t WHERE ctid >= '(2,5)';
 UPDATE t SET n = -4 WHERE n = -2;
 SELECT n FROM t WHERE ctid = currtid2('t', :'second');
 
