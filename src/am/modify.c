@@ -16,6 +16,7 @@
 #include "am/statement.h"
 #include "compat.h"
 #include "epoch/status.h"
+#include "epoch/visibility.h"
 #include "table/datum.h"
 #include "table/mark.h"
 #include "table/options.h"
@@ -203,6 +204,53 @@ update_row(Relation relation, ItemPointer tid, TupleTableSlot *slot, CommandId c
 	return TM_Ok;
 }
 
+static void
+refuse_moved_row(void)
+{
+	ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
+			errmsg("tuple to be locked was already moved to another partition due to "
+				   "concurrent update"));
+}
+
+static bool
+is_own(uint64 epoch)
+{
+	return aosi_epoch_status(epoch) == AOSI_EPOCH_OWN;
+}
+
+/*
+ * Moves the mark past the versions that this transaction has replaced.  As on
+ * heap, the command that counts is the one that wrote the last of them.
+ */
+static TM_Result
+skip_own_changes(Relation relation, AosiMark *mark, TM_FailureData *failure)
+{
+	for (;;)
+	{
+		MemoryContext old = aosi_switch_to_lookup_memory();
+		AosiRow row;
+		bool found = aosi_row_find(relation, SnapshotAny, mark->id, &row);
+		const AosiMarker *remover = found ? aosi_history_remover(&row.history) : NULL;
+		const AosiRun *run = &row.history.run;
+
+		MemoryContextSwitchTo(old);
+		if (remover == NULL || !is_own(remover->epoch))
+		{
+			if (!found || !is_own(run->epoch) || run->command < mark->command)
+				return TM_Ok;
+			failure->xmax = aosi_epoch_xid(run->epoch);
+			failure->cmax = run->command;
+			return TM_SelfModified;
+		}
+		if (remover->kind == AOSI_MARKER_MOVE)
+			refuse_moved_row();
+		if (!aosi_marker_updates(remover->kind))
+			return TM_Deleted;
+		mark->id = remover->successor;
+		CHECK_FOR_INTERRUPTS();
+	}
+}
+
 static TM_Result
 lock_row(Relation relation, ItemPointer tid, Snapshot snapshot, TupleTableSlot *slot,
 		 CommandId command, LockTupleMode mode, LockWaitPolicy wait, uint8 flags,
@@ -217,11 +265,12 @@ lock_row(Relation relation, ItemPointer tid, Snapshot snapshot, TupleTableSlot *
 		   (flags & TUPLE_LOCK_FLAG_FIND_LAST_VERSION))
 	{
 		if (ItemPointerIndicatesMovedPartitions(&failure->ctid))
-			ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
-					errmsg("tuple to be locked was already moved to another partition due to "
-						   "concurrent update"));
+			refuse_moved_row();
 		mark.id = aosi_tid_to_id(&failure->ctid);
 		failure->traversed = true;
+		result = skip_own_changes(relation, &mark, failure);
+		if (result != TM_Ok)
+			break;
 	}
 
 	/* Callers go on with the version that was locked, and some pass the slot's own TID. */
