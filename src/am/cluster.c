@@ -23,6 +23,7 @@ typedef struct Copier
 	Relation from;
 	Relation to;
 	uint64 horizon;
+	uint64 frozen_xmin; /* of the rows that it freezes; it only rises, so they form few runs */
 	SnapshotData still_needed;
 	TupleTableSlot *slot;
 	MemoryContext row_context;
@@ -36,11 +37,29 @@ frozen_if_old(const Copier *copier, uint64 epoch, CommandId command)
 	return epoch < copier->horizon ? (AosiAuthor){AOSI_FROZEN_EPOCH} : (AosiAuthor){epoch, command};
 }
 
+/* A frozen xmin older than this is raised, so that all in the new file compare without wrapping. */
+#define OLDEST_XMIN_AGE ((uint64) 1 << 30)
+
+static AosiAuthor
+author_of(Copier *copier, const AosiRun *run)
+{
+	if (run->epoch >= copier->horizon)
+		return (AosiAuthor){run->epoch, run->command};
+
+	TransactionId xmin = aosi_run_xmin(run);
+	uint64 next = U64FromFullTransactionId(ReadNextFullTransactionId());
+	uint64 age = Min(aosi_epoch_xid(next) - xmin, OLDEST_XMIN_AGE);
+
+	copier->frozen_xmin = Max(copier->frozen_xmin, next - Min(age, next));
+	return aosi_frozen_author(copier->frozen_xmin);
+}
+
+/* `frozen` says that the row is in one frozen run with the row before it, and has no marker. */
 static void
 copy_row(Copier *copier, TupleTableSlot *slot, uint64 id, bool frozen)
 {
 	MemoryContext old = MemoryContextSwitchTo(copier->row_context);
-	AosiAuthor author = {AOSI_FROZEN_EPOCH};
+	AosiAuthor author = aosi_frozen_author(copier->frozen_xmin);
 	AosiAuthor remover = {0};
 	bool needed = true;
 	AosiRow row;
@@ -52,7 +71,7 @@ copy_row(Copier *copier, TupleTableSlot *slot, uint64 id, bool frozen)
 	{
 		const AosiMarker *marker = aosi_history_remover(&row.history);
 
-		author = frozen_if_old(copier, row.history.run.epoch, row.history.run.command);
+		author = author_of(copier, &row.history.run);
 		if (marker != NULL)
 			remover = frozen_if_old(copier, marker->epoch, marker->command);
 	}
@@ -71,6 +90,7 @@ copy_in_table_order(Copier *copier, Tuplesortstate *sort)
 {
 	TableScanDesc base = table_beginscan(copier->from, &copier->still_needed, 0, NULL);
 	const AosiRowScan *scan = (const AosiRowScan *) base;
+	int last_piece = -1;
 
 	while (table_scan_getnextslot(base, ForwardScanDirection, copier->slot))
 	{
@@ -79,7 +99,8 @@ copy_in_table_order(Copier *copier, Tuplesortstate *sort)
 		if (sort == NULL)
 		{
 			copy_row(copier, copier->slot, aosi_tid_to_id(&copier->slot->tts_tid),
-					 aosi_scan_is_frozen(scan->scan, scan->piece));
+					 scan->piece == last_piece && aosi_scan_is_frozen(scan->scan, scan->piece));
+			last_piece = scan->piece;
 			continue;
 		}
 		tuple = ExecCopySlotHeapTuple(copier->slot);

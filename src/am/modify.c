@@ -43,10 +43,8 @@ insert_rows(Relation relation, TupleTableSlot **slots, int count, CommandId comm
 {
 	AosiAuthor author = aosi_current_author(command);
 
-	/* A foreign key rechecks an updated row whose first check is pending only if xmin is our own.
-	 */
-	if ((options & TABLE_INSERT_FROZEN) && !queues_triggers(relation))
-		author = (AosiAuthor){AOSI_FROZEN_EPOCH};
+	if (options & TABLE_INSERT_FROZEN)
+		author = aosi_frozen_author(author.epoch);
 	aosi_check_publication(relation);
 	if (count > 1)
 		aosi_copy_accelerate();

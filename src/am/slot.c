@@ -93,12 +93,14 @@ system_column(const AosiHistory *history, int attnum)
 	const AosiMarker *remover = aosi_history_remover(history);
 
 	if (attnum == MinTransactionIdAttributeNumber)
-		return aosi_epoch_xid(history->run.epoch);
+		return aosi_run_xmin(&history->run);
 	if (attnum == MaxTransactionIdAttributeNumber && remover == NULL && history->marker_count > 0)
 		return aosi_epoch_xid(history->markers[0].epoch);
 	if (attnum == MaxTransactionIdAttributeNumber)
 		return remover != NULL ? aosi_epoch_xid(remover->epoch) : InvalidTransactionId;
-	return remover != NULL ? remover->command : history->run.command;
+	if (remover != NULL)
+		return remover->command;
+	return history->run.epoch == AOSI_FROZEN_EPOCH ? FirstCommandId : history->run.command;
 }
 
 static HeapTuple

@@ -76,10 +76,16 @@ aosi_epochs_append(AosiEpochs *epochs, AosiAllocator *allocator, AosiAuthor auth
 	AosiRun run = {aosi_epochs_end(epochs) + rows, author.epoch, author.command};
 	AosiRun *last = epochs->runs.count > 0 ? &epochs->runs.items[epochs->runs.count - 1] : NULL;
 
-	if (last != NULL && last->epoch == run.epoch && last->command == run.command)
-		last->end = run.end;
-	else
+	if (last == NULL || last->epoch != run.epoch ||
+		(run.epoch != AOSI_FROZEN_EPOCH && last->command != run.command))
+	{
 		AOSI_APPEND(allocator, epochs->runs, run);
+		return;
+	}
+	/* Rows that are written frozen have a recent xmin, so the comparison does not wrap. */
+	if (TransactionIdFollows(run.command, last->command))
+		last->command = run.command;
+	last->end = run.end;
 }
 
 void
@@ -111,10 +117,40 @@ aosi_epochs_mark(AosiEpochs *epochs, AosiAllocator *allocator, const AosiEntry *
 	}
 }
 
+void
+aosi_epochs_supply_xmin(AosiEpochs *epochs, uint64 next_epoch)
+{
+	for (uint32 i = 0; i < epochs->runs.count; i++)
+	{
+		if (aosi_run_lacks_xmin(&epochs->runs.items[i]))
+			epochs->runs.items[i].command = aosi_frozen_author(next_epoch - 1).command;
+	}
+}
+
+TransactionId
+aosi_run_xmin(const AosiRun *run)
+{
+	if (aosi_run_lacks_xmin(run))
+		return aosi_frozen_author(U64FromFullTransactionId(ReadNextFullTransactionId()) - 1)
+			.command;
+	return run->epoch == AOSI_FROZEN_EPOCH ? run->command : aosi_epoch_xid(run->epoch);
+}
+
 static bool
 is_aborted(const AosiFreeze *freeze, uint64 epoch)
 {
 	return aosi_ranges_overlap(&freeze->aborted, epoch, epoch + 1);
+}
+
+/* By their distance from the next id, since one may be too old for the usual comparison. */
+static TransactionId
+newer_xmin(TransactionId a, TransactionId b, uint64 next_epoch)
+{
+	TransactionId next = aosi_epoch_xid(next_epoch);
+
+	if (!TransactionIdIsNormal(a) || !TransactionIdIsNormal(b))
+		return Max(a, b);
+	return next - a < next - b ? a : b;
 }
 
 static void
@@ -134,10 +170,12 @@ freeze_runs(AosiEpochs *epochs, AosiAllocator *allocator, const AosiFreeze *free
 		else if (run.epoch < freeze->horizon && run.epoch != AOSI_FROZEN_EPOCH)
 			*newest = Max(*newest, run.epoch);
 		if (aborted || run.epoch < freeze->horizon)
-			run = (AosiRun){.end = run.end, .epoch = AOSI_FROZEN_EPOCH};
+			run = (AosiRun){run.end, AOSI_FROZEN_EPOCH,
+							aborted ? FrozenTransactionId : aosi_run_xmin(&run)};
 		if (kept > 0 && run.epoch == AOSI_FROZEN_EPOCH &&
 			epochs->runs.items[kept - 1].epoch == AOSI_FROZEN_EPOCH)
-			kept--;
+			run.command =
+				newer_xmin(run.command, epochs->runs.items[--kept].command, freeze->next_epoch);
 		epochs->runs.items[kept++] = run;
 		first = run.end;
 	}
@@ -174,6 +212,7 @@ aosi_epochs_freeze(AosiEpochs *epochs, AosiAllocator *allocator, const AosiFreez
 	AosiRanges dead = {0};
 	uint64 newest = 0;
 
+	aosi_epochs_supply_xmin(epochs, freeze->next_epoch);
 	freeze_runs(epochs, allocator, freeze, &dead, &newest);
 	freeze_markers(&epochs->markers, allocator, freeze, &dead, &newest);
 	freeze_markers(&epochs->row_markers, allocator, freeze, &dead, &newest);

@@ -15,8 +15,8 @@ typedef struct AosiRun
 {
 	uint64 end; /* one past its last row; it starts where the run before ends */
 	uint64 epoch;
-	CommandId command;
-	bool committed; /* a hint that any reader may set */
+	CommandId command; /* or the xmin of a frozen run, as in AosiAuthor */
+	bool committed;    /* a hint that any reader may set */
 } AosiRun;
 
 typedef struct AosiMarker
@@ -61,6 +61,12 @@ aosi_run_rows(const AosiEpochs *epochs, uint32 index)
 {
 	return (AosiRange){index > 0 ? epochs->runs.items[index - 1].end : 0,
 					   epochs->runs.items[index].end};
+}
+
+static inline bool
+aosi_run_lacks_xmin(const AosiRun *run)
+{
+	return run->epoch == AOSI_FROZEN_EPOCH && run->command == InvalidTransactionId;
 }
 
 static inline uint32
@@ -110,10 +116,16 @@ extern void aosi_epochs_mark(AosiEpochs *epochs, AosiAllocator *allocator, const
 extern uint64 aosi_epochs_freeze(AosiEpochs *epochs, AosiAllocator *allocator,
 								 const AosiFreeze *freeze);
 
+/* Gives an xmin to the frozen runs that have none.  Their writers are all below `next_epoch`. */
+extern void aosi_epochs_supply_xmin(AosiEpochs *epochs, uint64 next_epoch);
+
 /* The dead rows in this range are no longer stored.  Returns how many there were. */
 extern uint64 aosi_epochs_drop_dead(AosiEpochs *epochs, AosiAllocator *allocator, AosiRange rows);
 
 extern void aosi_epochs_free(AosiEpochs *epochs, AosiAllocator *allocator);
+
+/* What its rows show as xmin: their writer, or once they are frozen a transaction no older. */
+extern TransactionId aosi_run_xmin(const AosiRun *run);
 
 /* `row` is below aosi_epochs_end(). */
 extern AosiHistory aosi_epochs_history(const AosiEpochs *epochs, uint64 row);

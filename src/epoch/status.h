@@ -4,6 +4,8 @@
 #ifndef AOSI_EPOCH_STATUS_H
 #define AOSI_EPOCH_STATUS_H
 
+#include "access/transam.h"
+
 #include "storage/entry.h"
 
 typedef enum AosiEpochStatus
@@ -18,6 +20,13 @@ static inline TransactionId
 aosi_epoch_xid(uint64 epoch)
 {
 	return (TransactionId) epoch;
+}
+
+/* The author of rows that are frozen, and whose writers are no newer than this epoch. */
+static inline AosiAuthor
+aosi_frozen_author(uint64 newest)
+{
+	return (AosiAuthor){AOSI_FROZEN_EPOCH, Max(aosi_epoch_xid(newest), FirstNormalTransactionId)};
 }
 
 /* For a transaction id that is less than 2^31 from the next. */

@@ -227,6 +227,15 @@ freeze(Replay *replay, const AosiFreeze *freeze)
 	counters->last_purge = freeze->time;
 }
 
+/* Release 1.0 kept no xmin for frozen rows, but did note when it last froze any. */
+static void
+set_counters(AosiDirectory *directory, const AosiCounters *counters)
+{
+	directory->counters = *counters;
+	for (uint32 p = 0; counters->frozen_before != 0 && p < directory->partitions.count; p++)
+		aosi_epochs_supply_xmin(&directory->partitions.items[p]->epochs, counters->frozen_before);
+}
+
 /* A writer may have come between purge's look and its record, so emptiness is tested again. */
 static void
 forget_partitions(Replay *replay, const AosiRanges *ids)
@@ -355,7 +364,7 @@ apply(Replay *replay, const AosiEntry *entry)
 			release_ids(replay);
 			return true;
 		case AOSI_ENTRY_COUNTERS:
-			replay->directory->counters = entry->counters;
+			set_counters(replay->directory, &entry->counters);
 			return true;
 		default:
 			return partition != NULL && apply_to_partition(replay, partition, entry);

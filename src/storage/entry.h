@@ -51,7 +51,11 @@ typedef enum AosiMarkerKind
 	AOSI_MARKER_KILL = 8  /* ON CONFLICT took the row back: nobody ever sees it */
 } AosiMarkerKind;
 
-/* Who did something: a transaction and its command. */
+/*
+ * Who did something: a transaction and its command.  Frozen rows have no
+ * command.  Its place holds their xmin, a transaction id that is no older than
+ * any of their writers, or 0 if release 1.0 froze them.
+ */
 typedef struct AosiAuthor
 {
 	uint64 epoch;

@@ -62,7 +62,10 @@ survey_epochs(Relation relation, uint64 horizon)
 		const AosiEpochs *epochs = &view.directory->partitions.items[p]->epochs;
 
 		for (uint32 i = 0; i < epochs->runs.count; i++)
+		{
 			note_epoch(&survey, epochs->runs.items[i].epoch, epochs->runs.items[i].committed);
+			survey.any_old |= aosi_run_lacks_xmin(&epochs->runs.items[i]);
+		}
 		for (uint32 i = 0; i < aosi_marker_count(epochs); i++)
 			note_marker(&survey, aosi_marker_at(epochs, i));
 	}

@@ -24,6 +24,10 @@ sub same_as_heap
 
 my $all = 'SELECT * FROM stored ORDER BY id';
 same_as_heap($all, 'every row is there');
+
+# initdb alone uses over 700 transaction ids, so the writers' were higher.
+cmp_ok($node->safe_psql('postgres', 'SELECT min(xmin::text::bigint) FROM stored'),
+	'>', 700, 'its frozen rows read no older than their writers');
 same_as_heap(
 	q{SELECT count(*), sum(price) FROM stored
 	  WHERE ts >= '2026-01-03 00:00+00' AND region = 'east' AND tenant = 7},
