@@ -13,3 +13,10 @@ RETURNS SETOF record AS 'MODULE_PATHNAME', 'aosi_table_figures' LANGUAGE c STRIC
 
 CREATE OR REPLACE VIEW aosi.tables AS
 SELECT r.table_name, f.* FROM aosi.relations r, aosi.table_report(r.table_name) f;
+
+CREATE FUNCTION aosi.retention_paused() RETURNS boolean
+AS 'MODULE_PATHNAME', 'aosi_retention_paused' LANGUAGE c;
+
+CREATE FUNCTION aosi.resume_retention() RETURNS boolean
+AS 'MODULE_PATHNAME', 'aosi_resume_retention' LANGUAGE c;
+REVOKE EXECUTE ON FUNCTION aosi.resume_retention() FROM PUBLIC;

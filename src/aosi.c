@@ -25,6 +25,7 @@
 #include "query/base/settings.h"
 #include "storage/file_lock.h"
 #include "table/partition_lock.h"
+#include "table/retention_pause.h"
 #include "table/serializable.h"
 #include "table/serializable_registry.h"
 #include "table/split_check.h"
@@ -47,6 +48,7 @@ request_shared_memory(void)
 	RequestAddinShmemSpace(aosi_helpers_shmem_size());
 	RequestAddinShmemSpace(aosi_speculation_shmem_size());
 	RequestAddinShmemSpace(aosi_launcher_shmem_size());
+	RequestAddinShmemSpace(aosi_retention_pause_shmem_size());
 	aosi_locks_shmem_request();
 	aosi_cache_shmem_request();
 	aosi_dictionaries_shmem_request();
@@ -65,6 +67,7 @@ start_shared_memory(void)
 	aosi_helpers_shmem_init();
 	aosi_speculation_shmem_init();
 	aosi_launcher_shmem_init();
+	aosi_retention_pause_shmem_init();
 	aosi_locks_shmem_init();
 	aosi_cache_shmem_init();
 	aosi_dictionaries_shmem_init();

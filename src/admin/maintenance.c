@@ -1,5 +1,5 @@
 /*
- * aosi.purge(), aosi.prewarm() and aosi.verify().
+ * aosi.purge(), aosi.prewarm(), aosi.verify(), and the functions of retention's pause.
  */
 #include "postgres.h"
 
@@ -12,12 +12,15 @@
 #include "admin/result.h"
 #include "table/purge.h"
 #include "table/retention.h"
+#include "table/retention_pause.h"
 #include "table/scan.h"
 #include "table/verify.h"
 
 PG_FUNCTION_INFO_V1(aosi_purge_function);
 PG_FUNCTION_INFO_V1(aosi_prewarm);
 PG_FUNCTION_INFO_V1(aosi_verify);
+PG_FUNCTION_INFO_V1(aosi_retention_paused);
+PG_FUNCTION_INFO_V1(aosi_resume_retention);
 
 static List *
 owned_tables(Oid table)
@@ -128,4 +131,16 @@ aosi_verify(PG_FUNCTION_ARGS)
 		relation_close(relation, AccessShareLock);
 	}
 	PG_RETURN_VOID();
+}
+
+Datum
+aosi_retention_paused(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_BOOL(aosi_retention_is_paused());
+}
+
+Datum
+aosi_resume_retention(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_BOOL(aosi_retention_resume());
 }

@@ -15,6 +15,7 @@
 #include "query/base/settings.h"
 #include "storage/stop_point.h"
 #include "table/recorder.h"
+#include "table/retention_pause.h"
 
 #define DEFAULT_THREADS_AT_MOST 8
 #define MAX_THREADS 64
@@ -72,6 +73,11 @@ aosi_settings_init(void)
 			   &aosi_max_helper_threads, 0, 65536, PGC_SIGHUP, 0);
 	define_int("aosi.purge_interval", "Sets the pause between purge rounds; 0 turns them off.",
 			   &aosi_purge_interval_ms, 0, INT_MAX, PGC_SIGHUP, GUC_UNIT_MS);
+	define_bool("aosi.apply_retention", "Lets aosi.retention delete expired partitions.",
+				&aosi_retention_enabled, PGC_SUSET);
+	define_int("aosi.pause_retention_after",
+			   "Pauses retention on a server that starts with data this old; -1 never pauses.",
+			   &aosi_pause_retention_after_s, -1, INT_MAX, PGC_SIGHUP, GUC_UNIT_S);
 	DefineCustomEnumVariable("aosi.vectorize", "Chooses between the vector path and the row path.",
 							 NULL, &aosi_vectorize, AOSI_VECTORIZE_ON, vectorize_options,
 							 PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);

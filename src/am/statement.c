@@ -66,8 +66,7 @@ aosi_check_updatable(Relation relation)
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("cannot update rows of append-only aosi table \"%s\"",
 					   RelationGetRelationName(relation)),
-				errhint("Delete the partition and load it again, or allow row changes with "
-						"ALTER TABLE ... SET (aosi.append_only = off)."));
+				errhint("Allow row changes with ALTER TABLE ... SET (aosi.append_only = off)."));
 }
 
 /* A plain UPDATE is refused even if it matches no row.  A foreign key's cascade is not. */

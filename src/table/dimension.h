@@ -83,7 +83,4 @@ extern Jsonb *aosi_key_to_jsonb(const AosiDimensions *dimensions, const uint8 *k
 /* Whether the current user may learn the table's keys, given privileges and row security. */
 extern bool aosi_keys_are_readable(Relation relation, const AosiDimensions *dimensions);
 
-/* A WHERE condition that takes exactly this partition, or NULL if none can be written. */
-extern char *aosi_key_to_condition(const AosiDimensions *dimensions, const uint8 *key, int size);
-
 #endif

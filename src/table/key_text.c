@@ -105,68 +105,12 @@ aosi_key_to_jsonb(const AosiDimensions *dimensions, const uint8 *key, int size)
 	return DatumGetJsonbP(DirectFunctionCall1(jsonb_in, CStringGetDatum(json.data)));
 }
 
-static void
-append_test(StringInfo condition, const AosiDimension *dimension, const char *test,
-			const char *literal)
-{
-	appendStringInfo(condition, "%s%s %s%s", condition->len > 0 ? " AND " : "",
-					 quote_identifier(dimension->name), test, literal);
-}
-
 static const char *
 bound_literal(const AosiDimension *dimension, int64 bound)
 {
 	char *text = bound_text(dimension, bound);
 
 	return is_bare(dimension, text) ? text : quote_literal_cstr(text);
-}
-
-static void
-append_range(StringInfo condition, const AosiDimension *dimension, const AosiKeyPart *part)
-{
-	bool has_infinities = dimension->family != AOSI_FAMILY_INTEGER;
-
-	if (part->tag != AOSI_PART_BELOW)
-		append_test(condition, dimension, ">= ", bound_literal(dimension, part->from));
-	else if (has_infinities)
-		append_test(condition, dimension, "> ", "'-infinity'");
-	if (part->tag != AOSI_PART_FROM)
-		append_test(condition, dimension, "< ", bound_literal(dimension, part->to));
-	else if (has_infinities)
-		append_test(condition, dimension, "< ", "'infinity'");
-}
-
-char *
-aosi_key_to_condition(const AosiDimensions *dimensions, const uint8 *key, int size)
-{
-	AosiKeyPart parts[AOSI_MAX_DIMENSIONS];
-	StringInfoData condition;
-
-	aosi_key_split(dimensions, key, size, parts);
-	initStringInfo(&condition);
-	for (int i = 0; i < dimensions->count; i++)
-	{
-		const AosiDimension *dimension = &dimensions->items[i];
-		const AosiKeyPart *part = &parts[i];
-
-		if (dimension->name == NULL || part->tag == AOSI_PART_BUCKET)
-			return NULL;
-		if (aosi_part_is_range(part))
-			append_range(&condition, dimension, part);
-		else if (part->tag == AOSI_PART_NULL)
-			append_test(&condition, dimension, "IS NULL", "");
-		else
-		{
-			char *text = value_text(dimension, part);
-
-			/* A bare number would be compared with a real as a double. */
-			append_test(&condition, dimension, "= ",
-						is_bare(dimension, text) && dimension->family != AOSI_FAMILY_FLOAT
-							? text
-							: quote_literal_cstr(text));
-		}
-	}
-	return condition.len > 0 ? condition.data : NULL;
 }
 
 char *

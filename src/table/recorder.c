@@ -97,8 +97,7 @@ aosi_check_partition_count(Relation relation, uint64 count)
 		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 				errmsg("aosi table \"%s\" cannot have more than %d partitions",
 					   RelationGetRelationName(relation), AOSI_MAX_PARTITIONS),
-				errhint("Use wider ranges or hash buckets in aosi.dimensions, or delete old "
-						"partitions and purge."));
+				errhint("Use wider ranges or hash buckets in aosi.dimensions."));
 }
 
 /* Ids are given out in a circle, skipping those that are still in use. */
@@ -128,7 +127,7 @@ reserve_ids(AosiRecorder *recorder, uint64 count)
 	ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 			errmsg("aosi table \"%s\" has no row ids left",
 				   RelationGetRelationName(recorder->relation)),
-			errhint("Delete old partitions and run VACUUM."));
+			errhint("Run VACUUM FULL, which numbers the rows anew."));
 }
 
 static void

@@ -1,10 +1,12 @@
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "commands/dbcommands.h"
 #include "executor/spi.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "utils/builtins.h"
+#include "utils/datetime.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
@@ -15,25 +17,38 @@
 #include "table/options.h"
 #include "table/partition.h"
 #include "table/retention.h"
+#include "table/retention_pause.h"
 
-/* Keeps the partitions that still have a row to delete, so an idle table takes no transaction id.
- */
-static uint32
-keep_occupied(Relation relation, AosiPartitionKey *keys, uint32 count)
+typedef struct Expiry
 {
+	AosiPartitionList
+		list; /* those that have a row to delete, so an idle table takes no transaction id */
+	const AosiDimension *dimension;
+	int64 latest; /* the last position that goes */
+	uint64 rows;
+} Expiry;
+
+static void
+keep_occupied(Relation relation, Expiry *expiry)
+{
+	AosiPartitionKey *keys = expiry->list.items;
 	uint32 kept = 0;
 	AosiView view;
 
 	aosi_view_open(relation, &view);
-	for (uint32 i = 0; i < count; i++)
+	for (uint32 i = 0; i < expiry->list.count; i++)
 	{
 		const AosiPartition *partition = aosi_partition_by_id(view.directory, keys[i].id);
+		AosiRanges rows = {0};
 
-		if (partition != NULL && aosi_visible_rows(partition, SnapshotSelf).count > 0)
+		if (partition != NULL)
+			rows = aosi_visible_rows(partition, SnapshotSelf);
+		if (rows.count > 0)
 			keys[kept++] = keys[i];
+		expiry->rows += aosi_ranges_total(&rows);
 	}
 	aosi_view_close(&view);
-	return kept;
+	expiry->list.count = kept;
 }
 
 static bool
@@ -104,40 +119,101 @@ cutoff_of(const AosiDimension *dimension, const Interval *retention)
 												 : cutoff;
 }
 
+static Expiry
+find_expired(Relation relation, const Interval *retention)
+{
+	AosiPartitionList all = aosi_partition_list(relation);
+	Expiry expiry = {all, first_time_dimension(all.dimensions), PG_INT64_MIN};
+
+	expiry.list.count = 0;
+	if (expiry.dimension == NULL)
+		return expiry;
+
+	int64 cutoff = cutoff_of(expiry.dimension, retention);
+
+	for (uint32 i = 0; i < all.count; i++)
+	{
+		const AosiPartitionKey *key = &all.items[i];
+		int64 last;
+
+		if (aosi_key_last_position(all.dimensions, expiry.dimension, key->key, key->key_size,
+								   &last) &&
+			last < cutoff)
+		{
+			expiry.latest = Max(expiry.latest, last);
+			expiry.list.items[expiry.list.count++] = *key;
+		}
+	}
+	keep_occupied(relation, &expiry);
+	return expiry;
+}
+
+uint64
+aosi_count_expired(Relation relation, const Interval *retention, uint32 *partitions)
+{
+	Expiry expiry = find_expired(relation, retention);
+
+	*partitions = expiry.list.count;
+	return expiry.rows;
+}
+
+char *
+aosi_retention_in_words(const Interval *retention)
+{
+	struct pg_itm fields;
+	char words[MAXDATELEN + 1];
+
+	interval2itm(*retention, &fields);
+	EncodeInterval(&fields, INTSTYLE_POSTGRES_VERBOSE, words);
+	return pstrdup(words + strlen("@ "));
+}
+
+static char *
+full_name(Relation relation)
+{
+	return psprintf("%s.%s.%s", get_database_name(MyDatabaseId),
+					get_namespace_name(RelationGetNamespace(relation)),
+					RelationGetRelationName(relation));
+}
+
+static bool
+is_paused_for(Relation relation)
+{
+	if (!aosi_retention_is_paused())
+		return false;
+	if (aosi_retention_reminder_is_due())
+		ereport(WARNING,
+				errmsg("aosi retention is paused, so table \"%s\" keeps its expired rows",
+					   full_name(relation)),
+				aosi_errhint_resume());
+	return true;
+}
+
 uint64
 aosi_apply_retention(Relation relation)
 {
 	Interval retention;
 
-	if (!aosi_option_retention(relation, &retention))
+	if (!aosi_retention_enabled || !aosi_option_retention(relation, &retention))
 		return 0;
 
-	AosiPartitionList list = aosi_partition_list(relation);
-	const AosiDimension *dimension = first_time_dimension(list.dimensions);
+	Expiry expiry = find_expired(relation, &retention);
 
-	if (dimension == NULL)
+	if (expiry.rows == 0 || is_paused_for(relation) ||
+		!ConditionalLockRelation(relation, RowExclusiveLock))
 		return 0;
 
-	int64 cutoff = cutoff_of(dimension, &retention);
-	int64 latest = PG_INT64_MIN;
-	uint32 count = 0;
+	const char *condition = aosi_condition_up_to(expiry.dimension, expiry.latest);
+	uint64 rows = has_delete_triggers(relation) ? delete_by_statement(relation, condition)
+												: delete_by_marker(relation, &expiry.list);
 
-	for (uint32 i = 0; i < list.count; i++)
-	{
-		const AosiPartitionKey *key = &list.items[i];
-		int64 last;
-
-		if (aosi_key_last_position(list.dimensions, dimension, key->key, key->key_size, &last) &&
-			last < cutoff)
-		{
-			latest = Max(latest, last);
-			list.items[count++] = *key;
-		}
-	}
-	list.count = keep_occupied(relation, list.items, count);
-	if (list.count == 0 || !ConditionalLockRelation(relation, RowExclusiveLock))
-		return 0;
-	return has_delete_triggers(relation)
-			   ? delete_by_statement(relation, aosi_condition_up_to(dimension, latest))
-			   : delete_by_marker(relation, &list);
+	/* Not for the client, from whom row security may hide the rows. */
+	if (rows > 0)
+		ereport(LOG_SERVER_ONLY,
+				errmsg_plural("aosi.retention of %s deletes %llu row of table \"%s\"",
+							  "aosi.retention of %s deletes %llu rows of table \"%s\"", rows,
+							  aosi_retention_in_words(&retention), (unsigned long long) rows,
+							  full_name(relation)),
+				errdetail("The expired partitions have %s.", condition), errhidestmt(true));
+	return rows;
 }

@@ -7,6 +7,7 @@
 #ifndef AOSI_TABLE_RETENTION_H
 #define AOSI_TABLE_RETENTION_H
 
+#include "datatype/timestamp.h"
 #include "utils/rel.h"
 
 /*
@@ -14,5 +15,11 @@
  * that someone else is changing are left for next time.  The caller has become the table's owner.
  */
 extern uint64 aosi_apply_retention(Relation relation);
+
+/* The rows that it would delete now, and the number of their partitions. */
+extern uint64 aosi_count_expired(Relation relation, const Interval *retention, uint32 *partitions);
+
+/* With its units spelled out, whatever the session's IntervalStyle is. */
+extern char *aosi_retention_in_words(const Interval *retention);
 
 #endif

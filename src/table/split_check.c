@@ -58,6 +58,7 @@ aosi_split_check_note(Relation relation, uint64 incarnation, uint64 partition, S
 	deepest = Max(deepest, depth);
 }
 
+/* The hint must not lead to deleting a row that the statement would have spared. */
 static void
 report_split(Relation relation, uint64 partition, uint64 left)
 {
@@ -65,7 +66,6 @@ report_split(Relation relation, uint64 partition, uint64 left)
 	const char *name = RelationGetRelationName(relation);
 	const AosiPartitionKey *key = list.items;
 	char *bounds = NULL;
-	char *condition = NULL;
 
 	while (key->id != partition)
 		key++;
@@ -74,7 +74,6 @@ report_split(Relation relation, uint64 partition, uint64 left)
 		Jsonb *json = aosi_key_to_jsonb(list.dimensions, key->key, key->key_size);
 
 		bounds = JsonbToCString(NULL, &json->root, 0);
-		condition = aosi_key_to_condition(list.dimensions, key->key, key->key_size);
 	}
 	ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 			bounds != NULL
@@ -86,12 +85,10 @@ report_split(Relation relation, uint64 partition, uint64 left)
 			: key->key_size == 0
 				? errdetail("A table without aosi.dimensions is one partition.")
 				: errdetail("An append-only table loses all of a partition's rows or none."),
-			condition != NULL
-				? errhint("Delete the whole partition with WHERE %s, or allow row changes with "
-						  "ALTER TABLE ... SET (aosi.append_only = off).",
-						  condition)
-				: errhint("Delete whole partitions, or allow row changes with ALTER TABLE ... "
-						  "SET (aosi.append_only = off)."));
+			key->key_size > 0
+				? errhint("Narrow the condition so that it takes only whole partitions, or allow "
+						  "row changes with ALTER TABLE ... SET (aosi.append_only = off).")
+				: errhint("Allow row changes with ALTER TABLE ... SET (aosi.append_only = off)."));
 }
 
 /* The table may have been emptied or dropped since, by logical replication. */
