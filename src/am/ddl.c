@@ -12,6 +12,7 @@
 #include "utils/lsyscache.h"
 
 #include "am/ddl.h"
+#include "am/ddl_advice.h"
 #include "am/ddl_options.h"
 #include "am/ddl_rewrite.h"
 #include "am/label.h"
@@ -27,6 +28,12 @@ typedef struct AlteredColumn
 	Oid old_type;
 } AlteredColumn;
 
+typedef struct Advice
+{
+	Oid table;
+	int topics;
+} Advice;
+
 /* What is known of a utility command while it runs.  Commands nest. */
 typedef struct Command
 {
@@ -37,6 +44,7 @@ typedef struct Command
 	RangeVar *created;
 	RangeVar *parent;
 	RangeVar *like;
+	bool names_method;
 
 	/* ALTER TABLE. */
 	List *late_changes;
@@ -45,6 +53,7 @@ typedef struct Command
 
 	List *altered_columns;
 	List *changed_tables;
+	List *advice;
 } Command;
 
 static Command *current;
@@ -64,6 +73,23 @@ aosi_ddl_dimensions_changed(Oid table)
 	MemoryContextSwitchTo(caller);
 }
 
+void
+aosi_ddl_advise_later(Oid table, int topics)
+{
+	if (current == NULL || topics == 0 || IsBinaryUpgrade)
+		return;
+
+	MemoryContext caller = MemoryContextSwitchTo(current->context);
+
+	if (current->advice == NIL || ((Advice *) llast(current->advice))->table != table)
+		current->advice = lappend(current->advice, palloc0(sizeof(Advice)));
+
+	Advice *advice = llast(current->advice);
+
+	*advice = (Advice){table, advice->topics | topics};
+	MemoryContextSwitchTo(caller);
+}
+
 bool
 aosi_ddl_converts(Oid table)
 {
@@ -78,6 +104,7 @@ before_create(Command *command, CreateStmt *statement)
 	command->created = statement->relation;
 	statement->options = aosi_settings_take(&command->settings, statement->options, false);
 	aosi_swap_prepare(statement->relation, &statement->accessMethod, &command->settings);
+	command->names_method = statement->accessMethod != NULL;
 	if (statement->partbound != NULL)
 		command->parent = linitial(statement->inhRelations);
 	foreach (cell, statement->tableElts)
@@ -241,7 +268,7 @@ after_command(Command *command)
 
 	if (command->late_changes == NIL && !OidIsValid(command->converted) &&
 		!OidIsValid(command->attached) && command->altered_columns == NIL &&
-		command->changed_tables == NIL)
+		command->changed_tables == NIL && command->advice == NIL)
 		return;
 
 	CommandCounterIncrement();
@@ -255,6 +282,8 @@ after_command(Command *command)
 		after_column_altered(lfirst(cell));
 	foreach (cell, command->changed_tables)
 		aosi_match_file_to_dimensions(lfirst_oid(cell));
+	foreach (cell, command->advice)
+		aosi_advise(((Advice *) lfirst(cell))->table, ((Advice *) lfirst(cell))->topics);
 }
 
 /* On PostgreSQL 15 a rule on SELECT turns a table into a view. */
@@ -319,6 +348,8 @@ on_relation_created(Oid table)
 		current->created = NULL;
 		aosi_options_create(relation, &current->settings, find_table(current->parent),
 							find_table(current->like));
+		if (current->parent != NULL && !current->names_method)
+			aosi_ddl_advise_later(table, AOSI_ADVISE_ON_DEFAULT_METHOD);
 	}
 	RelationClose(relation);
 }

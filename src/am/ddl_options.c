@@ -8,6 +8,7 @@
 #include "utils/lsyscache.h"
 
 #include "am/ddl.h"
+#include "am/ddl_advice.h"
 #include "am/ddl_options.h"
 #include "compat.h"
 #include "table/dimension.h"
@@ -159,6 +160,13 @@ apply_settings(AosiOptions *options, const AosiSettings *settings)
 			aosi_option_set(options, option, settings->text[option]);
 }
 
+static int
+topics_of(const AosiSettings *settings)
+{
+	return (settings->named[AOSI_OPTION_DIMENSIONS] ? AOSI_ADVISE_ON_DIMENSIONS : 0) |
+		   (settings->named[AOSI_OPTION_RETENTION] ? AOSI_ADVISE_ON_RETENTION : 0);
+}
+
 static AosiOptions
 options_of(Oid table, const char **retention_column)
 {
@@ -217,6 +225,7 @@ aosi_options_create(Relation relation, const AosiSettings *settings, Oid parent,
 		inherit(&options, parent, &chosen_for);
 	apply_settings(&options, settings);
 	check_and_write(relation, &options, own_retention ? NULL : chosen_for, own_retention);
+	aosi_ddl_advise_later(RelationGetRelid(relation), topics_of(settings));
 }
 
 void
@@ -231,6 +240,7 @@ aosi_options_adopt(Relation partition)
 		!inherit(&options, get_partition_parent(RelationGetRelid(partition), true), &chosen_for))
 		return;
 	check_and_write(partition, &options, chosen_for, false);
+	aosi_ddl_advise_later(RelationGetRelid(partition), AOSI_ADVISE_ON_EXPIRY);
 	if (options.dimension_count != dimension_count)
 		aosi_ddl_dimensions_changed(RelationGetRelid(partition));
 	CommandCounterIncrement();
@@ -248,6 +258,8 @@ aosi_options_attach(Oid partition)
 
 		if (aosi_takes_options(relation))
 			aosi_options_adopt(relation);
+		else
+			aosi_ddl_advise_later(lfirst_oid(cell), AOSI_ADVISE_ON_METHOD);
 		relation_close(relation, NoLock);
 	}
 }
@@ -300,6 +312,8 @@ aosi_changes_plan(Relation relation, const AosiSettings *settings, bool recurse,
 					same_text(aosi_option_text(&own, option), aosi_option_text(&before, option));
 			changes = lappend(changes, change);
 		}
+		else if (recurse)
+			aosi_ddl_advise_later(lfirst_oid(cell), AOSI_ADVISE_ON_METHOD);
 		relation_close(partition, NoLock);
 	}
 	return changes;
@@ -338,6 +352,9 @@ complete_change(Change *change, Relation relation, AosiOptions *options, List *p
 		aosi_refuse_for_retention(change->table, change->retention_column);
 	else
 		check_and_write(relation, options, change->retention_column, true);
+	if (topics_of(&change->settings) != 0)
+		aosi_ddl_advise_later(change->table, change->is_named ? topics_of(&change->settings)
+															  : AOSI_ADVISE_ON_EXPIRY);
 	change->column_below = above != NULL ? above : retention_column_name(relation, options);
 }
 

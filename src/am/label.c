@@ -11,6 +11,7 @@
 #include "utils/inval.h"
 
 #include "am/ddl.h"
+#include "am/ddl_advice.h"
 #include "am/ddl_options.h"
 #include "am/label.h"
 #include "table/dimension.h"
@@ -48,6 +49,7 @@ check_label(const ObjectAddress *object, const char *label)
 
 	if (object->objectSubId > 0)
 		aosi_ddl_dimensions_changed(object->objectId);
+	aosi_ddl_advise_later(object->objectId, AOSI_ADVISE_ON_EXPIRY);
 	CacheInvalidateRelcache(relation);
 	relation_close(relation, NoLock);
 }

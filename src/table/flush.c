@@ -5,11 +5,15 @@
 
 #include "storage/file_lock.h"
 #include "storage/stop_point.h"
+#include "table/dimension.h"
 #include "table/encode.h"
 #include "table/flush.h"
 #include "table/partition_lock.h"
 #include "table/purge.h"
 #include "table/serializable.h"
+
+/* A load that takes a table past this many gets a warning. */
+#define MANY_PARTITIONS 10000
 
 /* A batch this large becomes a segment at once. */
 #define SEGMENT_WORTHY_ROWS 4096
@@ -136,15 +140,23 @@ static void
 check_partition_count(Relation relation, AosiBatch *const *batches, uint32 count)
 {
 	AosiView view;
-	uint64 total;
+	uint64 before, total;
 
 	aosi_view_open(relation, &view);
-	total = view.directory->partitions.count;
+	before = total = view.directory->partitions.count;
 	for (uint32 i = 0; i < count; i++)
 		total +=
 			aosi_partition_by_key(view.directory, batches[i]->key, batches[i]->key_size) == NULL;
 	aosi_view_close(&view);
 	aosi_check_partition_count(relation, total);
+	if (before <= MANY_PARTITIONS && total > MANY_PARTITIONS)
+		ereport(aosi_keys_are_readable(relation, aosi_dimensions_of_file(relation))
+					? WARNING
+					: LOG_SERVER_ONLY,
+				errmsg("aosi table \"%s\" is growing past %d partitions",
+					   RelationGetRelationName(relation), MANY_PARTITIONS),
+				errdetail("Small partitions make a table large and slow."),
+				errhint("Use wider ranges or hash buckets in aosi.dimensions."));
 }
 
 void
