@@ -18,8 +18,8 @@
 #include "utils/rel.h"
 #include "utils/tuplesort.h"
 
-#if PG_VERSION_NUM < 150000 || PG_VERSION_NUM >= 190000
-#error "aosi needs PostgreSQL 15, 16, 17 or 18"
+#if PG_VERSION_NUM < 150004 || PG_VERSION_NUM >= 190000
+#error "aosi needs PostgreSQL 15.4 or a later 15, 16, 17 or 18"
 #endif
 
 #if PG_VERSION_NUM >= 160000
