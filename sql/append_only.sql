@@ -48,7 +48,7 @@ SELECT outcome(statement), statement FROM (VALUES
 SELECT (SELECT count(*) || ' ' || sum(id) || ' ' || count(shop) FROM t) AS t, (SELECT sum(n) FROM whole) AS whole,
        (SELECT sum(id) FROM cascaded) AS cascaded, (TABLE nulled), (TABLE parent);
 
--- The hint's predicate works, and so does a cascade that takes the whole partition.
+-- A partition's bounds work as a condition, and so does a cascade that takes the whole partition.
 DELETE FROM t WHERE day >= '2026-01-02' AND day < '2026-01-03' AND shop IS NULL;
 DELETE FROM owners WHERE id < 3;
 SELECT (SELECT count(*) FROM t) AS t, (SELECT count(*) FROM cascaded) AS cascaded;

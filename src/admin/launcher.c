@@ -17,6 +17,7 @@
 
 #include "admin/launcher.h"
 #include "memory/activity.h"
+#include "table/retention_pause.h"
 
 /* The betas of 16 do not yet mark a database that is half dropped. */
 #ifndef DATCONNLIMIT_INVALID_DB
@@ -180,6 +181,9 @@ aosi_launcher_main(Datum argument)
 	pqsignal(SIGTERM, die);
 	BackgroundWorkerUnblockSignals();
 	BackgroundWorkerInitializeConnection(NULL, NULL, 0);
+
+	/* Asked now, since a restart would hide the age of the data. */
+	aosi_retention_is_paused();
 	for (;;)
 	{
 		ListCell *cell;
