@@ -64,6 +64,9 @@ for my $id (2**30 * 1.5, 2**30 * 3, 2**30 * 4.5)
 	session($node, $_)->query('VACUUM FREEZE') for qw(template0 template1 postgres);
 	cmp_ok($session->query($age), '<', 100, 'VACUUM advances relfrozenxid');
 	ok(!-e $node->data_dir . '/pg_xact/0000', 'the old commit log is gone');
+
+	# A crash would bring back the catalogs' old hints to prune, which fail an assertion 2^31 ids on.
+	$session->query('CHECKPOINT');
 	$session = crash($node);
 	is_sound($session, 't', 'the table no longer needs it');
 }
