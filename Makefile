@@ -8,7 +8,7 @@ SOURCES := $(sort $(shell find src -name "*.c"))
 OBJS = $(SOURCES:%.c=build/%.o)
 
 # These include no PostgreSQL header, so test programs can link them.
-PLAIN_SOURCES := $(filter src/vector/% src/kernel/% src/table/dimension_syntax.c,$(SOURCES))
+PLAIN_SOURCES := $(filter src/vector/% src/kernel/% src/table/dimension/syntax.c,$(SOURCES))
 UNIT_PROGRAMS := $(patsubst %.c,build/%,$(wildcard test/unit/*.c))
 
 PG_CPPFLAGS = -Isrc

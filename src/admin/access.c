@@ -7,8 +7,8 @@
 
 #include "admin/access.h"
 #include "compat.h"
-#include "table/shell.h"
-#include "table/table.h"
+#include "table/base/shell.h"
+#include "table/base/relation.h"
 
 static bool
 may_read(Oid table)

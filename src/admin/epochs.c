@@ -9,8 +9,8 @@
 #include "admin/access.h"
 #include "admin/result.h"
 #include "epoch/visibility.h"
-#include "table/partition.h"
-#include "table/writer.h"
+#include "table/read/partition.h"
+#include "table/write/writer.h"
 
 PG_FUNCTION_INFO_V1(aosi_epochs);
 

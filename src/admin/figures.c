@@ -13,9 +13,9 @@
 #include "admin/inspect.h"
 #include "storage/file_lock.h"
 #include "storage/space.h"
-#include "table/delete.h"
-#include "table/option_value.h"
-#include "table/partition.h"
+#include "table/write/delete.h"
+#include "table/option/value.h"
+#include "table/read/partition.h"
 
 PG_FUNCTION_INFO_V1(aosi_table_figures);
 PG_FUNCTION_INFO_V1(aosi_partition_figures);

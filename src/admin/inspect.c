@@ -4,8 +4,8 @@
 
 #include "admin/access.h"
 #include "admin/inspect.h"
-#include "table/attempt.h"
-#include "table/writer.h"
+#include "table/base/attempt.h"
+#include "table/write/writer.h"
 
 typedef struct Inspection
 {

@@ -17,7 +17,7 @@
 
 #include "admin/launcher.h"
 #include "memory/activity.h"
-#include "table/retention_pause.h"
+#include "table/policy/retention_pause.h"
 
 /* The betas of 16 do not yet mark a database that is half dropped. */
 #ifndef DATCONNLIMIT_INVALID_DB

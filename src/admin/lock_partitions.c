@@ -11,8 +11,8 @@
 #include "utils/lsyscache.h"
 
 #include "admin/access.h"
-#include "table/key.h"
-#include "table/partition_lock.h"
+#include "table/dimension/key.h"
+#include "table/isolation/partition_lock.h"
 
 PG_FUNCTION_INFO_V1(aosi_lock_partitions);
 

@@ -10,11 +10,11 @@
 
 #include "admin/access.h"
 #include "admin/result.h"
-#include "table/purge.h"
-#include "table/retention.h"
-#include "table/retention_pause.h"
-#include "table/scan.h"
-#include "table/verify.h"
+#include "table/purge/round.h"
+#include "table/policy/retention.h"
+#include "table/policy/retention_pause.h"
+#include "table/read/scan.h"
+#include "table/purge/verify.h"
 
 PG_FUNCTION_INFO_V1(aosi_purge_function);
 PG_FUNCTION_INFO_V1(aosi_prewarm);

@@ -8,14 +8,14 @@
 
 #include "admin/launcher.h"
 #include "admin/settings.h"
-#include "am/publication.h"
+#include "am/write/publication.h"
 #include "epoch/visibility.h"
 #include "memory/arena.h"
 #include "memory/helpers.h"
 #include "query/base/settings.h"
 #include "storage/stop_point.h"
-#include "table/recorder.h"
-#include "table/retention_pause.h"
+#include "table/log/recorder.h"
+#include "table/policy/retention_pause.h"
 
 #define DEFAULT_THREADS_AT_MOST 8
 #define MAX_THREADS 64

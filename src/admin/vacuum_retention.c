@@ -9,10 +9,10 @@
 
 #include "admin/access.h"
 #include "admin/vacuum_retention.h"
-#include "am/vacuum.h"
-#include "table/attempt.h"
-#include "table/retention.h"
-#include "table/table.h"
+#include "am/upkeep/vacuum.h"
+#include "table/base/attempt.h"
+#include "table/policy/retention.h"
+#include "table/base/relation.h"
 
 static ProcessUtility_hook_type next_utility;
 

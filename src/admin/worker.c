@@ -22,10 +22,10 @@
 #include "admin/launcher.h"
 #include "compat.h"
 #include "memory/activity.h"
-#include "table/options.h"
-#include "table/purge.h"
-#include "table/retention.h"
-#include "table/table.h"
+#include "table/option/catalog.h"
+#include "table/purge/round.h"
+#include "table/policy/retention.h"
+#include "table/base/relation.h"
 
 #define CHECK_MILLISECONDS 500
 #define WAIT_CLASS_MASK 0xFF000000U

@@ -2,10 +2,10 @@
 
 #include "fmgr.h"
 
-#include "am/callbacks.h"
-#include "am/row_scan.h"
-#include "am/slot.h"
-#include "table/table.h"
+#include "am/read/callbacks.h"
+#include "am/read/row_scan.h"
+#include "am/read/slot.h"
+#include "table/base/relation.h"
 
 static TableAmRoutine routine = {.type = T_TableAmRoutine, .slot_callbacks = aosi_slot_callbacks};
 

@@ -19,13 +19,13 @@
 #include "utils/rls.h"
 #include "utils/syscache.h"
 
-#include "am/copy.h"
-#include "am/copy_compat.h"
-#include "am/copy_hooks.h"
-#include "am/copy_input.h"
-#include "am/copy_load.h"
-#include "am/copy_skip.h"
-#include "table/shell.h"
+#include "copy/command.h"
+#include "copy/compat.h"
+#include "copy/hooks.h"
+#include "copy/input.h"
+#include "copy/load.h"
+#include "copy/skip.h"
+#include "table/base/shell.h"
 
 typedef struct SkipOptions
 {

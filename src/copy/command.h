@@ -6,8 +6,8 @@
  * adds quicker ways through ordinary lines and values, and ON_ERROR with
  * REJECT_LIMIT on every version.
  */
-#ifndef AOSI_AM_COPY_H
-#define AOSI_AM_COPY_H
+#ifndef AOSI_COPY_COMMAND_H
+#define AOSI_COPY_COMMAND_H
 
 /* Call before other utility hooks are set: a COPY that aosi runs calls none beneath its own. */
 extern void aosi_copy_init(void);

@@ -11,7 +11,7 @@
 #include "utils/portal.h"
 #include "utils/varlena.h"
 
-#include "am/copy_hooks.h"
+#include "copy/hooks.h"
 
 static ProcessUtility_hook_type next_utility;
 static bool has_statistics;

@@ -2,8 +2,8 @@
  * The utility hooks beneath aosi's, which are those of the libraries before it
  * in shared_preload_libraries.  A COPY that aosi runs never reaches them.
  */
-#ifndef AOSI_AM_COPY_HOOKS_H
-#define AOSI_AM_COPY_HOOKS_H
+#ifndef AOSI_COPY_HOOKS_H
+#define AOSI_COPY_HOOKS_H
 
 #include "tcop/utility.h"
 

@@ -8,7 +8,7 @@
 #include "utils/fmgrprotos.h"
 #include "utils/timestamp.h"
 
-#include "am/copy_input.h"
+#include "copy/input.h"
 #include "compat.h"
 #include "vector/decimal.h"
 

@@ -3,8 +3,8 @@
  * numbers.  Each hands all other text to the function that it replaces,
  * and so never differs from it in a result or in an error.
  */
-#ifndef AOSI_AM_COPY_INPUT_H
-#define AOSI_AM_COPY_INPUT_H
+#ifndef AOSI_COPY_INPUT_H
+#define AOSI_COPY_INPUT_H
 
 #include "commands/copy.h"
 

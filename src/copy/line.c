@@ -7,8 +7,8 @@
 #include "commands/copyfrom_internal.h"
 #include "utils/fmgrprotos.h"
 
-#include "am/copy_compat.h"
-#include "am/copy_line.h"
+#include "copy/compat.h"
+#include "copy/line.h"
 
 #define WINDOW 64
 

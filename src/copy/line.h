@@ -5,8 +5,8 @@
  * and leaves to NextCopyFrom() every line that is unusual, wrong, or not yet
  * all there.  So the two take turns, and only COPY ever finds fault with a line.
  */
-#ifndef AOSI_AM_COPY_LINE_H
-#define AOSI_AM_COPY_LINE_H
+#ifndef AOSI_COPY_LINE_H
+#define AOSI_COPY_LINE_H
 
 #include "commands/copy.h"
 

@@ -4,10 +4,10 @@
 #include "commands/copyfrom_internal.h"
 #include "commands/progress.h"
 
-#include "am/copy_compat.h"
-#include "am/copy_line.h"
-#include "am/copy_load.h"
-#include "table/table.h"
+#include "copy/compat.h"
+#include "copy/line.h"
+#include "copy/load.h"
+#include "table/base/relation.h"
 
 bool
 aosi_copy_can_load(Relation relation, List *options)

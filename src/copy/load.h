@@ -2,8 +2,8 @@
  * COPY's loop over the rows, for an aosi table that needs nothing done to a
  * row but to check its constraints and to store it.
  */
-#ifndef AOSI_AM_COPY_LOAD_H
-#define AOSI_AM_COPY_LOAD_H
+#ifndef AOSI_COPY_LOAD_H
+#define AOSI_COPY_LOAD_H
 
 #include "commands/copy.h"
 

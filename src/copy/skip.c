@@ -15,8 +15,8 @@
 #include "utils/fmgroids.h"
 #include "utils/resowner.h"
 
-#include "am/copy_compat.h"
-#include "am/copy_skip.h"
+#include "copy/compat.h"
+#include "copy/skip.h"
 
 #define ROWS_SHOWN 10
 #define REASON_BYTES 200

@@ -2,8 +2,8 @@
  * Skipping the rows of a COPY that hold a value which its column's type
  * refuses.  As in PostgreSQL 18, every other error still ends the COPY.
  */
-#ifndef AOSI_AM_COPY_SKIP_H
-#define AOSI_AM_COPY_SKIP_H
+#ifndef AOSI_COPY_SKIP_H
+#define AOSI_COPY_SKIP_H
 
 #include "commands/copy.h"
 

@@ -9,12 +9,12 @@
 #include "utils/rls.h"
 #include "utils/timestamp.h"
 
-#include "am/ddl_advice.h"
-#include "table/dimension.h"
-#include "table/option_value.h"
-#include "table/retention.h"
-#include "table/retention_pause.h"
-#include "table/table.h"
+#include "ddl/advice.h"
+#include "table/dimension/definition.h"
+#include "table/option/value.h"
+#include "table/policy/retention.h"
+#include "table/policy/retention_pause.h"
+#include "table/base/relation.h"
 
 static void
 question_bare_dimension(Form_pg_attribute column)

@@ -3,8 +3,8 @@
  *
  * None of it is an error: each of these choices has its uses, and dumps hold them.
  */
-#ifndef AOSI_AM_DDL_ADVICE_H
-#define AOSI_AM_DDL_ADVICE_H
+#ifndef AOSI_DDL_ADVICE_H
+#define AOSI_DDL_ADVICE_H
 
 typedef enum AosiAdvice
 {

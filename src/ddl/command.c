@@ -11,14 +11,14 @@
 #include "tcop/utility.h"
 #include "utils/lsyscache.h"
 
-#include "am/ddl.h"
-#include "am/ddl_advice.h"
-#include "am/ddl_options.h"
-#include "am/ddl_rewrite.h"
-#include "am/label.h"
-#include "am/swap.h"
+#include "ddl/command.h"
+#include "ddl/advice.h"
+#include "ddl/options.h"
+#include "ddl/rewrite.h"
+#include "ddl/label.h"
+#include "ddl/swap.h"
 #include "compat.h"
-#include "table/dimension.h"
+#include "table/dimension/definition.h"
 
 /* A dimension's column that a command has altered, perhaps in its type. */
 typedef struct AlteredColumn

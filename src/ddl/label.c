@@ -10,11 +10,11 @@
 #include "utils/fmgroids.h"
 #include "utils/inval.h"
 
-#include "am/ddl.h"
-#include "am/ddl_advice.h"
-#include "am/ddl_options.h"
-#include "am/label.h"
-#include "table/dimension.h"
+#include "ddl/command.h"
+#include "ddl/advice.h"
+#include "ddl/options.h"
+#include "ddl/label.h"
+#include "table/dimension/definition.h"
 
 static void
 check_column_label(Relation relation, int attnum, const char *label)

@@ -4,8 +4,8 @@
  * A restored dump sets the labels directly, and so can a table's owner.  They
  * are checked as options are, and take effect in the same way.
  */
-#ifndef AOSI_AM_LABEL_H
-#define AOSI_AM_LABEL_H
+#ifndef AOSI_DDL_LABEL_H
+#define AOSI_DDL_LABEL_H
 
 #include "access/attnum.h"
 

@@ -7,12 +7,12 @@
 #include "commands/defrem.h"
 #include "utils/lsyscache.h"
 
-#include "am/ddl.h"
-#include "am/ddl_advice.h"
-#include "am/ddl_options.h"
+#include "ddl/command.h"
+#include "ddl/advice.h"
+#include "ddl/options.h"
 #include "compat.h"
-#include "table/dimension.h"
-#include "table/table.h"
+#include "table/dimension/definition.h"
+#include "table/base/relation.h"
 
 typedef struct Change
 {

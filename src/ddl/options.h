@@ -4,12 +4,12 @@
  * Every table has labels of its own.  A parent's are copied to a partition when
  * it joins, so that it can be dumped or detached by itself.
  */
-#ifndef AOSI_AM_DDL_OPTIONS_H
-#define AOSI_AM_DDL_OPTIONS_H
+#ifndef AOSI_DDL_OPTIONS_H
+#define AOSI_DDL_OPTIONS_H
 
 #include "nodes/parsenodes.h"
 
-#include "table/option_value.h"
+#include "table/option/value.h"
 
 /* The options that a command names, and what it makes of them. */
 typedef struct AosiSettings

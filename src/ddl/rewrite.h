@@ -4,8 +4,8 @@
  * A file keeps the dimensions of its first write for life, so other dimensions
  * need another file.
  */
-#ifndef AOSI_AM_DDL_REWRITE_H
-#define AOSI_AM_DDL_REWRITE_H
+#ifndef AOSI_DDL_REWRITE_H
+#define AOSI_DDL_REWRITE_H
 
 #include "utils/relcache.h"
 

@@ -14,12 +14,12 @@
 #include "utils/snapmgr.h"
 #include "utils/syscache.h"
 
-#include "am/ddl_rewrite.h"
-#include "am/swap.h"
+#include "ddl/rewrite.h"
+#include "ddl/swap.h"
 #include "compat.h"
 #include "storage/page.h"
-#include "table/changes.h"
-#include "table/table.h"
+#include "table/base/changes.h"
+#include "table/base/relation.h"
 
 /*
  * The relations that have changed, by anyone's doing, since this transaction

@@ -5,10 +5,10 @@
  * transaction may commit only if each table that it has given a file in that
  * way can read the file.  pg_repack's copies are made so that they pass.
  */
-#ifndef AOSI_AM_SWAP_H
-#define AOSI_AM_SWAP_H
+#ifndef AOSI_DDL_SWAP_H
+#define AOSI_DDL_SWAP_H
 
-#include "am/ddl_options.h"
+#include "ddl/options.h"
 
 extern void aosi_swap_init(void);
 

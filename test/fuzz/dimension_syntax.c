@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "table/dimension_syntax.h"
+#include "table/dimension/syntax.h"
 
 extern int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

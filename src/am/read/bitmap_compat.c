@@ -8,10 +8,10 @@
 #include "nodes/tidbitmap.h"
 #include "optimizer/plancat.h"
 
-#include "am/bitmap_scan.h"
-#include "am/callbacks.h"
+#include "am/read/bitmap_scan.h"
+#include "am/read/callbacks.h"
 #include "compat.h"
-#include "table/table.h"
+#include "table/base/relation.h"
 
 #if PG_VERSION_NUM >= 180000
 static bool

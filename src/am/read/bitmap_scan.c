@@ -2,8 +2,8 @@
 
 #include "pgstat.h"
 
-#include "am/bitmap_scan.h"
-#include "am/slot.h"
+#include "am/read/bitmap_scan.h"
+#include "am/read/slot.h"
 
 AosiBitmapPage *
 aosi_bitmap_start_page(AosiRowScan *scan, BlockNumber block)

@@ -2,13 +2,13 @@
  * Bitmap scans: each TID of the bitmap is looked up, and a lossy page stands
  * for every row id of its block.
  */
-#ifndef AOSI_AM_BITMAP_SCAN_H
-#define AOSI_AM_BITMAP_SCAN_H
+#ifndef AOSI_AM_READ_BITMAP_SCAN_H
+#define AOSI_AM_READ_BITMAP_SCAN_H
 
 #include "access/htup_details.h"
 #include "nodes/execnodes.h"
 
-#include "am/row_scan.h"
+#include "am/read/row_scan.h"
 
 typedef struct AosiBitmapPage
 {

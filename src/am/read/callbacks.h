@@ -1,8 +1,8 @@
 /*
  * The access method's callbacks, in groups.  Each file fills in its own.
  */
-#ifndef AOSI_AM_CALLBACKS_H
-#define AOSI_AM_CALLBACKS_H
+#ifndef AOSI_AM_READ_CALLBACKS_H
+#define AOSI_AM_READ_CALLBACKS_H
 
 #include "access/tableam.h"
 

@@ -7,9 +7,9 @@
 #include "access/xact.h"
 #include "utils/snapmgr.h"
 
-#include "am/callbacks.h"
-#include "am/slot.h"
-#include "am/speculation.h"
+#include "am/read/callbacks.h"
+#include "am/read/slot.h"
+#include "table/isolation/speculation.h"
 #include "epoch/visibility.h"
 #include "memory/resident.h"
 

@@ -6,10 +6,10 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "am/row_scan.h"
-#include "am/slot.h"
-#include "table/datum.h"
-#include "table/writer.h"
+#include "am/read/row_scan.h"
+#include "am/read/slot.h"
+#include "table/base/datum.h"
+#include "table/write/writer.h"
 
 /* Heap's description comes first only so that core's code can fill in the common part. */
 typedef struct ParallelScan

@@ -4,12 +4,12 @@
  * Its pieces are listed when the first row is asked for, so until then it can
  * still be narrowed.
  */
-#ifndef AOSI_AM_ROW_SCAN_H
-#define AOSI_AM_ROW_SCAN_H
+#ifndef AOSI_AM_READ_ROW_SCAN_H
+#define AOSI_AM_READ_ROW_SCAN_H
 
 #include "access/tableam.h"
 
-#include "table/scan.h"
+#include "table/read/scan.h"
 
 typedef struct AosiRowScan
 {

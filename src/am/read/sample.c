@@ -10,9 +10,9 @@
 #include "common/pg_prng.h"
 #include "utils/snapmgr.h"
 
-#include "am/callbacks.h"
-#include "am/row_scan.h"
-#include "am/scan_compat.h"
+#include "am/read/callbacks.h"
+#include "am/read/row_scan.h"
+#include "am/read/scan_compat.h"
 #include "memory/resident.h"
 
 #define TABLESAMPLE_BLOCK_ROWS 64

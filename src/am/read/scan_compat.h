@@ -1,8 +1,8 @@
 /*
  * How the callbacks of slots and scans differ between PostgreSQL 15, 16, 17 and 18.
  */
-#ifndef AOSI_AM_SCAN_COMPAT_H
-#define AOSI_AM_SCAN_COMPAT_H
+#ifndef AOSI_AM_READ_SCAN_COMPAT_H
+#define AOSI_AM_READ_SCAN_COMPAT_H
 
 #include "compat.h"
 

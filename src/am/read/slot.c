@@ -7,10 +7,10 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "am/scan_compat.h"
-#include "am/slot.h"
+#include "am/read/scan_compat.h"
+#include "am/read/slot.h"
 #include "epoch/visibility.h"
-#include "table/table.h"
+#include "table/base/relation.h"
 
 typedef struct AosiSlot
 {

@@ -2,12 +2,12 @@
  * The slot of an aosi table: a virtual slot that owns its values and can give
  * the system columns, which foreign keys and ON CONFLICT ask for.
  */
-#ifndef AOSI_AM_SLOT_H
-#define AOSI_AM_SLOT_H
+#ifndef AOSI_AM_READ_SLOT_H
+#define AOSI_AM_READ_SLOT_H
 
 #include "executor/tuptable.h"
 
-#include "table/fetch.h"
+#include "table/read/fetch.h"
 
 extern const TupleTableSlotOps *aosi_slot_callbacks(Relation relation);
 

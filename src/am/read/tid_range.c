@@ -16,10 +16,10 @@
 #include "pgstat.h"
 #include "storage/bufmgr.h"
 
-#include "am/callbacks.h"
-#include "am/row_scan.h"
+#include "am/read/callbacks.h"
+#include "am/read/row_scan.h"
 #include "memory/resident.h"
-#include "table/table.h"
+#include "table/base/relation.h"
 
 typedef struct AosiTidRange
 {

@@ -10,13 +10,13 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "am/callbacks.h"
-#include "am/row_scan.h"
-#include "am/slot.h"
+#include "am/read/callbacks.h"
+#include "am/read/row_scan.h"
+#include "am/read/slot.h"
 #include "compat.h"
 #include "epoch/visibility.h"
-#include "table/recorder.h"
-#include "table/writer.h"
+#include "table/log/recorder.h"
+#include "table/write/writer.h"
 
 typedef struct Copier
 {

@@ -13,13 +13,13 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "am/callbacks.h"
-#include "am/ddl.h"
+#include "am/read/callbacks.h"
+#include "ddl/command.h"
 #include "compat.h"
 #include "memory/resident.h"
 #include "storage/file_lock.h"
-#include "table/table.h"
-#include "table/writer.h"
+#include "table/base/relation.h"
+#include "table/write/writer.h"
 
 /* What the planner assumes of a table that is too new to judge, as it does for heap. */
 #define NEW_TABLE_PAGES 10

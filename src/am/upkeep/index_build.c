@@ -15,13 +15,13 @@
 #include "utils/snapmgr.h"
 #include "utils/tuplesort.h"
 
-#include "am/callbacks.h"
-#include "am/row_scan.h"
-#include "am/slot.h"
+#include "am/read/callbacks.h"
+#include "am/read/row_scan.h"
+#include "am/read/slot.h"
 #include "compat.h"
 #include "epoch/visibility.h"
 #include "storage/standby_conflict.h"
-#include "table/table.h"
+#include "table/base/relation.h"
 
 static object_access_hook_type next_object_access;
 

@@ -4,14 +4,14 @@
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
-#include "am/callbacks.h"
-#include "am/vacuum.h"
+#include "am/read/callbacks.h"
+#include "am/upkeep/vacuum.h"
 #include "compat.h"
 #include "epoch/status.h"
 #include "memory/resident.h"
 #include "storage/space.h"
-#include "table/options.h"
-#include "table/purge.h"
+#include "table/option/catalog.h"
+#include "table/purge/round.h"
 
 /* As for heap: the exclusive lock is worth taking for this many pages, or this part of the file. */
 #define TRUNCATE_PAGES 1000

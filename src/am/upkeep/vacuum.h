@@ -2,8 +2,8 @@
  * VACUUM: a thorough purge, after which relfrozenxid can advance, and free
  * pages at the end of the file go back to the system.
  */
-#ifndef AOSI_AM_VACUUM_H
-#define AOSI_AM_VACUUM_H
+#ifndef AOSI_AM_UPKEEP_VACUUM_H
+#define AOSI_AM_UPKEEP_VACUUM_H
 
 #include "nodes/pg_list.h"
 

@@ -3,7 +3,7 @@
 #include "catalog/pg_publication.h"
 #include "utils/rel.h"
 
-#include "am/publication.h"
+#include "am/write/publication.h"
 
 bool aosi_skip_publications = false;
 

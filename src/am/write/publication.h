@@ -2,8 +2,8 @@
  * Logical decoding does not see aosi's writes, so a subscriber to an aosi table
  * would fall behind without a word.  Such writes are refused.
  */
-#ifndef AOSI_AM_PUBLICATION_H
-#define AOSI_AM_PUBLICATION_H
+#ifndef AOSI_AM_WRITE_PUBLICATION_H
+#define AOSI_AM_WRITE_PUBLICATION_H
 
 #include "utils/relcache.h"
 

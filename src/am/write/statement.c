@@ -6,14 +6,14 @@
 #include "commands/defrem.h"
 #include "tcop/utility.h"
 
-#include "am/bitmap_scan.h"
-#include "am/statement.h"
+#include "am/read/bitmap_scan.h"
+#include "am/write/statement.h"
 #include "compat.h"
 #include "memory/activity.h"
-#include "table/options.h"
-#include "table/split_check.h"
-#include "table/table.h"
-#include "table/writer.h"
+#include "table/option/catalog.h"
+#include "table/policy/split_check.h"
+#include "table/base/relation.h"
+#include "table/write/writer.h"
 
 typedef struct Nesting
 {

@@ -2,8 +2,8 @@
  * Where statements begin and end: buffered rows are flushed and deletes are
  * checked there.  These hooks are installed last, so they run first.
  */
-#ifndef AOSI_AM_STATEMENT_H
-#define AOSI_AM_STATEMENT_H
+#ifndef AOSI_AM_WRITE_STATEMENT_H
+#define AOSI_AM_WRITE_STATEMENT_H
 
 #include "utils/rel.h"
 

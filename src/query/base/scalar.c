@@ -8,7 +8,7 @@
 #include "utils/lsyscache.h"
 
 #include "query/base/scalar.h"
-#include "table/datum.h"
+#include "table/base/datum.h"
 
 AosiValueType
 aosi_value_type(Oid type)

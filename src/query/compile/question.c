@@ -15,7 +15,7 @@
 
 #include "query/compile/internal.h"
 #include "query/base/expression.h"
-#include "table/datum.h"
+#include "table/base/datum.h"
 
 typedef struct Operands
 {

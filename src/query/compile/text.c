@@ -8,7 +8,7 @@
 #include "utils/lsyscache.h"
 
 #include "query/compile/internal.h"
-#include "table/datum.h"
+#include "table/base/datum.h"
 
 /* PostgreSQL hashes a longer list. */
 #define MAX_LIST 32

@@ -17,7 +17,7 @@
 #include "utils/timestamp.h"
 
 #include "query/compile/internal.h"
-#include "table/dimension_calendar.h"
+#include "table/dimension/calendar.h"
 
 /* Kernels take timestamps between these, and steps below MAX_STEP, so that nothing overflows. */
 #define MAX_STEP (INT64CONST(1) << 50)

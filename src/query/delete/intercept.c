@@ -7,12 +7,12 @@
 #include "utils/hsearch.h"
 #include "utils/memutils.h"
 
-#include "am/publication.h"
-#include "am/row_scan.h"
+#include "am/write/publication.h"
+#include "am/read/row_scan.h"
 #include "query/delete/intercept.h"
 #include "query/base/discretion.h"
-#include "table/delete.h"
-#include "table/table.h"
+#include "table/write/delete.h"
+#include "table/base/relation.h"
 
 /* A scan node whose function we have replaced. */
 typedef struct Interception

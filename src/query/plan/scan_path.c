@@ -13,7 +13,7 @@
 #include "query/base/expression.h"
 #include "query/plan/path.h"
 #include "query/base/settings.h"
-#include "table/table.h"
+#include "table/base/relation.h"
 
 /* Listing the pieces and compiling, in units of cpu_tuple_cost: more than one index look-up. */
 #define STARTUP_TUPLES 1000

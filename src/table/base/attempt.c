@@ -4,7 +4,7 @@
 #include "utils/memutils.h"
 #include "utils/resowner.h"
 
-#include "table/attempt.h"
+#include "table/base/attempt.h"
 
 ErrorData *
 aosi_attempt(void (*step)(void *), void *argument)

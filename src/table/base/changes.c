@@ -3,7 +3,7 @@
 #include "nodes/pg_list.h"
 #include "utils/memutils.h"
 
-#include "table/changes.h"
+#include "table/base/changes.h"
 
 static List *callbacks;
 

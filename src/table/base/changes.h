@@ -4,8 +4,8 @@
  * A backend has room for ten relcache callbacks, and PostgreSQL and Citus can
  * take nine.  So all of aosi shares one.
  */
-#ifndef AOSI_TABLE_CHANGES_H
-#define AOSI_TABLE_CHANGES_H
+#ifndef AOSI_TABLE_BASE_CHANGES_H
+#define AOSI_TABLE_BASE_CHANGES_H
 
 #include "utils/inval.h"
 

@@ -5,7 +5,7 @@
 #include "utils/lsyscache.h"
 
 #include "compat.h"
-#include "table/datum.h"
+#include "table/base/datum.h"
 
 StaticAssertDecl(sizeof(Datum) == 8, "aosi needs a 64-bit build");
 

@@ -1,8 +1,8 @@
 /*
  * Between PostgreSQL's datums and aosi's physical values.
  */
-#ifndef AOSI_TABLE_DATUM_H
-#define AOSI_TABLE_DATUM_H
+#ifndef AOSI_TABLE_BASE_DATUM_H
+#define AOSI_TABLE_BASE_DATUM_H
 
 #include "access/tupdesc.h"
 

@@ -1,5 +1,5 @@
 #include "postgres.h"
 
-#include "table/table.h"
+#include "table/base/relation.h"
 
 const TableAmRoutine *aosi_table_routine = NULL;

@@ -1,8 +1,8 @@
 /*
  * What makes a relation an aosi table.
  */
-#ifndef AOSI_TABLE_TABLE_H
-#define AOSI_TABLE_TABLE_H
+#ifndef AOSI_TABLE_BASE_RELATION_H
+#define AOSI_TABLE_BASE_RELATION_H
 
 #include "access/tableam.h"
 

@@ -6,7 +6,7 @@
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
-#include "table/shell.h"
+#include "table/base/shell.h"
 
 /* The column of Citus's catalog that names the table. */
 #define LOGICAL_RELID 1

@@ -2,7 +2,7 @@
 
 #include "utils/datetime.h"
 
-#include "table/dimension_calendar.h"
+#include "table/dimension/calendar.h"
 
 #define UNIX_EPOCH_SECONDS ((int64) (POSTGRES_EPOCH_JDATE - UNIX_EPOCH_JDATE) * SECS_PER_DAY)
 

@@ -9,7 +9,7 @@
 
 #include "pgtime.h"
 
-#include "table/dimension_syntax.h"
+#include "table/dimension/syntax.h"
 
 /* `divisor` is positive. */
 static inline int64

@@ -8,9 +8,9 @@
 #include "utils/typcache.h"
 
 #include "storage/meta.h"
-#include "table/datum.h"
-#include "table/dimension.h"
-#include "table/options.h"
+#include "table/base/datum.h"
+#include "table/dimension/definition.h"
+#include "table/option/catalog.h"
 
 #define STORED_VERSION 1
 

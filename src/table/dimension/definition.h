@@ -6,16 +6,16 @@
  * stored dimensions and the keys are part of the disk format.  Two rows are in
  * one partition exactly when their keys are the same bytes.
  */
-#ifndef AOSI_TABLE_DIMENSION_H
-#define AOSI_TABLE_DIMENSION_H
+#ifndef AOSI_TABLE_DIMENSION_DEFINITION_H
+#define AOSI_TABLE_DIMENSION_DEFINITION_H
 
 #include "lib/stringinfo.h"
 #include "pgtime.h"
 #include "utils/jsonb.h"
 #include "utils/rel.h"
 
-#include "table/dimension_family.h"
-#include "table/dimension_syntax.h"
+#include "table/dimension/family.h"
+#include "table/dimension/syntax.h"
 
 #define AOSI_MAX_STORED_DIMENSIONS_BYTES 1024
 #define AOSI_MAX_KEY_BYTES 2048

@@ -8,8 +8,8 @@
 #include "utils/lsyscache.h"
 #include "utils/numeric.h"
 
-#include "table/datum.h"
-#include "table/dimension_family.h"
+#include "table/base/datum.h"
+#include "table/dimension/family.h"
 #include "vector/vector.h"
 
 AosiFamily

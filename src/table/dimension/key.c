@@ -9,9 +9,9 @@
 #include "utils/numeric.h"
 #include "utils/timestamp.h"
 
-#include "table/datum.h"
-#include "table/dimension_calendar.h"
-#include "table/key.h"
+#include "table/base/datum.h"
+#include "table/dimension/calendar.h"
+#include "table/dimension/key.h"
 #include "vector/vector.h"
 
 /* Scaled bounds stay within these.  A double tells all decimals of 15 digits apart. */

@@ -4,10 +4,10 @@
  * A range carries its own bounds, so what a key says about its rows stays true
  * when the rules of a time zone change.
  */
-#ifndef AOSI_TABLE_KEY_H
-#define AOSI_TABLE_KEY_H
+#ifndef AOSI_TABLE_DIMENSION_KEY_H
+#define AOSI_TABLE_DIMENSION_KEY_H
 
-#include "table/dimension.h"
+#include "table/dimension/definition.h"
 
 /* The first byte of a part.  These numbers are part of the disk format. */
 typedef enum AosiPartTag

@@ -9,8 +9,8 @@
 #include "utils/json.h"
 #include "utils/lsyscache.h"
 
-#include "table/datum.h"
-#include "table/key.h"
+#include "table/base/datum.h"
+#include "table/dimension/key.h"
 
 /* Times are written in ISO 8601 and UTC, whatever the session's settings. */
 static char *

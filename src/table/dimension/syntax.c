@@ -2,7 +2,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "table/dimension_syntax.h"
+#include "table/dimension/syntax.h"
 
 #define MAX_DIGITS 18
 #define MAX_SCALE 15

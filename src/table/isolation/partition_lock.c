@@ -11,9 +11,9 @@
 
 #include "epoch/visibility.h"
 #include "storage/file_lock.h"
-#include "table/key.h"
-#include "table/partition_lock.h"
-#include "table/writer.h"
+#include "table/dimension/key.h"
+#include "table/isolation/partition_lock.h"
+#include "table/write/writer.h"
 
 #define MAX_LOCKS 4096
 #define TRANCHE "aosi_partition_locks"

@@ -7,11 +7,11 @@
  * lock, so one always sees the other.  Each waits for the other's transaction,
  * which lets PostgreSQL find deadlocks.
  */
-#ifndef AOSI_TABLE_PARTITION_LOCK_H
-#define AOSI_TABLE_PARTITION_LOCK_H
+#ifndef AOSI_TABLE_ISOLATION_PARTITION_LOCK_H
+#define AOSI_TABLE_ISOLATION_PARTITION_LOCK_H
 
-#include "table/dimension.h"
-#include "table/recorder.h"
+#include "table/dimension/definition.h"
+#include "table/log/recorder.h"
 
 /* The keys that have certain parts.  It can be matched without the catalog. */
 typedef struct AosiKeyPattern

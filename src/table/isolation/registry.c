@@ -6,7 +6,7 @@
 #include "storage/shmem.h"
 
 #include "compat.h"
-#include "table/serializable_registry.h"
+#include "table/isolation/registry.h"
 
 #define TRANCHE "aosi_summaries"
 

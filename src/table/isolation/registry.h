@@ -6,10 +6,10 @@
  * has read what and for how long that matters, and a summary's place is free
  * again when its page has no lock.
  */
-#ifndef AOSI_TABLE_SERIALIZABLE_REGISTRY_H
-#define AOSI_TABLE_SERIALIZABLE_REGISTRY_H
+#ifndef AOSI_TABLE_ISOLATION_REGISTRY_H
+#define AOSI_TABLE_ISOLATION_REGISTRY_H
 
-#include "table/serializable_summary.h"
+#include "table/isolation/summary.h"
 
 #define AOSI_MAX_SUMMARIES 1024
 #define AOSI_FIRST_SUMMARY_PAGE (MaxBlockNumber - AOSI_MAX_SUMMARIES)

@@ -3,7 +3,7 @@
 #include "utils/memutils.h"
 
 #include "memory/column.h"
-#include "table/serializable_rows.h"
+#include "table/isolation/rows.h"
 #include "vector/row.h"
 
 /* For one partition.  Testing as many takes a few milliseconds. */

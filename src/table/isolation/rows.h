@@ -4,10 +4,10 @@
  * The rows are read whoever can see them.  Past a budget of rows the answer is
  * yes, which can only cost a needless conflict.
  */
-#ifndef AOSI_TABLE_SERIALIZABLE_ROWS_H
-#define AOSI_TABLE_SERIALIZABLE_ROWS_H
+#ifndef AOSI_TABLE_ISOLATION_ROWS_H
+#define AOSI_TABLE_ISOLATION_ROWS_H
 
-#include "table/serializable_summary.h"
+#include "table/isolation/summary.h"
 
 /* A partition's stored rows. */
 typedef struct AosiRowProbe AosiRowProbe;

@@ -10,10 +10,10 @@
 #include "utils/snapmgr.h"
 
 #include "epoch/visibility.h"
-#include "table/serializable.h"
-#include "table/serializable_registry.h"
-#include "table/serializable_rows.h"
-#include "table/table.h"
+#include "table/isolation/serializable.h"
+#include "table/isolation/registry.h"
+#include "table/isolation/rows.h"
+#include "table/base/relation.h"
 
 /* A write that has been published, and the scans that it has not met yet. */
 typedef struct Write

@@ -7,11 +7,11 @@
  * either side then counts a write only if a row of it meets the summary.  Other isolation levels
  * pay one test.
  */
-#ifndef AOSI_TABLE_SERIALIZABLE_H
-#define AOSI_TABLE_SERIALIZABLE_H
+#ifndef AOSI_TABLE_ISOLATION_SERIALIZABLE_H
+#define AOSI_TABLE_ISOLATION_SERIALIZABLE_H
 
-#include "table/predicate.h"
-#include "table/recorder.h"
+#include "table/predicate/filter.h"
+#include "table/log/recorder.h"
 
 /* Both return whether the caller must report what the snapshot does not see. */
 extern bool aosi_serializable_scan(Relation relation, Snapshot snapshot,

@@ -5,7 +5,7 @@
 #include "storage/shmem.h"
 #include "storage/spin.h"
 
-#include "am/speculation.h"
+#include "table/isolation/speculation.h"
 #include "compat.h"
 
 /* An error may leave one behind, but then its transaction has aborted and nobody asks. */

@@ -5,8 +5,8 @@
  * only, not for the whole transaction, or two inserters of one key could
  * deadlock.  Heap keeps the token in the row; here each backend publishes its own.
  */
-#ifndef AOSI_AM_SPECULATION_H
-#define AOSI_AM_SPECULATION_H
+#ifndef AOSI_TABLE_ISOLATION_SPECULATION_H
+#define AOSI_TABLE_ISOLATION_SPECULATION_H
 
 #include "utils/rel.h"
 

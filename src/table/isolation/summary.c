@@ -2,10 +2,10 @@
 
 #include "miscadmin.h"
 
-#include "table/datum.h"
-#include "table/key.h"
-#include "table/predicate_tree.h"
-#include "table/serializable_summary.h"
+#include "table/base/datum.h"
+#include "table/dimension/key.h"
+#include "table/predicate/tree.h"
+#include "table/isolation/summary.h"
 
 /* A test with more spans or values than this is summarised by the span around them all. */
 #define MAX_ALTERNATIVES 12

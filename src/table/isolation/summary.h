@@ -5,11 +5,11 @@
  * passes the predicate meets the summary.  What does not fit is left out, so
  * other rows may too.
  */
-#ifndef AOSI_TABLE_SERIALIZABLE_SUMMARY_H
-#define AOSI_TABLE_SERIALIZABLE_SUMMARY_H
+#ifndef AOSI_TABLE_ISOLATION_SUMMARY_H
+#define AOSI_TABLE_ISOLATION_SUMMARY_H
 
-#include "table/predicate.h"
-#include "table/recorder.h"
+#include "table/predicate/filter.h"
+#include "table/log/recorder.h"
 
 #define AOSI_SUMMARY_TERMS 32
 

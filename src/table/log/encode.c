@@ -6,7 +6,7 @@
 
 #include "kernel/runtime/pool.h"
 #include "memory/helpers.h"
-#include "table/encode.h"
+#include "table/log/encode.h"
 #include "vector/chunk.h"
 #include "vector/row.h"
 

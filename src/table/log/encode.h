@@ -4,8 +4,8 @@
  * Nothing refers to the blob until the caller records its segments.  Until
  * then the caller holds the allocation lock or the maintenance lock.
  */
-#ifndef AOSI_TABLE_ENCODE_H
-#define AOSI_TABLE_ENCODE_H
+#ifndef AOSI_TABLE_LOG_ENCODE_H
+#define AOSI_TABLE_LOG_ENCODE_H
 
 #include "nodes/pg_list.h"
 

@@ -5,7 +5,7 @@
 #include "memory/activity.h"
 #include "storage/file_lock.h"
 #include "storage/log.h"
-#include "table/recorder.h"
+#include "table/log/recorder.h"
 #include "vector/row.h"
 
 /* A lookup by TID reads and walks its row's slice, so slices are short. */

@@ -5,8 +5,8 @@
  * matches the log's end, so what it decides from the directory still holds
  * when its record is appended.  The rules of an open view apply.
  */
-#ifndef AOSI_TABLE_RECORDER_H
-#define AOSI_TABLE_RECORDER_H
+#ifndef AOSI_TABLE_LOG_RECORDER_H
+#define AOSI_TABLE_LOG_RECORDER_H
 
 #include "lib/stringinfo.h"
 

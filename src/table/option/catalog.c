@@ -15,9 +15,9 @@
 #include "utils/fmgroids.h"
 #include "utils/inval.h"
 
-#include "table/changes.h"
-#include "table/dimension.h"
-#include "table/option_value.h"
+#include "table/base/changes.h"
+#include "table/dimension/definition.h"
+#include "table/option/value.h"
 
 #define COLUMN_PREFIX "dimension "
 

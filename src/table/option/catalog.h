@@ -4,14 +4,14 @@
  * They are kept in security labels, which dumps carry.  The target of a
  * rewrite has the options of the table that it replaces.
  */
-#ifndef AOSI_TABLE_OPTIONS_H
-#define AOSI_TABLE_OPTIONS_H
+#ifndef AOSI_TABLE_OPTION_CATALOG_H
+#define AOSI_TABLE_OPTION_CATALOG_H
 
 #include "datatype/timestamp.h"
 #include "lib/stringinfo.h"
 #include "utils/rel.h"
 
-#include "table/dimension_syntax.h"
+#include "table/dimension/syntax.h"
 
 #define AOSI_LABEL_PROVIDER "aosi"
 

@@ -6,7 +6,7 @@
 #include "utils/datetime.h"
 #include "utils/timestamp.h"
 
-#include "table/option_value.h"
+#include "table/option/value.h"
 
 static const struct
 {

@@ -5,7 +5,7 @@
 #ifndef AOSI_TABLE_OPTION_VALUE_H
 #define AOSI_TABLE_OPTION_VALUE_H
 
-#include "table/options.h"
+#include "table/option/catalog.h"
 
 typedef enum AosiOption
 {

@@ -4,8 +4,8 @@
  * It is an ordinary delete by the current transaction, so older snapshots keep
  * their rows, and purge frees them once it has committed.
  */
-#ifndef AOSI_TABLE_RETENTION_H
-#define AOSI_TABLE_RETENTION_H
+#ifndef AOSI_TABLE_POLICY_RETENTION_H
+#define AOSI_TABLE_POLICY_RETENTION_H
 
 #include "datatype/timestamp.h"
 #include "utils/rel.h"

@@ -12,7 +12,7 @@
 #include "storage/shmem.h"
 #include "utils/timestamp.h"
 
-#include "table/retention_pause.h"
+#include "table/policy/retention_pause.h"
 
 #define PAUSE_FILE "aosi_retention_paused"
 

@@ -4,8 +4,8 @@
  *
  * The pause is a file in the data directory, so that it outlasts a restart.
  */
-#ifndef AOSI_TABLE_RETENTION_PAUSE_H
-#define AOSI_TABLE_RETENTION_PAUSE_H
+#ifndef AOSI_TABLE_POLICY_RETENTION_PAUSE_H
+#define AOSI_TABLE_POLICY_RETENTION_PAUSE_H
 
 extern bool aosi_retention_enabled;
 extern int aosi_pause_retention_after_s;

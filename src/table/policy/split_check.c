@@ -6,9 +6,9 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "table/delete.h"
-#include "table/partition.h"
-#include "table/split_check.h"
+#include "table/write/delete.h"
+#include "table/read/partition.h"
+#include "table/policy/split_check.h"
 
 typedef struct TouchedKey
 {

@@ -5,8 +5,8 @@
  * Statements nest.  A partition is checked by the innermost one that asks, and
  * at the latest before commit, which is when logical replication's are.
  */
-#ifndef AOSI_TABLE_SPLIT_CHECK_H
-#define AOSI_TABLE_SPLIT_CHECK_H
+#ifndef AOSI_TABLE_POLICY_SPLIT_CHECK_H
+#define AOSI_TABLE_POLICY_SPLIT_CHECK_H
 
 #include "utils/rel.h"
 #include "utils/snapshot.h"

@@ -18,8 +18,8 @@
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
-#include "table/dimension_calendar.h"
-#include "table/predicate_tree.h"
+#include "table/dimension/calendar.h"
+#include "table/predicate/tree.h"
 
 typedef struct Builder
 {

@@ -4,12 +4,12 @@
  * Every answer errs toward AOSI_MATCH_SOME.  The functions may call
  * PostgreSQL's operators, so callers hold no lightweight lock.
  */
-#ifndef AOSI_TABLE_PREDICATE_H
-#define AOSI_TABLE_PREDICATE_H
+#ifndef AOSI_TABLE_PREDICATE_FILTER_H
+#define AOSI_TABLE_PREDICATE_FILTER_H
 
 #include "nodes/execnodes.h"
 
-#include "table/dimension.h"
+#include "table/dimension/definition.h"
 #include "vector/vector.h"
 
 typedef struct AosiPredicate AosiPredicate;

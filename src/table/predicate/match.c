@@ -3,9 +3,9 @@
  */
 #include "postgres.h"
 
-#include "table/datum.h"
-#include "table/key.h"
-#include "table/predicate_tree.h"
+#include "table/base/datum.h"
+#include "table/dimension/key.h"
+#include "table/predicate/tree.h"
 
 /* Each question to a sieve can be a false hit, so asking many proves little. */
 #define MAX_SIEVE_QUESTIONS 8

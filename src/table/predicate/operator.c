@@ -14,8 +14,8 @@
 #include "utils/typcache.h"
 
 #include "compat.h"
-#include "table/datum.h"
-#include "table/predicate_tree.h"
+#include "table/base/datum.h"
+#include "table/predicate/tree.h"
 
 /* An equality is followed into buckets and sieves for at most this many values. */
 #define MAX_LISTED_VALUES 10000

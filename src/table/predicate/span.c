@@ -3,9 +3,9 @@
 #include "utils/date.h"
 #include "utils/timestamp.h"
 
-#include "table/datum.h"
-#include "table/dimension_calendar.h"
-#include "table/predicate_span.h"
+#include "table/base/datum.h"
+#include "table/dimension/calendar.h"
+#include "table/predicate/span.h"
 
 /*
  * Where "expression >= something" turns true: it is false below `low` and true

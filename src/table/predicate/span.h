@@ -11,8 +11,8 @@
 #include "nodes/pg_list.h"
 #include "pgtime.h"
 
-#include "table/dimension_family.h"
-#include "table/dimension_syntax.h"
+#include "table/dimension/family.h"
+#include "table/dimension/syntax.h"
 
 typedef struct AosiSpan
 {

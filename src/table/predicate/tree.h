@@ -10,8 +10,8 @@
 
 #include "fmgr.h"
 
-#include "table/predicate.h"
-#include "table/predicate_span.h"
+#include "table/predicate/filter.h"
+#include "table/predicate/span.h"
 
 /* Numerics with more decimal places than this are not judged by their bounds. */
 #define AOSI_MAX_TEST_SCALE 18

@@ -12,9 +12,9 @@
 
 #include "memory/piece.h"
 #include "storage/stop_point.h"
-#include "table/encode.h"
-#include "table/purge.h"
-#include "table/recorder.h"
+#include "table/log/encode.h"
+#include "table/purge/round.h"
+#include "table/log/recorder.h"
 #include "vector/row.h"
 
 /* The worker rewrites a segment once this part of it is dead. */

@@ -8,10 +8,10 @@
 #include "memory/activity.h"
 #include "storage/file_lock.h"
 #include "storage/stop_point.h"
-#include "table/attempt.h"
-#include "table/purge.h"
-#include "table/recorder.h"
-#include "table/writer.h"
+#include "table/base/attempt.h"
+#include "table/purge/round.h"
+#include "table/log/recorder.h"
+#include "table/write/writer.h"
 
 #define LONG_LOG_BYTES ((uint64) 64 * 1024 * 1024)
 

@@ -4,8 +4,8 @@
  * Each step is one or more log records that are complete in themselves, so a
  * round may stop anywhere.  None blocks a reader or a writer.
  */
-#ifndef AOSI_TABLE_PURGE_H
-#define AOSI_TABLE_PURGE_H
+#ifndef AOSI_TABLE_PURGE_ROUND_H
+#define AOSI_TABLE_PURGE_ROUND_H
 
 #include "storage/meta.h"
 

@@ -10,8 +10,8 @@
 #include "memory/resident.h"
 #include "storage/file_lock.h"
 #include "storage/space.h"
-#include "table/attempt.h"
-#include "table/verify.h"
+#include "table/base/attempt.h"
+#include "table/purge/verify.h"
 
 typedef struct Verifier
 {

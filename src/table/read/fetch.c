@@ -9,9 +9,9 @@
 #include "epoch/visibility.h"
 #include "memory/arena.h"
 #include "memory/column.h"
-#include "table/datum.h"
-#include "table/fetch.h"
-#include "table/serializable.h"
+#include "table/base/datum.h"
+#include "table/read/fetch.h"
+#include "table/isolation/serializable.h"
 #include "vector/row.h"
 
 /*

@@ -5,8 +5,8 @@
  * The functions allocate in the current memory context.  A row that has an id
  * is in the log, so nothing needs flushing.
  */
-#ifndef AOSI_TABLE_FETCH_H
-#define AOSI_TABLE_FETCH_H
+#ifndef AOSI_TABLE_READ_FETCH_H
+#define AOSI_TABLE_READ_FETCH_H
 
 #include "executor/tuptable.h"
 #include "utils/snapshot.h"

@@ -1,7 +1,7 @@
 #include "postgres.h"
 
-#include "table/partition.h"
-#include "table/writer.h"
+#include "table/read/partition.h"
+#include "table/write/writer.h"
 
 AosiPartitionList
 aosi_partition_list_and_close(Relation relation, AosiView *view)

@@ -1,11 +1,11 @@
 /*
  * A table's partitions, as a list of keys that can be examined at leisure.
  */
-#ifndef AOSI_TABLE_PARTITION_H
-#define AOSI_TABLE_PARTITION_H
+#ifndef AOSI_TABLE_READ_PARTITION_H
+#define AOSI_TABLE_READ_PARTITION_H
 
 #include "memory/resident.h"
-#include "table/dimension.h"
+#include "table/dimension/definition.h"
 
 typedef struct AosiPartitionKey
 {

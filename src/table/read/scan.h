@@ -9,8 +9,8 @@
  * Pins belong to the current resource owner, like buffer pins, so an error
  * releases them.
  */
-#ifndef AOSI_TABLE_SCAN_H
-#define AOSI_TABLE_SCAN_H
+#ifndef AOSI_TABLE_READ_SCAN_H
+#define AOSI_TABLE_READ_SCAN_H
 
 #include "storage/itemptr.h"
 #include "storage/spin.h"
@@ -18,7 +18,7 @@
 #include "utils/snapshot.h"
 
 #include "storage/ranges.h"
-#include "table/predicate.h"
+#include "table/predicate/filter.h"
 #include "vector/vector.h"
 
 typedef struct AosiScanPiece

@@ -3,7 +3,7 @@
  */
 #include "postgres.h"
 
-#include "table/scan_private.h"
+#include "table/read/scan_private.h"
 
 static int
 compare_stretches(const void *left, const void *right)

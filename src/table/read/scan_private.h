@@ -2,13 +2,13 @@
  * What the files of a scan share: scan.c plans it, scan_visible.c finds the rows
  * that it sees, and scan_read.c reads them.
  */
-#ifndef AOSI_TABLE_SCAN_PRIVATE_H
-#define AOSI_TABLE_SCAN_PRIVATE_H
+#ifndef AOSI_TABLE_READ_SCAN_PRIVATE_H
+#define AOSI_TABLE_READ_SCAN_PRIVATE_H
 
 #include "kernel/runtime/blocks.h"
 #include "memory/column.h"
 #include "memory/settled.h"
-#include "table/scan.h"
+#include "table/read/scan.h"
 
 typedef struct AosiPieceSource
 {

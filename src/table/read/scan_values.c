@@ -8,8 +8,8 @@
 #include "utils/memutils.h"
 
 #include "memory/arena.h"
-#include "table/datum.h"
-#include "table/scan_private.h"
+#include "table/base/datum.h"
+#include "table/read/scan_private.h"
 
 #define PRIVATE_SHARE ((Size) 32 * 1024 * 1024)
 

@@ -8,7 +8,7 @@
 #include "epoch/visibility.h"
 #include "memory/arena.h"
 #include "storage/stop_point.h"
-#include "table/scan_private.h"
+#include "table/read/scan_private.h"
 
 /* With fewer markers and dead ranges than this, a sight is as quick to work out as to find. */
 #define MANY_REMOVALS 32

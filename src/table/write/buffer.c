@@ -3,7 +3,7 @@
 #include "common/hashfn.h"
 #include "utils/memutils.h"
 
-#include "table/buffer.h"
+#include "table/write/buffer.h"
 #include "vector/row.h"
 
 /* Memory is counted by the block, so blocks are small. */

@@ -3,12 +3,12 @@
  *
  * Flushing a buffer's batch empties it, and it keeps its memory.
  */
-#ifndef AOSI_TABLE_BUFFER_H
-#define AOSI_TABLE_BUFFER_H
+#ifndef AOSI_TABLE_WRITE_BUFFER_H
+#define AOSI_TABLE_WRITE_BUFFER_H
 
 #include "nodes/pg_list.h"
 
-#include "table/recorder.h"
+#include "table/log/recorder.h"
 
 typedef struct AosiBuffer
 {

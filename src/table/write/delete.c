@@ -7,10 +7,10 @@
 
 #include "epoch/visibility.h"
 #include "storage/stop_point.h"
-#include "table/delete.h"
-#include "table/partition_lock.h"
-#include "table/serializable.h"
-#include "table/writer.h"
+#include "table/write/delete.h"
+#include "table/isolation/partition_lock.h"
+#include "table/isolation/serializable.h"
+#include "table/write/writer.h"
 
 #define PARTITIONS_PER_RECORD 1024
 

@@ -4,8 +4,8 @@
  * A marker names exactly the rows that the deleter's snapshot sees, so a
  * concurrent insert survives it.
  */
-#ifndef AOSI_TABLE_DELETE_H
-#define AOSI_TABLE_DELETE_H
+#ifndef AOSI_TABLE_WRITE_DELETE_H
+#define AOSI_TABLE_WRITE_DELETE_H
 
 #include "utils/snapshot.h"
 

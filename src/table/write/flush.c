@@ -5,12 +5,12 @@
 
 #include "storage/file_lock.h"
 #include "storage/stop_point.h"
-#include "table/dimension.h"
-#include "table/encode.h"
-#include "table/flush.h"
-#include "table/partition_lock.h"
-#include "table/purge.h"
-#include "table/serializable.h"
+#include "table/dimension/definition.h"
+#include "table/log/encode.h"
+#include "table/write/flush.h"
+#include "table/isolation/partition_lock.h"
+#include "table/purge/round.h"
+#include "table/isolation/serializable.h"
 
 /* A load that takes a table past this many gets a warning. */
 #define MANY_PARTITIONS 10000

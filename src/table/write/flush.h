@@ -1,10 +1,10 @@
 /*
  * Flushing: batches of new rows become segments, or slices of tails.
  */
-#ifndef AOSI_TABLE_FLUSH_H
-#define AOSI_TABLE_FLUSH_H
+#ifndef AOSI_TABLE_WRITE_FLUSH_H
+#define AOSI_TABLE_WRITE_FLUSH_H
 
-#include "table/recorder.h"
+#include "table/log/recorder.h"
 
 /*
  * Logs batches of different partitions, in as few records as is sensible.  A

@@ -4,8 +4,8 @@
  * Waiting and the results are as on heap.  A row lock is a marker too, so it
  * costs no shared lock table entry and survives PREPARE TRANSACTION.
  */
-#ifndef AOSI_TABLE_MARK_H
-#define AOSI_TABLE_MARK_H
+#ifndef AOSI_TABLE_WRITE_MARK_H
+#define AOSI_TABLE_WRITE_MARK_H
 
 #include "access/tableam.h"
 

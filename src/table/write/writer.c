@@ -6,13 +6,13 @@
 
 #include "compat.h"
 #include "storage/file_lock.h"
-#include "table/buffer.h"
-#include "table/datum.h"
-#include "table/dimension.h"
-#include "table/encode.h"
-#include "table/flush.h"
-#include "table/options.h"
-#include "table/writer.h"
+#include "table/write/buffer.h"
+#include "table/base/datum.h"
+#include "table/dimension/definition.h"
+#include "table/log/encode.h"
+#include "table/write/flush.h"
+#include "table/option/catalog.h"
+#include "table/write/writer.h"
 #include "vector/row.h"
 
 /*

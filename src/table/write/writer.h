@@ -6,8 +6,8 @@
  * written through.  The writer flushes by itself before its (sub)transaction
  * commits, and forgets its rows if that aborts.
  */
-#ifndef AOSI_TABLE_WRITER_H
-#define AOSI_TABLE_WRITER_H
+#ifndef AOSI_TABLE_WRITE_WRITER_H
+#define AOSI_TABLE_WRITE_WRITER_H
 
 #include "executor/tuptable.h"
 

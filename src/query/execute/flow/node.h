@@ -19,7 +19,7 @@
 
 #include "query/base/compat.h"
 #include "query/compile/leaders.h"
-#include "table/scan.h"
+#include "table/read/scan.h"
 
 /* The members of custom_private, in a path and in a plan. */
 typedef enum AosiPrivate

@@ -12,7 +12,7 @@
 #include "query/base/expression.h"
 #include "query/execute/flow/reader.h"
 #include "query/execute/flow/survey.h"
-#include "table/datum.h"
+#include "table/base/datum.h"
 
 /* Waves grow between these, so that a reader that stops early has done little in vain. */
 #define FIRST_WAVE_ROWS 8192
