@@ -20,7 +20,7 @@
 #include "utils/syscache.h"
 
 #include "copy/command.h"
-#include "copy/compat.h"
+#include "copy/from_compat.h"
 #include "copy/hooks.h"
 #include "copy/input.h"
 #include "copy/load.h"

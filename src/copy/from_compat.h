@@ -1,8 +1,8 @@
 /*
  * How COPY differs between PostgreSQL 15, 16, 17 and 18.
  */
-#ifndef AOSI_COPY_COMPAT_H
-#define AOSI_COPY_COMPAT_H
+#ifndef AOSI_COPY_FROM_COMPAT_H
+#define AOSI_COPY_FROM_COMPAT_H
 
 #include "compat.h"
 

@@ -7,7 +7,7 @@
 #include "commands/copyfrom_internal.h"
 #include "utils/fmgrprotos.h"
 
-#include "copy/compat.h"
+#include "copy/from_compat.h"
 #include "copy/line.h"
 
 #define WINDOW 64

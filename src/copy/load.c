@@ -4,7 +4,7 @@
 #include "commands/copyfrom_internal.h"
 #include "commands/progress.h"
 
-#include "copy/compat.h"
+#include "copy/from_compat.h"
 #include "copy/line.h"
 #include "copy/load.h"
 #include "table/base/relation.h"

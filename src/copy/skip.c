@@ -15,7 +15,7 @@
 #include "utils/fmgroids.h"
 #include "utils/resowner.h"
 
-#include "copy/compat.h"
+#include "copy/from_compat.h"
 #include "copy/skip.h"
 
 #define ROWS_SHOWN 10
