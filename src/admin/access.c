@@ -7,8 +7,8 @@
 
 #include "admin/access.h"
 #include "compat.h"
-#include "table/base/shell.h"
 #include "table/base/relation.h"
+#include "table/base/shell.h"
 
 static bool
 may_read(Oid table)

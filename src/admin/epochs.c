@@ -9,6 +9,7 @@
 #include "admin/access.h"
 #include "admin/result.h"
 #include "epoch/visibility.h"
+#include "table/dimension/key.h"
 #include "table/read/partition.h"
 #include "table/write/writer.h"
 

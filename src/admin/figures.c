@@ -13,9 +13,10 @@
 #include "admin/inspect.h"
 #include "storage/file_lock.h"
 #include "storage/space.h"
-#include "table/write/delete.h"
-#include "table/option/value.h"
+#include "table/dimension/key.h"
+#include "table/option/catalog.h"
 #include "table/read/partition.h"
+#include "table/write/delete.h"
 
 PG_FUNCTION_INFO_V1(aosi_table_figures);
 PG_FUNCTION_INFO_V1(aosi_partition_figures);

@@ -13,6 +13,8 @@
 #include "admin/access.h"
 #include "table/dimension/key.h"
 #include "table/isolation/partition_lock.h"
+#include "table/option/catalog.h"
+#include "table/write/writer.h"
 
 PG_FUNCTION_INFO_V1(aosi_lock_partitions);
 
@@ -156,6 +158,7 @@ aosi_lock_partitions(PG_FUNCTION_ARGS)
 	Relation relation = aosi_open_table(table, RowShareLock);
 	AosiKeyPattern pattern = read_pattern(relation, PG_GETARG_JSONB_P(1));
 
+	aosi_flush_table(relation);
 	aosi_partition_lock(relation, &pattern, exclusive);
 	relation_close(relation, NoLock);
 	PG_RETURN_VOID();

@@ -10,11 +10,12 @@
 
 #include "admin/access.h"
 #include "admin/result.h"
-#include "table/purge/round.h"
 #include "table/policy/retention.h"
 #include "table/policy/retention_pause.h"
-#include "table/read/scan.h"
+#include "table/purge/round.h"
 #include "table/purge/verify.h"
+#include "table/read/scan.h"
+#include "table/write/writer.h"
 
 PG_FUNCTION_INFO_V1(aosi_purge_function);
 PG_FUNCTION_INFO_V1(aosi_prewarm);
@@ -53,6 +54,7 @@ aosi_purge_function(PG_FUNCTION_ARGS)
 
 		purge.relation = aosi_open_table(lfirst_oid(cell), ShareUpdateExclusiveLock);
 		saved = aosi_become_owner(purge.relation);
+		aosi_flush_table(purge.relation);
 		aosi_purge(&purge);
 		expired += aosi_apply_retention(purge.relation);
 		aosi_restore_user(saved);

@@ -11,8 +11,8 @@
 #include "admin/vacuum_retention.h"
 #include "am/upkeep/vacuum.h"
 #include "table/base/attempt.h"
-#include "table/policy/retention.h"
 #include "table/base/relation.h"
+#include "table/policy/retention.h"
 
 static ProcessUtility_hook_type next_utility;
 

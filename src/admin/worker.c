@@ -22,10 +22,11 @@
 #include "admin/launcher.h"
 #include "compat.h"
 #include "memory/activity.h"
-#include "table/option/catalog.h"
-#include "table/purge/round.h"
-#include "table/policy/retention.h"
 #include "table/base/relation.h"
+#include "table/option/catalog.h"
+#include "table/policy/retention.h"
+#include "table/purge/round.h"
+#include "table/write/writer.h"
 
 #define CHECK_MILLISECONDS 500
 #define WAIT_CLASS_MASK 0xFF000000U
@@ -79,6 +80,7 @@ purge(Relation relation)
 {
 	AosiPurge round = {relation, .give_way = true};
 
+	aosi_flush_table(relation);
 	aosi_purge(&round);
 	aosi_purge_hasten_reuse(&round);
 	if (round.unfinished)

@@ -2,9 +2,12 @@
 
 #include "fmgr.h"
 
+#include "am/handler.h"
 #include "am/read/callbacks.h"
 #include "am/read/row_scan.h"
 #include "am/read/slot.h"
+#include "am/upkeep/callbacks.h"
+#include "am/write/callbacks.h"
 #include "table/base/relation.h"
 
 static TableAmRoutine routine = {.type = T_TableAmRoutine, .slot_callbacks = aosi_slot_callbacks};

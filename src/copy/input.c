@@ -8,8 +8,8 @@
 #include "utils/fmgrprotos.h"
 #include "utils/timestamp.h"
 
-#include "copy/input.h"
 #include "compat.h"
+#include "copy/input.h"
 #include "vector/decimal.h"
 
 /* The readers below take a cursor, and move it past what they accept. */

@@ -10,11 +10,11 @@
 #include "utils/timestamp.h"
 
 #include "ddl/advice.h"
+#include "table/base/relation.h"
 #include "table/dimension/definition.h"
-#include "table/option/value.h"
+#include "table/option/catalog.h"
 #include "table/policy/retention.h"
 #include "table/policy/retention_pause.h"
-#include "table/base/relation.h"
 
 static void
 question_bare_dimension(Form_pg_attribute column)

@@ -11,13 +11,14 @@
 #include "tcop/utility.h"
 #include "utils/lsyscache.h"
 
-#include "ddl/command.h"
-#include "ddl/advice.h"
-#include "ddl/options.h"
-#include "ddl/rewrite.h"
-#include "ddl/label.h"
-#include "ddl/swap.h"
 #include "compat.h"
+#include "ddl/advice.h"
+#include "ddl/command.h"
+#include "ddl/label.h"
+#include "ddl/options.h"
+#include "ddl/pending.h"
+#include "ddl/rewrite.h"
+#include "ddl/swap.h"
 #include "table/dimension/definition.h"
 
 /* A dimension's column that a command has altered, perhaps in its type. */
@@ -28,16 +29,10 @@ typedef struct AlteredColumn
 	Oid old_type;
 } AlteredColumn;
 
-typedef struct Advice
-{
-	Oid table;
-	int topics;
-} Advice;
-
 /* What is known of a utility command while it runs.  Commands nest. */
 typedef struct Command
 {
-	MemoryContext context;
+	AosiPending pending;
 	AosiSettings settings;
 
 	/* CREATE.  The table gets its options as it comes into being, before any row. */
@@ -48,53 +43,14 @@ typedef struct Command
 
 	/* ALTER TABLE. */
 	List *late_changes;
-	Oid converted;
 	Oid attached;
 
 	List *altered_columns;
-	List *changed_tables;
-	List *advice;
 } Command;
 
 static Command *current;
 static ProcessUtility_hook_type next_process_utility;
 static object_access_hook_type next_object_access;
-
-void
-aosi_ddl_dimensions_changed(Oid table)
-{
-	/* Outside a command a column can only go with a temporary type.  It then counts as NULL. */
-	if (current == NULL)
-		return;
-
-	MemoryContext caller = MemoryContextSwitchTo(current->context);
-
-	current->changed_tables = list_append_unique_oid(current->changed_tables, table);
-	MemoryContextSwitchTo(caller);
-}
-
-void
-aosi_ddl_advise_later(Oid table, int topics)
-{
-	if (current == NULL || topics == 0 || IsBinaryUpgrade)
-		return;
-
-	MemoryContext caller = MemoryContextSwitchTo(current->context);
-
-	if (current->advice == NIL || ((Advice *) llast(current->advice))->table != table)
-		current->advice = lappend(current->advice, palloc0(sizeof(Advice)));
-
-	Advice *advice = llast(current->advice);
-
-	*advice = (Advice){table, advice->topics | topics};
-	MemoryContextSwitchTo(caller);
-}
-
-bool
-aosi_ddl_converts(Oid table)
-{
-	return current != NULL && current->converted == table;
-}
 
 static void
 before_create(Command *command, CreateStmt *statement)
@@ -197,7 +153,7 @@ before_alter(Command *command, AlterTableStmt *statement)
 	bool converts = alteration.sets_method && RELKIND_HAS_TABLE_AM(relation->rd_rel->relkind);
 
 	if (converts && !alteration.sets_aosi)
-		command->converted = table;
+		command->pending.converted = table;
 	if (converts && alteration.sets_aosi && relation->rd_rel->relispartition)
 		aosi_options_adopt(relation);
 	if (settings->any)
@@ -266,24 +222,25 @@ after_command(Command *command)
 {
 	ListCell *cell;
 
-	if (command->late_changes == NIL && !OidIsValid(command->converted) &&
+	if (command->late_changes == NIL && !OidIsValid(command->pending.converted) &&
 		!OidIsValid(command->attached) && command->altered_columns == NIL &&
-		command->changed_tables == NIL && command->advice == NIL)
+		command->pending.changed_tables == NIL && command->pending.advice == NIL)
 		return;
 
 	CommandCounterIncrement();
 	if (command->late_changes != NIL)
 		aosi_changes_apply(command->late_changes, true);
-	if (OidIsValid(command->converted))
-		aosi_label_forget(command->converted);
+	if (OidIsValid(command->pending.converted))
+		aosi_label_forget(command->pending.converted);
 	if (OidIsValid(command->attached))
 		aosi_options_attach(command->attached);
 	foreach (cell, command->altered_columns)
 		after_column_altered(lfirst(cell));
-	foreach (cell, command->changed_tables)
+	foreach (cell, command->pending.changed_tables)
 		aosi_match_file_to_dimensions(lfirst_oid(cell));
-	foreach (cell, command->advice)
-		aosi_advise(((Advice *) lfirst(cell))->table, ((Advice *) lfirst(cell))->topics);
+	foreach (cell, command->pending.advice)
+		aosi_advise(((AosiPendingAdvice *) lfirst(cell))->table,
+					((AosiPendingAdvice *) lfirst(cell))->topics);
 }
 
 /* On PostgreSQL 15 a rule on SELECT turns a table into a view. */
@@ -303,12 +260,13 @@ process_utility(PlannedStmt *planned, const char *text, bool read_only_tree,
 				QueryEnvironment *environment, DestReceiver *destination,
 				QueryCompletion *completion)
 {
-	Command command = {.context = CurrentMemoryContext};
+	Command command = {.pending.context = CurrentMemoryContext};
 	Command *outer = current;
 	bool defines = find_definition(planned->utilityStmt) != NULL;
 	PlannedStmt *volatile edited = defines ? copyObject(planned) : planned;
 
 	current = &command;
+	aosi_pending_set(&command.pending);
 	PG_TRY();
 	{
 		if (defines)
@@ -322,6 +280,7 @@ process_utility(PlannedStmt *planned, const char *text, bool read_only_tree,
 	PG_FINALLY();
 	{
 		current = outer;
+		aosi_pending_set(outer != NULL ? &outer->pending : NULL);
 	}
 	PG_END_TRY();
 }
@@ -361,7 +320,7 @@ on_dimension_altered(Oid table, AttrNumber attnum)
 	if (current == NULL)
 		return;
 
-	MemoryContext caller = MemoryContextSwitchTo(current->context);
+	MemoryContext caller = MemoryContextSwitchTo(current->pending.context);
 	AlteredColumn *column = palloc(sizeof(AlteredColumn));
 
 	*column = (AlteredColumn){table, attnum, get_atttype(table, attnum)};

@@ -10,13 +10,4 @@
 /* Buffered rows must be flushed before a command reaches the hook that this installs. */
 extern void aosi_ddl_init(void);
 
-/* Has the table's file checked against its dimensions when the current command ends. */
-extern void aosi_ddl_dimensions_changed(Oid table);
-
-/* Has the user told of these AosiAdvice topics when the current command ends. */
-extern void aosi_ddl_advise_later(Oid table, int topics);
-
-/* Whether the current command gives the table another access method than aosi. */
-extern bool aosi_ddl_converts(Oid table);
-
 #endif

@@ -10,10 +10,10 @@
 #include "utils/fmgroids.h"
 #include "utils/inval.h"
 
-#include "ddl/command.h"
 #include "ddl/advice.h"
-#include "ddl/options.h"
 #include "ddl/label.h"
+#include "ddl/options.h"
+#include "ddl/pending.h"
 #include "table/dimension/definition.h"
 
 static void

@@ -7,12 +7,12 @@
 #include "commands/defrem.h"
 #include "utils/lsyscache.h"
 
-#include "ddl/command.h"
+#include "compat.h"
 #include "ddl/advice.h"
 #include "ddl/options.h"
-#include "compat.h"
-#include "table/dimension/definition.h"
+#include "ddl/pending.h"
 #include "table/base/relation.h"
+#include "table/dimension/definition.h"
 
 typedef struct Change
 {

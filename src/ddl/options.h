@@ -9,7 +9,7 @@
 
 #include "nodes/parsenodes.h"
 
-#include "table/option/value.h"
+#include "table/option/catalog.h"
 
 /* The options that a command names, and what it makes of them. */
 typedef struct AosiSettings

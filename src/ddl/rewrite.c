@@ -12,11 +12,11 @@
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
 
-#include "ddl/rewrite.h"
 #include "compat.h"
+#include "ddl/rewrite.h"
 #include "storage/meta.h"
-#include "table/option/catalog.h"
 #include "table/base/relation.h"
+#include "table/option/catalog.h"
 
 static bool
 has_dimensions(const AosiMeta *meta, const StringInfoData *stored)

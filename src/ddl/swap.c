@@ -14,9 +14,9 @@
 #include "utils/snapmgr.h"
 #include "utils/syscache.h"
 
+#include "compat.h"
 #include "ddl/rewrite.h"
 #include "ddl/swap.h"
-#include "compat.h"
 #include "storage/page.h"
 #include "table/base/changes.h"
 #include "table/base/relation.h"

@@ -8,10 +8,7 @@
 #ifndef AOSI_VECTOR_CHUNK_H
 #define AOSI_VECTOR_CHUNK_H
 
-#include "vector/vector.h"
-
-/* Copies part of a chunk, which the decoder has checked to lie within it.  May longjmp. */
-typedef void (*AosiChunkReader)(void *context, size_t offset, size_t size, void *into);
+#include "vector/input.h"
 
 /* `vector` comes from aosi_vector_build(). */
 extern AosiStatus aosi_chunk_encode(const AosiVector *vector, AosiScratch *scratch,

@@ -9,9 +9,9 @@
 
 #include "am/read/callbacks.h"
 #include "am/read/slot.h"
-#include "table/isolation/speculation.h"
 #include "epoch/visibility.h"
 #include "memory/resident.h"
+#include "table/isolation/speculation.h"
 
 static IndexFetchTableData *
 index_fetch_begin(Relation relation)

@@ -10,9 +10,9 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "am/read/callbacks.h"
 #include "am/read/row_scan.h"
 #include "am/read/slot.h"
+#include "am/upkeep/callbacks.h"
 #include "compat.h"
 #include "epoch/visibility.h"
 #include "table/log/recorder.h"

@@ -13,9 +13,9 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "am/read/callbacks.h"
-#include "ddl/command.h"
+#include "am/upkeep/callbacks.h"
 #include "compat.h"
+#include "ddl/pending.h"
 #include "memory/resident.h"
 #include "storage/file_lock.h"
 #include "table/base/relation.h"

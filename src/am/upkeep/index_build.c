@@ -15,9 +15,9 @@
 #include "utils/snapmgr.h"
 #include "utils/tuplesort.h"
 
-#include "am/read/callbacks.h"
 #include "am/read/row_scan.h"
 #include "am/read/slot.h"
+#include "am/upkeep/callbacks.h"
 #include "compat.h"
 #include "epoch/visibility.h"
 #include "storage/standby_conflict.h"

@@ -4,7 +4,7 @@
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
-#include "am/read/callbacks.h"
+#include "am/upkeep/callbacks.h"
 #include "am/upkeep/vacuum.h"
 #include "compat.h"
 #include "epoch/status.h"
@@ -12,6 +12,7 @@
 #include "storage/space.h"
 #include "table/option/catalog.h"
 #include "table/purge/round.h"
+#include "table/write/writer.h"
 
 /* As for heap: the exclusive lock is worth taking for this many pages, or this part of the file. */
 #define TRUNCATE_PAGES 1000
@@ -65,6 +66,7 @@ vacuum_table(Relation relation, VacuumParams *parameters, BufferAccessStrategy s
 	AosiPurge purge = {relation, .thorough = true, .skip_indexes = !with_indexes,
 					   .tidy_indexes = with_indexes, .strategy = strategy};
 
+	aosi_flush_table(relation);
 	aosi_purge(&purge);
 	if (parameters->truncate != VACOPTVALUE_DISABLED && !is_urgent)
 		truncate_file(relation);

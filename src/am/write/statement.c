@@ -10,9 +10,9 @@
 #include "am/write/statement.h"
 #include "compat.h"
 #include "memory/activity.h"
+#include "table/base/relation.h"
 #include "table/option/catalog.h"
 #include "table/policy/split_check.h"
-#include "table/base/relation.h"
 #include "table/write/writer.h"
 
 typedef struct Nesting

@@ -13,6 +13,7 @@
 #include "query/base/discretion.h"
 #include "table/write/delete.h"
 #include "table/base/relation.h"
+#include "table/option/catalog.h"
 
 /* A scan node whose function we have replaced. */
 typedef struct Interception

@@ -7,10 +7,8 @@
 #include "utils/rls.h"
 #include "utils/typcache.h"
 
-#include "storage/meta.h"
 #include "table/base/datum.h"
 #include "table/dimension/definition.h"
-#include "table/option/catalog.h"
 
 #define STORED_VERSION 1
 
@@ -167,19 +165,6 @@ aosi_dimensions_open(Relation relation, const uint8 *stored, int size)
 		dimensions->items[dimensions->count++] = dimension;
 	}
 	return dimensions;
-}
-
-AosiDimensions *
-aosi_dimensions_of_file(Relation relation)
-{
-	StringInfoData stored;
-	AosiMeta meta;
-
-	if (aosi_meta_read(relation, &meta))
-		return aosi_dimensions_open(relation, meta.dimensions, (int) meta.dimensions_size);
-	initStringInfo(&stored);
-	aosi_option_stored_dimensions(relation, &stored);
-	return aosi_dimensions_open(relation, (const uint8 *) stored.data, stored.len);
 }
 
 bool

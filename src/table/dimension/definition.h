@@ -11,7 +11,6 @@
 
 #include "lib/stringinfo.h"
 #include "pgtime.h"
-#include "utils/jsonb.h"
 #include "utils/rel.h"
 
 #include "table/dimension/family.h"
@@ -68,17 +67,7 @@ aosi_is_time_dimension(AosiFamily family, const AosiRule *rule)
 /* Prepares stored dimensions for use, in the current memory context.  No bytes means none. */
 extern AosiDimensions *aosi_dimensions_open(Relation relation, const uint8 *stored, int size);
 
-/* Those of the table's file, or if it was never written those that it will get. */
-extern AosiDimensions *aosi_dimensions_of_file(Relation relation);
-
-/* Appends a row's key.  Runs for each row written, and leaks into the current memory context. */
-extern void aosi_dimensions_key(AosiDimensions *dimensions, const Datum *values, const bool *isnull,
-								StringInfo key);
-
 extern bool aosi_dimensions_use_column(const AosiDimensions *dimensions, AttrNumber attnum);
-
-/* A partition's bounds, as aosi.partitions shows them. */
-extern Jsonb *aosi_key_to_jsonb(const AosiDimensions *dimensions, const uint8 *key, int size);
 
 /* Whether the current user may learn the table's keys, given privileges and row security. */
 extern bool aosi_keys_are_readable(Relation relation, const AosiDimensions *dimensions);

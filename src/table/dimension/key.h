@@ -7,6 +7,8 @@
 #ifndef AOSI_TABLE_DIMENSION_KEY_H
 #define AOSI_TABLE_DIMENSION_KEY_H
 
+#include "utils/jsonb.h"
+
 #include "table/dimension/definition.h"
 
 /* The first byte of a part.  These numbers are part of the disk format. */
@@ -30,6 +32,10 @@ typedef struct AosiKeyPart
 	int64 from;
 	int64 to;
 } AosiKeyPart;
+
+/* Appends a row's key.  Runs for each row written, and leaks into the current memory context. */
+extern void aosi_dimensions_key(AosiDimensions *dimensions, const Datum *values, const bool *isnull,
+								StringInfo key);
 
 /* Appends the part for one value. */
 extern void aosi_key_append_part(const AosiDimensions *dimensions, AosiDimension *dimension,
@@ -65,5 +71,8 @@ extern char *aosi_condition_up_to(const AosiDimension *dimension, int64 last);
 
 /* A range's bound as a datum of `*type`, which is the column's or a wider one. */
 extern Datum aosi_bound_to_datum(const AosiDimension *dimension, int64 bound, Oid *type);
+
+/* A partition's bounds, as aosi.partitions shows them. */
+extern Jsonb *aosi_key_to_jsonb(const AosiDimensions *dimensions, const uint8 *key, int size);
 
 #endif

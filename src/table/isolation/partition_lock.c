@@ -13,7 +13,6 @@
 #include "storage/file_lock.h"
 #include "table/dimension/key.h"
 #include "table/isolation/partition_lock.h"
-#include "table/write/writer.h"
 
 #define MAX_LOCKS 4096
 #define TRANCHE "aosi_partition_locks"
@@ -300,7 +299,6 @@ aosi_partition_lock(Relation relation, const AosiKeyPattern *pattern, bool exclu
 							aosi_epoch_of_xid(GetCurrentTransactionId()), exclusive, *pattern};
 	bool overtaken = false;
 
-	aosi_flush_table(relation);
 	for (;;)
 	{
 		AosiView view;

@@ -30,7 +30,7 @@ extern AosiKeyPattern aosi_pattern_of_all(const AosiDimensions *dimensions);
 extern void aosi_pattern_require(AosiKeyPattern *pattern, int dimension,
 								 const StringInfoData *part);
 
-/* Waits for conflicting locks, and then for the writers in flight. */
+/* Waits for conflicting locks, then for writers in flight.  The caller flushes its rows first. */
 extern void aosi_partition_lock(Relation relation, const AosiKeyPattern *pattern, bool exclusive);
 
 /* The locks of other transactions that a writer with an open recorder must heed.  Mostly NIL. */

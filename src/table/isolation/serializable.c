@@ -10,10 +10,11 @@
 #include "utils/snapmgr.h"
 
 #include "epoch/visibility.h"
-#include "table/isolation/serializable.h"
+#include "table/base/relation.h"
 #include "table/isolation/registry.h"
 #include "table/isolation/rows.h"
-#include "table/base/relation.h"
+#include "table/isolation/serializable.h"
+#include "table/option/catalog.h"
 
 /* A write that has been published, and the scans that it has not met yet. */
 typedef struct Write

@@ -10,8 +10,8 @@
 #ifndef AOSI_TABLE_ISOLATION_SERIALIZABLE_H
 #define AOSI_TABLE_ISOLATION_SERIALIZABLE_H
 
-#include "table/predicate/filter.h"
 #include "table/log/recorder.h"
+#include "table/predicate/filter.h"
 
 /* Both return whether the caller must report what the snapshot does not see. */
 extern bool aosi_serializable_scan(Relation relation, Snapshot snapshot,

@@ -5,8 +5,8 @@
 #include "storage/shmem.h"
 #include "storage/spin.h"
 
-#include "table/isolation/speculation.h"
 #include "compat.h"
+#include "table/isolation/speculation.h"
 
 /* An error may leave one behind, but then its transaction has aborted and nobody asks. */
 typedef struct Speculation

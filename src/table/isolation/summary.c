@@ -4,8 +4,8 @@
 
 #include "table/base/datum.h"
 #include "table/dimension/key.h"
-#include "table/predicate/tree.h"
 #include "table/isolation/summary.h"
+#include "table/predicate/tree.h"
 
 /* A test with more spans or values than this is summarised by the span around them all. */
 #define MAX_ALTERNATIVES 12

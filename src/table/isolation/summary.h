@@ -8,8 +8,8 @@
 #ifndef AOSI_TABLE_ISOLATION_SUMMARY_H
 #define AOSI_TABLE_ISOLATION_SUMMARY_H
 
-#include "table/predicate/filter.h"
 #include "table/log/recorder.h"
+#include "table/predicate/filter.h"
 
 #define AOSI_SUMMARY_TERMS 32
 

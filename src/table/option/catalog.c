@@ -15,9 +15,9 @@
 #include "utils/fmgroids.h"
 #include "utils/inval.h"
 
+#include "storage/meta.h"
 #include "table/base/changes.h"
-#include "table/dimension/definition.h"
-#include "table/option/value.h"
+#include "table/option/catalog.h"
 
 #define COLUMN_PREFIX "dimension "
 
@@ -255,4 +255,17 @@ aosi_option_stored_dimensions(Relation relation, StringInfo stored)
 	for (int i = 0; i < options.dimension_count; i++)
 		aosi_dimension_store(aosi_option_column(relation, NameStr(options.dimensions[i].column)),
 							 &options.dimensions[i].rule, stored);
+}
+
+AosiDimensions *
+aosi_dimensions_of_file(Relation relation)
+{
+	StringInfoData stored;
+	AosiMeta meta;
+
+	if (aosi_meta_read(relation, &meta))
+		return aosi_dimensions_open(relation, meta.dimensions, (int) meta.dimensions_size);
+	initStringInfo(&stored);
+	aosi_option_stored_dimensions(relation, &stored);
+	return aosi_dimensions_open(relation, (const uint8 *) stored.data, stored.len);
 }

@@ -7,34 +7,13 @@
 #ifndef AOSI_TABLE_OPTION_CATALOG_H
 #define AOSI_TABLE_OPTION_CATALOG_H
 
-#include "datatype/timestamp.h"
 #include "lib/stringinfo.h"
 #include "utils/rel.h"
 
-#include "table/dimension/syntax.h"
+#include "table/dimension/definition.h"
+#include "table/option/value.h"
 
 #define AOSI_LABEL_PROVIDER "aosi"
-
-/* Columns go by name, so that one table's options can be given to another. */
-typedef struct AosiOptions
-{
-	int dimension_count;
-	struct AosiNamedDimension
-	{
-		NameData column;
-		AosiRule rule;
-	} dimensions[AOSI_MAX_DIMENSIONS];
-	char *retention; /* in a standard spelling, or NULL */
-	bool append_only;
-
-	/*
-	 * False once a partition has been offered its parent's options.  Restoring a
-	 * dump attaches it again, which must not undo what was chosen since.
-	 */
-	bool inherit;
-} AosiOptions;
-
-#define AOSI_DEFAULT_OPTIONS ((AosiOptions){.append_only = true, .inherit = true})
 
 extern AosiOptions aosi_options_read(Relation relation);
 
@@ -58,5 +37,8 @@ extern char *aosi_option_dimensions_text(Relation relation);
 
 /* Appends aosi.dimensions in the form that a new file stores. */
 extern void aosi_option_stored_dimensions(Relation relation, StringInfo stored);
+
+/* Those of the table's file, or if it was never written those that it will get. */
+extern AosiDimensions *aosi_dimensions_of_file(Relation relation);
 
 #endif

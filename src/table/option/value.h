@@ -5,7 +5,31 @@
 #ifndef AOSI_TABLE_OPTION_VALUE_H
 #define AOSI_TABLE_OPTION_VALUE_H
 
-#include "table/option/catalog.h"
+#include "datatype/timestamp.h"
+#include "lib/stringinfo.h"
+
+#include "table/dimension/syntax.h"
+
+/* Columns go by name, so that one table's options can be given to another. */
+typedef struct AosiOptions
+{
+	int dimension_count;
+	struct AosiNamedDimension
+	{
+		NameData column;
+		AosiRule rule;
+	} dimensions[AOSI_MAX_DIMENSIONS];
+	char *retention; /* in a standard spelling, or NULL */
+	bool append_only;
+
+	/*
+	 * False once a partition has been offered its parent's options.  Restoring a
+	 * dump attaches it again, which must not undo what was chosen since.
+	 */
+	bool inherit;
+} AosiOptions;
+
+#define AOSI_DEFAULT_OPTIONS ((AosiOptions){.append_only = true, .inherit = true})
 
 typedef enum AosiOption
 {

@@ -11,13 +11,13 @@
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
-#include "table/write/delete.h"
 #include "table/dimension/calendar.h"
 #include "table/dimension/key.h"
 #include "table/option/catalog.h"
-#include "table/read/partition.h"
 #include "table/policy/retention.h"
 #include "table/policy/retention_pause.h"
+#include "table/read/partition.h"
+#include "table/write/delete.h"
 
 typedef struct Expiry
 {

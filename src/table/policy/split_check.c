@@ -6,9 +6,10 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "table/write/delete.h"
-#include "table/read/partition.h"
+#include "table/dimension/key.h"
 #include "table/policy/split_check.h"
+#include "table/read/partition.h"
+#include "table/write/delete.h"
 
 typedef struct TouchedKey
 {

@@ -2,7 +2,7 @@
  * Comparisons with constants, turned into spans of a column's positions.
  *
  * This happens once for a scan, so that a partition or segment is then judged
- * by comparing integers.  dimension_family.h says what a position is.
+ * by comparing integers.  dimension/family.h says what a position is.
  */
 #ifndef AOSI_TABLE_PREDICATE_SPAN_H
 #define AOSI_TABLE_PREDICATE_SPAN_H

@@ -13,8 +13,8 @@
 #include "memory/piece.h"
 #include "storage/stop_point.h"
 #include "table/log/encode.h"
-#include "table/purge/round.h"
 #include "table/log/recorder.h"
+#include "table/purge/steps.h"
 #include "vector/row.h"
 
 /* The worker rewrites a segment once this part of it is dead. */

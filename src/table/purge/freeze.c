@@ -10,8 +10,8 @@
 
 #include "epoch/status.h"
 #include "storage/stop_point.h"
-#include "table/purge/round.h"
 #include "table/log/recorder.h"
+#include "table/purge/steps.h"
 
 typedef struct Survey
 {

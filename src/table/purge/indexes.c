@@ -13,8 +13,8 @@
 #include "compat.h"
 #include "storage/standby_conflict.h"
 #include "storage/stop_point.h"
-#include "table/purge/round.h"
 #include "table/log/recorder.h"
+#include "table/purge/steps.h"
 
 #define DROPPED_SHARE 50
 #define ENTRIES_PER_PAUSE 8192

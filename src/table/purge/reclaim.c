@@ -9,7 +9,7 @@
 #include "storage/file_lock.h"
 #include "storage/space.h"
 #include "storage/stop_point.h"
-#include "table/purge/round.h"
+#include "table/purge/steps.h"
 
 #define SWEEP_TRIES 20
 #define SWEEP_RETRY_MICROSECONDS 5000

@@ -1,17 +1,14 @@
 #include "postgres.h"
 
 #include "access/xact.h"
-#include "storage/lmgr.h"
 #include "utils/memutils.h"
 
-#include "compat.h"
-#include "memory/activity.h"
 #include "storage/file_lock.h"
 #include "storage/stop_point.h"
 #include "table/base/attempt.h"
-#include "table/purge/round.h"
 #include "table/log/recorder.h"
-#include "table/write/writer.h"
+#include "table/purge/round.h"
+#include "table/purge/steps.h"
 
 #define LONG_LOG_BYTES ((uint64) 64 * 1024 * 1024)
 
@@ -20,16 +17,6 @@ typedef struct Step
 	AosiPurge *purge;
 	void (*run)(AosiPurge *);
 } Step;
-
-void
-aosi_purge_pause(const AosiPurge *purge)
-{
-	vacuum_delay_point(false);
-	if (purge->give_way && (LockHasWaitersRelation(purge->relation, ShareUpdateExclusiveLock) ||
-							aosi_activity_database_is_claimed(MyDatabaseId)))
-		ereport(ERROR, errcode(ERRCODE_LOCK_NOT_AVAILABLE),
-				errmsg("purge of \"%s\" gives way", RelationGetRelationName(purge->relation)));
-}
 
 static void
 forget_empty_partitions(AosiPurge *purge)
@@ -84,7 +71,6 @@ run_step(AosiPurge *purge, void (*run)(AosiPurge *), const char *stop_point)
 void
 aosi_purge(AosiPurge *purge)
 {
-	aosi_flush_table(purge->relation);
 	aosi_maintenance_lock(purge->relation, true);
 	purge->disk_is_full = false;
 	run_step(purge, aosi_purge_freeze, "purge-after-freeze");

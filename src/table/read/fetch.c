@@ -10,8 +10,8 @@
 #include "memory/arena.h"
 #include "memory/column.h"
 #include "table/base/datum.h"
-#include "table/read/fetch.h"
 #include "table/isolation/serializable.h"
+#include "table/read/fetch.h"
 #include "vector/row.h"
 
 /*

@@ -9,9 +9,9 @@
 
 #include "epoch/visibility.h"
 #include "storage/stop_point.h"
+#include "table/isolation/serializable.h"
 #include "table/read/partition.h"
 #include "table/read/scan_private.h"
-#include "table/isolation/serializable.h"
 #include "table/write/writer.h"
 
 /* A partition that the predicate does not rule out, and where its pieces are in the scan. */

@@ -1,6 +1,6 @@
 /*
- * What the files of a scan share: scan.c plans it, scan_visible.c finds the rows
- * that it sees, and scan_read.c reads them.
+ * What the files of a scan share: scan_plan.c plans it, scan_visible.c finds the
+ * rows that it sees, and scan_values.c reads them.
  */
 #ifndef AOSI_TABLE_READ_SCAN_PRIVATE_H
 #define AOSI_TABLE_READ_SCAN_PRIVATE_H

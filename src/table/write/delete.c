@@ -7,9 +7,9 @@
 
 #include "epoch/visibility.h"
 #include "storage/stop_point.h"
-#include "table/write/delete.h"
 #include "table/isolation/partition_lock.h"
 #include "table/isolation/serializable.h"
+#include "table/write/delete.h"
 #include "table/write/writer.h"
 
 #define PARTITIONS_PER_RECORD 1024

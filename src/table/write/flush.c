@@ -5,12 +5,11 @@
 
 #include "storage/file_lock.h"
 #include "storage/stop_point.h"
-#include "table/dimension/definition.h"
-#include "table/log/encode.h"
-#include "table/write/flush.h"
 #include "table/isolation/partition_lock.h"
-#include "table/purge/round.h"
 #include "table/isolation/serializable.h"
+#include "table/log/encode.h"
+#include "table/purge/round.h"
+#include "table/write/flush.h"
 
 /* A load that takes a table past this many gets a warning. */
 #define MANY_PARTITIONS 10000
@@ -53,6 +52,8 @@ typedef struct Addition
 #define ST_SCOPE static
 #define ST_DEFINE
 #include "lib/sort_template.h"
+
+#include "table/option/catalog.h"
 
 /* In the order of their partitions, in which scans and purge will come for the slices. */
 static void

@@ -7,11 +7,11 @@
 #include "epoch/conflict.h"
 #include "epoch/visibility.h"
 #include "storage/stop_point.h"
-#include "table/write/mark.h"
 #include "table/isolation/partition_lock.h"
-#include "table/purge/round.h"
-#include "table/log/recorder.h"
 #include "table/isolation/serializable.h"
+#include "table/log/recorder.h"
+#include "table/purge/round.h"
+#include "table/write/mark.h"
 
 /* Waiters queue on a heavyweight lock, so that they get the row in the order they came. */
 static const LOCKMODE queue_modes[] = {[LockTupleKeyShare] = AccessShareLock,

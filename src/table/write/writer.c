@@ -6,12 +6,12 @@
 
 #include "compat.h"
 #include "storage/file_lock.h"
-#include "table/write/buffer.h"
 #include "table/base/datum.h"
-#include "table/dimension/definition.h"
+#include "table/dimension/key.h"
 #include "table/log/encode.h"
-#include "table/write/flush.h"
 #include "table/option/catalog.h"
+#include "table/write/buffer.h"
+#include "table/write/flush.h"
 #include "table/write/writer.h"
 #include "vector/row.h"
 
