@@ -8,7 +8,8 @@
 #ifndef AOSI_VECTOR_CHUNK_H
 #define AOSI_VECTOR_CHUNK_H
 
-#include "vector/input.h"
+#include "vector/chunk_reader.h"
+#include "vector/vector.h"
 
 /* `vector` comes from aosi_vector_build(). */
 extern AosiStatus aosi_chunk_encode(const AosiVector *vector, AosiScratch *scratch,

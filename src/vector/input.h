@@ -7,10 +7,8 @@
 #ifndef AOSI_VECTOR_INPUT_H
 #define AOSI_VECTOR_INPUT_H
 
+#include "vector/chunk_reader.h"
 #include "vector/vector.h"
-
-/* Copies part of a chunk, which the decoder has checked to lie within it.  May longjmp. */
-typedef void (*AosiChunkReader)(void *context, size_t offset, size_t size, void *into);
 
 typedef struct AosiInput
 {
