@@ -22,6 +22,7 @@
 #include "memory/helpers.h"
 #include "query/base/settings.h"
 #include "query/delete/intercept.h"
+#include "storage/claim.h"
 #include "storage/file_lock.h"
 #include "table/isolation/partition_lock.h"
 #include "table/isolation/registry.h"
@@ -49,6 +50,7 @@ request_shared_memory(void)
 	RequestAddinShmemSpace(aosi_speculation_shmem_size());
 	RequestAddinShmemSpace(aosi_launcher_shmem_size());
 	RequestAddinShmemSpace(aosi_retention_pause_shmem_size());
+	RequestAddinShmemSpace(aosi_claims_shmem_size());
 	aosi_locks_shmem_request();
 	aosi_cache_shmem_request();
 	aosi_dictionaries_shmem_request();
@@ -68,6 +70,7 @@ start_shared_memory(void)
 	aosi_speculation_shmem_init();
 	aosi_launcher_shmem_init();
 	aosi_retention_pause_shmem_init();
+	aosi_claims_shmem_init();
 	aosi_locks_shmem_init();
 	aosi_cache_shmem_init();
 	aosi_dictionaries_shmem_init();
@@ -90,6 +93,7 @@ _PG_init(void)
 	next_shmem_startup = shmem_startup_hook;
 	shmem_startup_hook = start_shared_memory;
 
+	aosi_claims_init();
 	aosi_cache_init();
 	aosi_helpers_init();
 	aosi_activity_init();

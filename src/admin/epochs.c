@@ -63,13 +63,11 @@ add_line(List *lines, uint32 partition, const char *kind, AosiAuthor author, Aos
 static List *
 add_lines(List *lines, uint32 partition, const AosiEpochs *epochs)
 {
-	for (uint32 i = 0; i < epochs->runs.count; i++)
-	{
-		const AosiRun *run = &epochs->runs.items[i];
+	AosiRunReader reader;
 
-		lines = add_line(lines, partition, "run", (AosiAuthor){run->epoch, run->command},
-						 aosi_run_rows(epochs, i));
-	}
+	for (aosi_runs_open(&reader, &epochs->runs); aosi_runs_next(&reader);)
+		lines = add_line(lines, partition, "run",
+						 (AosiAuthor){reader.run->epoch, reader.run->command}, reader.rows);
 	for (uint32 i = 0; i < aosi_marker_count(epochs); i++)
 	{
 		const AosiMarker *marker = aosi_marker_at(epochs, i);

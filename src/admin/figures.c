@@ -78,7 +78,7 @@ count_partition(const AosiPartition *partition)
 	figures.of[SEGMENTS] = partition->segments.count;
 	figures.of[LIVE_ROWS] = aosi_ranges_total(&live);
 	figures.of[DEAD_ROWS] = aosi_ranges_total(&stored) - aosi_ranges_total(&not_dead);
-	figures.of[EPOCH_RUNS] = partition->epochs.runs.count;
+	figures.of[EPOCH_RUNS] = aosi_runs_count(&partition->epochs.runs);
 	figures.of[EPOCH_BYTES] = aosi_epochs_bytes(&partition->epochs);
 	figures.of[MARKERS] = aosi_marker_count(&partition->epochs);
 	for (uint32 i = 0; i < partition->segments.count; i++)

@@ -71,24 +71,6 @@ add_dead(AosiEpochs *epochs, AosiAllocator *allocator, const AosiRanges *more)
 }
 
 void
-aosi_epochs_append(AosiEpochs *epochs, AosiAllocator *allocator, AosiAuthor author, uint64 rows)
-{
-	AosiRun run = {aosi_epochs_end(epochs) + rows, author.epoch, author.command};
-	AosiRun *last = epochs->runs.count > 0 ? &epochs->runs.items[epochs->runs.count - 1] : NULL;
-
-	if (last == NULL || last->epoch != run.epoch ||
-		(run.epoch != AOSI_FROZEN_EPOCH && last->command != run.command))
-	{
-		AOSI_APPEND(allocator, epochs->runs, run);
-		return;
-	}
-	/* Rows that are written frozen have a recent xmin, so the comparison does not wrap. */
-	if (TransactionIdFollows(run.command, last->command))
-		last->command = run.command;
-	last->end = run.end;
-}
-
-void
 aosi_epochs_mark(AosiEpochs *epochs, AosiAllocator *allocator, const AosiEntry *entry)
 {
 	if (entry->author.epoch == AOSI_FROZEN_EPOCH)
@@ -117,69 +99,10 @@ aosi_epochs_mark(AosiEpochs *epochs, AosiAllocator *allocator, const AosiEntry *
 	}
 }
 
-void
-aosi_epochs_supply_xmin(AosiEpochs *epochs, uint64 next_epoch)
-{
-	for (uint32 i = 0; i < epochs->runs.count; i++)
-	{
-		if (aosi_run_lacks_xmin(&epochs->runs.items[i]))
-			epochs->runs.items[i].command = aosi_frozen_author(next_epoch - 1).command;
-	}
-}
-
-TransactionId
-aosi_run_xmin(const AosiRun *run)
-{
-	if (aosi_run_lacks_xmin(run))
-		return aosi_frozen_author(U64FromFullTransactionId(ReadNextFullTransactionId()) - 1)
-			.command;
-	return run->epoch == AOSI_FROZEN_EPOCH ? run->command : aosi_epoch_xid(run->epoch);
-}
-
 static bool
 is_aborted(const AosiFreeze *freeze, uint64 epoch)
 {
 	return aosi_ranges_overlap(&freeze->aborted, epoch, epoch + 1);
-}
-
-/* By their distance from the next id, since one may be too old for the usual comparison. */
-static TransactionId
-newer_xmin(TransactionId a, TransactionId b, uint64 next_epoch)
-{
-	TransactionId next = aosi_epoch_xid(next_epoch);
-
-	if (!TransactionIdIsNormal(a) || !TransactionIdIsNormal(b))
-		return Max(a, b);
-	return next - a < next - b ? a : b;
-}
-
-static void
-freeze_runs(AosiEpochs *epochs, AosiAllocator *allocator, const AosiFreeze *freeze,
-			AosiRanges *dead, uint64 *newest)
-{
-	uint64 first = 0;
-	uint32 kept = 0;
-
-	for (uint32 i = 0; i < epochs->runs.count; i++)
-	{
-		AosiRun run = epochs->runs.items[i];
-		bool aborted = is_aborted(freeze, run.epoch);
-
-		if (aborted)
-			aosi_ranges_add(dead, first, run.end);
-		else if (run.epoch < freeze->horizon && run.epoch != AOSI_FROZEN_EPOCH)
-			*newest = Max(*newest, run.epoch);
-		if (aborted || run.epoch < freeze->horizon)
-			run = (AosiRun){run.end, AOSI_FROZEN_EPOCH,
-							aborted ? FrozenTransactionId : aosi_run_xmin(&run)};
-		if (kept > 0 && run.epoch == AOSI_FROZEN_EPOCH &&
-			epochs->runs.items[kept - 1].epoch == AOSI_FROZEN_EPOCH)
-			run.command =
-				newer_xmin(run.command, epochs->runs.items[--kept].command, freeze->next_epoch);
-		epochs->runs.items[kept++] = run;
-		first = run.end;
-	}
-	AOSI_TRUNCATE(allocator, epochs->runs, kept);
 }
 
 static void
@@ -210,10 +133,8 @@ aosi_epochs_freeze(AosiEpochs *epochs, AosiAllocator *allocator, const AosiFreez
 {
 	uint32 row_markers = epochs->row_markers.count;
 	AosiRanges dead = {0};
-	uint64 newest = 0;
+	uint64 newest = aosi_runs_freeze(&epochs->runs, allocator, freeze, &dead);
 
-	aosi_epochs_supply_xmin(epochs, freeze->next_epoch);
-	freeze_runs(epochs, allocator, freeze, &dead, &newest);
 	freeze_markers(&epochs->markers, allocator, freeze, &dead, &newest);
 	freeze_markers(&epochs->row_markers, allocator, freeze, &dead, &newest);
 	if (epochs->row_markers.count != row_markers)
@@ -235,7 +156,7 @@ aosi_epochs_drop_dead(AosiEpochs *epochs, AosiAllocator *allocator, AosiRange ro
 void
 aosi_epochs_free(AosiEpochs *epochs, AosiAllocator *allocator)
 {
-	AOSI_TRUNCATE(allocator, epochs->runs, 0);
+	aosi_runs_free(&epochs->runs, allocator);
 	AOSI_TRUNCATE(allocator, epochs->markers, 0);
 	AOSI_TRUNCATE(allocator, epochs->row_markers, 0);
 	AOSI_TRUNCATE(allocator, epochs->buckets, 0);
@@ -259,8 +180,7 @@ aosi_epochs_history(const AosiEpochs *epochs, uint64 row)
 	AosiHistory history = {.dead = aosi_ranges_overlap(&epochs->dead, row, row + 1)};
 	uint32 index;
 
-	AOSI_LOWER_BOUND(index, epochs->runs.count, epochs->runs.items[probe].end <= row);
-	history.run = epochs->runs.items[index];
+	history.run = aosi_runs_find(&epochs->runs, row);
 	for (uint32 i = 0; i < epochs->markers.count; i++)
 		add_to_history(&history, &epochs->markers.items[i], row);
 	index = epochs->buckets.count > 0 ? *bucket_of(epochs, row) : 0;
@@ -272,10 +192,8 @@ aosi_epochs_history(const AosiEpochs *epochs, uint64 row)
 uint64
 aosi_epochs_newest(const AosiEpochs *epochs)
 {
-	uint64 newest = AOSI_FROZEN_EPOCH;
+	uint64 newest = aosi_runs_newest(&epochs->runs);
 
-	for (uint32 i = 0; i < epochs->runs.count; i++)
-		newest = Max(newest, epochs->runs.items[i].epoch);
 	for (uint32 i = 0; i < aosi_marker_count(epochs); i++)
 	{
 		const AosiMarker *marker = aosi_marker_at(epochs, i);
@@ -289,7 +207,7 @@ aosi_epochs_newest(const AosiEpochs *epochs)
 Size
 aosi_epochs_bytes(const AosiEpochs *epochs)
 {
-	return epochs->runs.capacity * sizeof(AosiRun) +
+	return aosi_runs_bytes(&epochs->runs) +
 		   ((Size) epochs->markers.capacity + epochs->row_markers.capacity) * sizeof(AosiMarker) +
 		   epochs->buckets.capacity * sizeof(uint32) + epochs->dead.capacity * sizeof(AosiRange);
 }

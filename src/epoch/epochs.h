@@ -8,16 +8,7 @@
 #ifndef AOSI_EPOCH_EPOCHS_H
 #define AOSI_EPOCH_EPOCHS_H
 
-#include "epoch/array.h"
-#include "storage/entry.h"
-
-typedef struct AosiRun
-{
-	uint64 end; /* one past its last row; it starts where the run before ends */
-	uint64 epoch;
-	CommandId command; /* or the xmin of a frozen run, as in AosiAuthor */
-	bool committed;    /* a hint that any reader may set */
-} AosiRun;
+#include "epoch/runs.h"
 
 typedef struct AosiMarker
 {
@@ -34,7 +25,7 @@ typedef AOSI_ARRAY(AosiMarker) AosiMarkers;
 
 typedef struct AosiEpochs
 {
-	AOSI_ARRAY(AosiRun) runs;
+	AosiRuns runs;
 	AosiMarkers markers;     /* over several rows each; few */
 	AosiMarkers row_markers; /* over one row each; found through the buckets */
 	AOSI_ARRAY(uint32) buckets;
@@ -53,20 +44,7 @@ typedef struct AosiHistory
 static inline uint64
 aosi_epochs_end(const AosiEpochs *epochs)
 {
-	return epochs->runs.count > 0 ? epochs->runs.items[epochs->runs.count - 1].end : 0;
-}
-
-static inline AosiRange
-aosi_run_rows(const AosiEpochs *epochs, uint32 index)
-{
-	return (AosiRange){index > 0 ? epochs->runs.items[index - 1].end : 0,
-					   epochs->runs.items[index].end};
-}
-
-static inline bool
-aosi_run_lacks_xmin(const AosiRun *run)
-{
-	return run->epoch == AOSI_FROZEN_EPOCH && run->command == InvalidTransactionId;
+	return aosi_runs_end(&epochs->runs);
 }
 
 static inline uint32
@@ -101,13 +79,8 @@ aosi_marker_updates(AosiMarkerKind kind)
 static inline bool
 aosi_epochs_are_frozen(const AosiEpochs *epochs)
 {
-	return aosi_marker_count(epochs) == 0 &&
-		   (epochs->runs.count == 0 ||
-			(epochs->runs.count == 1 && epochs->runs.items[0].epoch == AOSI_FROZEN_EPOCH));
+	return aosi_marker_count(epochs) == 0 && aosi_runs_are_frozen(&epochs->runs);
 }
-
-extern void aosi_epochs_append(AosiEpochs *epochs, AosiAllocator *allocator, AosiAuthor author,
-							   uint64 rows);
 
 /* Takes a MARKER entry.  A frozen one makes its rows dead at once. */
 extern void aosi_epochs_mark(AosiEpochs *epochs, AosiAllocator *allocator, const AosiEntry *entry);
@@ -116,16 +89,10 @@ extern void aosi_epochs_mark(AosiEpochs *epochs, AosiAllocator *allocator, const
 extern uint64 aosi_epochs_freeze(AosiEpochs *epochs, AosiAllocator *allocator,
 								 const AosiFreeze *freeze);
 
-/* Gives an xmin to the frozen runs that have none.  Their writers are all below `next_epoch`. */
-extern void aosi_epochs_supply_xmin(AosiEpochs *epochs, uint64 next_epoch);
-
 /* The dead rows in this range are no longer stored.  Returns how many there were. */
 extern uint64 aosi_epochs_drop_dead(AosiEpochs *epochs, AosiAllocator *allocator, AosiRange rows);
 
 extern void aosi_epochs_free(AosiEpochs *epochs, AosiAllocator *allocator);
-
-/* What its rows show as xmin: their writer, or once they are frozen a transaction no older. */
-extern TransactionId aosi_run_xmin(const AosiRun *run);
 
 /* `row` is below aosi_epochs_end(). */
 extern AosiHistory aosi_epochs_history(const AosiEpochs *epochs, uint64 row);

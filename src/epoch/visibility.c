@@ -84,15 +84,39 @@ aosi_snapshot_sees(Snapshot snapshot, uint64 epoch, CommandId command)
 	return sees_run(snapshot, &run);
 }
 
+static void
+hide_runs(Snapshot snapshot, uint64 first, AosiRun *runs, uint32 count, AosiRanges *hidden)
+{
+	for (uint32 i = 0; i < count; first = runs[i++].end)
+	{
+		if (!sees_run(snapshot, &runs[i]))
+			aosi_ranges_add(hidden, first, runs[i].end);
+	}
+}
+
+static void
+hide_pack(Snapshot snapshot, AosiRunPack *pack, AosiRanges *hidden)
+{
+	AosiRun runs[AOSI_PACK_RUNS];
+	bool committed = aosi_pack_is_committed(pack);
+
+	if (committed && is_settled(snapshot, pack->newest, true))
+		return;
+	aosi_pack_open(pack, runs);
+	hide_runs(snapshot, pack->rows.first, runs, pack->count, hidden);
+	if (!committed)
+		aosi_pack_keep_hints(pack, runs);
+}
+
 void
 aosi_epochs_hidden(const AosiEpochs *epochs, Snapshot snapshot, AosiRanges *hidden)
 {
+	const AosiRuns *runs = &epochs->runs;
+
 	aosi_ranges_add_all(hidden, &epochs->dead);
-	for (uint32 i = 0; i < epochs->runs.count; i++)
-	{
-		if (!sees_run(snapshot, &epochs->runs.items[i]))
-			aosi_ranges_add(hidden, aosi_run_rows(epochs, i).first, epochs->runs.items[i].end);
-	}
+	for (uint32 i = 0; i < runs->packs.count; i++)
+		hide_pack(snapshot, runs->packs.items[i], hidden);
+	hide_runs(snapshot, aosi_runs_packed_end(runs), runs->recent.items, runs->recent.count, hidden);
 	for (uint32 i = 0; i < aosi_marker_count(epochs); i++)
 	{
 		AosiMarker *marker = aosi_marker_at(epochs, i);
@@ -195,9 +219,10 @@ add_marker_if_unseen(List *unseen, Snapshot snapshot, const AosiMarker *marker)
 List *
 aosi_epochs_unseen(const AosiEpochs *epochs, Snapshot snapshot, List *unseen)
 {
-	for (uint32 i = 0; i < epochs->runs.count; i++)
-		unseen =
-			add_if_unseen(unseen, snapshot, epochs->runs.items[i].epoch, aosi_run_rows(epochs, i));
+	AosiRunReader reader;
+
+	for (aosi_runs_open(&reader, &epochs->runs); aosi_runs_next(&reader);)
+		unseen = add_if_unseen(unseen, snapshot, reader.run->epoch, reader.rows);
 	for (uint32 i = 0; i < aosi_marker_count(epochs); i++)
 		unseen = add_marker_if_unseen(unseen, snapshot, aosi_marker_at(epochs, i));
 	return unseen;

@@ -43,6 +43,7 @@ typedef struct AosiDirectory
 	AOSI_ARRAY(AosiIdRange) ids;
 	AOSI_ARRAY(AosiLayout) layouts;
 
+	uint64 slices; /* in all tails */
 	uint64 stored_rows;
 	uint64 doomed_rows; /* dead, or under a marker that may yet abort */
 } AosiDirectory;

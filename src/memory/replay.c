@@ -6,16 +6,6 @@
 #include "memory/replay.h"
 #include "memory/settled.h"
 
-#define NO_LAYOUT PG_UINT32_MAX
-
-typedef struct Replay
-{
-	AosiDirectory *directory;
-	AosiAllocator *allocator;
-	const AosiRecord *record;
-	uint32 layout;
-} Replay;
-
 static void
 link_partition(AosiDirectory *directory, AosiPartition *partition)
 {
@@ -38,7 +28,7 @@ rebuild_buckets(AosiDirectory *directory, AosiAllocator *allocator)
 }
 
 static bool
-add_partition(Replay *replay, const AosiEntry *entry)
+add_partition(AosiReplay *replay, const AosiEntry *entry)
 {
 	AosiDirectory *directory = replay->directory;
 	AosiPartition *partition;
@@ -62,7 +52,7 @@ add_partition(Replay *replay, const AosiEntry *entry)
 
 /* In a checkpoint, the partition may be gone. */
 static bool
-add_ids(Replay *replay, AosiPartition *partition, AosiIdRange range)
+add_ids(AosiReplay *replay, AosiPartition *partition, AosiIdRange range)
 {
 	AosiDirectory *directory = replay->directory;
 	uint32 index = aosi_ids_seek(directory->ids.items, directory->ids.count, range.first_id);
@@ -82,11 +72,12 @@ add_ids(Replay *replay, AosiPartition *partition, AosiIdRange range)
 }
 
 static void
-choose_layout(Replay *replay, AosiLayout layout)
+choose_layout(AosiReplay *replay, AosiLayout layout)
 {
 	AosiDirectory *directory = replay->directory;
 	AosiLayout copy = layout;
 
+	replay->has_layout = true;
 	for (replay->layout = directory->layouts.count; replay->layout-- > 0;)
 	{
 		if (aosi_layout_equal(directory->layouts.items[replay->layout], layout))
@@ -99,13 +90,13 @@ choose_layout(Replay *replay, AosiLayout layout)
 }
 
 static bool
-add_slice(Replay *replay, AosiPartition *partition, const AosiEntry *entry)
+add_slice(AosiReplay *replay, AosiPartition *partition, const AosiEntry *entry)
 {
 	AosiSlice slice = entry->slice;
 	const AosiSlice *last =
 		partition->tail.count > 0 ? &partition->tail.items[partition->tail.count - 1] : NULL;
 
-	if (replay->layout == NO_LAYOUT || slice.rows == 0 ||
+	if (!replay->has_layout || slice.rows == 0 ||
 		slice.first_row + slice.rows > aosi_epochs_end(&partition->epochs) ||
 		(last != NULL && slice.first_row < last->first_row + last->rows))
 		return false;
@@ -113,7 +104,7 @@ add_slice(Replay *replay, AosiPartition *partition, const AosiEntry *entry)
 	{
 		AosiLogPoint point;
 
-		if (replay->record->blocks == NULL)
+		if (replay->record == NULL)
 			return false;
 		point = aosi_record_point(replay->record, entry->bytes);
 		slice.position = point.position;
@@ -122,12 +113,13 @@ add_slice(Replay *replay, AosiPartition *partition, const AosiEntry *entry)
 	}
 	slice.layout = replay->layout;
 	AOSI_APPEND(replay->allocator, partition->tail, slice);
+	replay->directory->slices++;
 	replay->directory->stored_rows += slice.rows;
 	return true;
 }
 
 static bool
-add_segment(Replay *replay, AosiPartition *partition, const AosiSegment *segment)
+add_segment(AosiReplay *replay, AosiPartition *partition, const AosiSegment *segment)
 {
 	AosiSegment **segments = partition->segments.items;
 	Size size = aosi_segment_size(segment, true);
@@ -146,7 +138,7 @@ add_segment(Replay *replay, AosiPartition *partition, const AosiSegment *segment
 }
 
 static void
-drop_rows(Replay *replay, AosiPartition *partition, AosiRange rows)
+drop_rows(AosiReplay *replay, AosiPartition *partition, AosiRange rows)
 {
 	AosiDirectory *directory = replay->directory;
 	AosiSegment **segments = partition->segments.items;
@@ -182,11 +174,12 @@ drop_rows(Replay *replay, AosiPartition *partition, AosiRange rows)
 		aosi_columns_forget(&piece);
 		next += piece.slice_count;
 	}
+	directory->slices -= end - first;
 	AOSI_SPLICE(replay->allocator, partition->tail, first, end - first, 0);
 }
 
 static bool
-add_marker(Replay *replay, AosiPartition *partition, const AosiEntry *entry)
+add_marker(AosiReplay *replay, AosiPartition *partition, const AosiEntry *entry)
 {
 	const AosiRanges *rows = &entry->numbers;
 
@@ -199,7 +192,7 @@ add_marker(Replay *replay, AosiPartition *partition, const AosiEntry *entry)
 }
 
 static void
-freeze(Replay *replay, const AosiFreeze *freeze)
+freeze(AosiReplay *replay, const AosiFreeze *freeze)
 {
 	AosiDirectory *directory = replay->directory;
 	AosiCounters *counters = &directory->counters;
@@ -229,16 +222,19 @@ freeze(Replay *replay, const AosiFreeze *freeze)
 
 /* Release 1.0 kept no xmin for frozen rows, but did note when it last froze any. */
 static void
-set_counters(AosiDirectory *directory, const AosiCounters *counters)
+set_counters(AosiReplay *replay, const AosiCounters *counters)
 {
+	AosiDirectory *directory = replay->directory;
+
 	directory->counters = *counters;
 	for (uint32 p = 0; counters->frozen_before != 0 && p < directory->partitions.count; p++)
-		aosi_epochs_supply_xmin(&directory->partitions.items[p]->epochs, counters->frozen_before);
+		aosi_runs_supply_xmin(&directory->partitions.items[p]->epochs.runs, replay->allocator,
+							  counters->frozen_before);
 }
 
 /* A writer may have come between purge's look and its record, so emptiness is tested again. */
 static void
-forget_partitions(Replay *replay, const AosiRanges *ids)
+forget_partitions(AosiReplay *replay, const AosiRanges *ids)
 {
 	AosiDirectory *directory = replay->directory;
 	uint32 kept = 0;
@@ -266,7 +262,7 @@ forget_partitions(Replay *replay, const AosiRanges *ids)
 
 /* Lets go of the ranges that are used up and whose rows are all gone. */
 static void
-release_partition_ids(Replay *replay, AosiPartition *partition)
+release_partition_ids(AosiReplay *replay, AosiPartition *partition)
 {
 	AosiRanges rows;
 	uint32 kept = 0;
@@ -299,7 +295,7 @@ is_in_use(const AosiDirectory *directory, const AosiIdRange *range)
 }
 
 static void
-release_ids(Replay *replay)
+release_ids(AosiReplay *replay)
 {
 	AosiDirectory *directory = replay->directory;
 	uint32 kept = 0;
@@ -316,14 +312,14 @@ release_ids(Replay *replay)
 }
 
 static bool
-apply_to_partition(Replay *replay, AosiPartition *partition, const AosiEntry *entry)
+apply_to_partition(AosiReplay *replay, AosiPartition *partition, const AosiEntry *entry)
 {
 	partition->token = replay->directory->at.token;
 	switch (entry->tag)
 	{
 		case AOSI_ENTRY_RUN:
-			aosi_epochs_append(&partition->epochs, replay->allocator, entry->author,
-							   entry->run_rows);
+			aosi_runs_append(&partition->epochs.runs, replay->allocator, entry->author,
+							 entry->run_rows);
 			return true;
 		case AOSI_ENTRY_SLICE:
 		case AOSI_ENTRY_SLICE_AT:
@@ -340,8 +336,8 @@ apply_to_partition(Replay *replay, AosiPartition *partition, const AosiEntry *en
 	}
 }
 
-static bool
-apply(Replay *replay, const AosiEntry *entry)
+bool
+aosi_replay_entry(AosiReplay *replay, const AosiEntry *entry)
 {
 	AosiPartition *partition = aosi_partition_by_id(replay->directory, entry->partition);
 
@@ -364,7 +360,7 @@ apply(Replay *replay, const AosiEntry *entry)
 			release_ids(replay);
 			return true;
 		case AOSI_ENTRY_COUNTERS:
-			set_counters(replay->directory, &entry->counters);
+			set_counters(replay, &entry->counters);
 			return true;
 		default:
 			return partition != NULL && apply_to_partition(replay, partition, entry);
@@ -372,22 +368,28 @@ apply(Replay *replay, const AosiEntry *entry)
 }
 
 AosiStatus
+aosi_replay_next(AosiReplay *replay, const uint8 **at, const uint8 *end)
+{
+	AosiEntry entry;
+	AosiStatus status = aosi_entry_decode(at, end, &entry);
+
+	if (status != AOSI_OK)
+		return status;
+	if (!aosi_replay_entry(replay, &entry))
+		return AOSI_CORRUPT;
+	if (entry.tag == AOSI_ENTRY_SEGMENT)
+		pfree(unconstify(AosiSegment *, entry.segment));
+	return AOSI_OK;
+}
+
+AosiStatus
 aosi_replay(AosiDirectory *directory, AosiAllocator *allocator, const AosiRecord *record)
 {
-	Replay replay = {directory, allocator, record, NO_LAYOUT};
+	AosiReplay replay = {directory, allocator, record};
 	const uint8 *end = record->bytes + record->size;
+	AosiStatus status = AOSI_OK;
 
-	for (const uint8 *at = record->bytes; at < end;)
-	{
-		AosiEntry entry;
-		AosiStatus status = aosi_entry_decode(&at, end, &entry);
-
-		if (status != AOSI_OK)
-			return status;
-		if (!apply(&replay, &entry))
-			return AOSI_CORRUPT;
-		if (entry.tag == AOSI_ENTRY_SEGMENT)
-			pfree(unconstify(AosiSegment *, entry.segment));
-	}
-	return AOSI_OK;
+	for (const uint8 *at = record->bytes; at < end && status == AOSI_OK;)
+		status = aosi_replay_next(&replay, &at, end);
+	return status;
 }

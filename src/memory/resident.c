@@ -11,17 +11,24 @@
 #include "memory/replay.h"
 #include "memory/resident.h"
 #include "storage/file_lock.h"
+#include "storage/stop_point.h"
 
 #define MAX_PRIVATE_RESIDENTS 8
 
 /* A private directory is given up for another try at the arena after this long, per byte. */
 #define PRIVATE_MICROSECONDS_PER_BYTE 10
 
+/* Replaying more than this of checkpoint and log takes long. */
+#define LONG_REPLAY_BYTES ((uint64) 256 * 1024)
+#define QUICK_TRIES 4
+#define WAIT_MICROSECONDS 1000
+
 typedef struct AosiResident
 {
 	LWLock lock;
 	bool loaded;
-	bool broken; /* set while replaying, so that an error leaves it set */
+	bool broken;           /* set while replaying, so that an error leaves it set */
+	volatile bool is_busy; /* with a long replay */
 	AosiDirectory directory;
 
 	/* For a private one. */
@@ -45,7 +52,9 @@ typedef enum Outcome
 {
 	UP_TO_DATE,
 	START_AFRESH,
-	ARENA_FULL
+	ARENA_FULL,
+	CANCELLED, /* between two records, so the next user goes on from there */
+	FAR_BEHIND
 } Outcome;
 
 static const AosiDirectory empty_directory;
@@ -88,22 +97,52 @@ lost_page(Relation relation, const AosiMeta *meta, BlockNumber block)
 	return START_AFRESH;
 }
 
-static BlockNumber
-load_checkpoint(Relation relation, const AosiMeta *meta, AosiDirectory *directory,
-				AosiAllocator *allocator)
+static Outcome
+read_checkpoint(Relation relation, const AosiMeta *meta, uint8 *bytes)
 {
 	AosiBlob blob = aosi_log_checkpoint(meta);
-	AosiRecord record = {.bytes = palloc(meta->checkpoint_size), .size = meta->checkpoint_size};
-	BlockNumber lost = aosi_blob_try_read(relation, &blob, 0, record.size, record.bytes);
+	BlockNumber bad = InvalidBlockNumber;
+	AosiMeta now;
+
+	for (uint64 page = 0; page < aosi_checkpoint_pages(meta->checkpoint_size); page++)
+	{
+		if (aosi_is_cancelled())
+			return START_AFRESH;
+		if (!aosi_checkpoint_read_page(relation, &blob, meta->checkpoint_size, page, bytes, &bad))
+			return lost_page(relation, meta, bad);
+	}
+	if (bad != InvalidBlockNumber && aosi_meta_read(relation, &now) && now.checkpoint_id == blob.id)
+		ereport(WARNING, errcode(ERRCODE_DATA_CORRUPTED),
+				errmsg("aosi table \"%s\" is damaged at block %u",
+					   RelationGetRelationName(relation), bad),
+				errdetail("The checkpoint has another copy of the page, so nothing is lost."),
+				errhint("VACUUM restores the page."));
+	return UP_TO_DATE;
+}
+
+static Outcome
+load_checkpoint(Relation relation, const AosiMeta *meta, AosiDirectory *directory,
+				ResidentAllocator *allocator)
+{
+	AosiReplay replay = {directory, &allocator->base};
+	const uint8 *at = palloc_extended(meta->checkpoint_size, MCXT_ALLOC_HUGE);
+	const uint8 *end = at + meta->checkpoint_size;
+	Outcome outcome = read_checkpoint(relation, meta, unconstify(uint8 *, at));
 
 	directory->file = aosi_file_id(relation);
 	directory->incarnation = meta->incarnation;
 	directory->at = meta->replay;
 	directory->counters.next_partition = 1;
-	if (lost == InvalidBlockNumber)
-		aosi_check_status(relation, aosi_blob_block(&blob, 0),
-						  aosi_replay(directory, allocator, &record));
-	return lost;
+	while (at < end && outcome == UP_TO_DATE)
+	{
+		aosi_check_status(relation, meta->checkpoint_extents[0].first,
+						  aosi_replay_next(&replay, &at, end));
+		if (allocator->spilled)
+			outcome = ARENA_FULL;
+		else if (aosi_is_cancelled())
+			outcome = START_AFRESH;
+	}
+	return outcome;
 }
 
 static Outcome
@@ -116,10 +155,10 @@ replay_log(Relation relation, const AosiMeta *meta, AosiResident *resident,
 
 	if (fresh)
 	{
-		BlockNumber lost = load_checkpoint(relation, meta, directory, &allocator->base);
+		Outcome outcome = load_checkpoint(relation, meta, directory, allocator);
 
-		if (lost != InvalidBlockNumber)
-			return lost_page(relation, meta, lost);
+		if (outcome != UP_TO_DATE)
+			return outcome;
 		resident->loaded = true;
 	}
 	else if (directory->at.position < meta->start.position)
@@ -130,6 +169,8 @@ replay_log(Relation relation, const AosiMeta *meta, AosiResident *resident,
 	{
 		AosiRecord record;
 
+		if (aosi_is_cancelled())
+			return CANCELLED;
 		MemoryContextReset(replay_context);
 		if (!aosi_log_read_record(&reader, meta->end.position, &record))
 			break;
@@ -176,18 +217,38 @@ advance(Relation relation, const AosiMeta *meta, const AosiRecord *own, AosiResi
 	outcome = replay_log(relation, meta, resident, &allocator);
 	MemoryContextSwitchTo(old);
 	MemoryContextReset(replay_context);
-	resident->broken = outcome != UP_TO_DATE;
+	resident->broken = outcome != UP_TO_DATE && outcome != CANCELLED;
 	return outcome;
 }
 
-static Outcome
-catch_up(Relation relation, AosiMeta *meta, AosiResident *resident, AosiObject *object)
+static bool
+is_far_behind(const AosiResident *resident, const AosiMeta *meta)
 {
+	if (!resident->loaded)
+		return meta->checkpoint_size + meta->end.position - meta->replay.position >
+			   LONG_REPLAY_BYTES;
+	return meta->end.position > resident->directory.at.position + LONG_REPLAY_BYTES;
+}
+
+static Outcome
+catch_up(Relation relation, AosiMeta *meta, AosiResident *resident, AosiObject *object,
+		 bool only_if_quick)
+{
+	Outcome outcome;
+
 	/* Read under the lock, the metapage cannot be older than the directory. */
+	resident->is_busy = false;
 	if (resident->broken || !aosi_meta_read(relation, meta) ||
 		(resident->loaded && meta->incarnation != resident->directory.incarnation))
 		return START_AFRESH;
-	return advance(relation, meta, NULL, resident, object);
+	if (only_if_quick && is_far_behind(resident, meta))
+		return FAR_BEHIND;
+	resident->is_busy = is_far_behind(resident, meta);
+	if (resident->is_busy)
+		aosi_stop_point("long-replay");
+	outcome = advance(relation, meta, NULL, resident, object);
+	resident->is_busy = false;
+	return outcome;
 }
 
 static void
@@ -271,20 +332,39 @@ is_at(const AosiResident *resident, AosiLogPoint point)
 		   resident->directory.at.token == point.token;
 }
 
+/* A wait for a lightweight lock cannot be cancelled, so another's long replay is polled for. */
+static bool
+acquire(AosiResident *resident, LWLockMode mode, bool only_if_quick)
+{
+	while (resident->is_busy)
+	{
+		if (LWLockConditionalAcquire(&resident->lock, mode))
+			return true;
+		if (only_if_quick)
+			return false;
+		pg_usleep(WAIT_MICROSECONDS);
+		CHECK_FOR_INTERRUPTS();
+	}
+	LWLockAcquire(&resident->lock, mode);
+	return true;
+}
+
 /* Returns with the lock held in shared mode if the directory is up to date, else without it. */
 static Outcome
-lock_up_to_date(Relation relation, AosiView *view)
+lock_up_to_date(Relation relation, AosiView *view, bool only_if_quick)
 {
 	AosiResident *resident = view->resident;
 	Outcome outcome;
 
-	LWLockAcquire(&resident->lock, LW_SHARED);
+	if (!acquire(resident, LW_SHARED, only_if_quick))
+		return FAR_BEHIND;
 	if (is_at(resident, view->meta.end))
 		return UP_TO_DATE;
 	LWLockRelease(&resident->lock);
 
-	LWLockAcquire(&resident->lock, LW_EXCLUSIVE);
-	outcome = catch_up(relation, &view->meta, resident, view->pin.object);
+	if (!acquire(resident, LW_EXCLUSIVE, only_if_quick))
+		return FAR_BEHIND;
+	outcome = catch_up(relation, &view->meta, resident, view->pin.object, only_if_quick);
 	LWLockRelease(&resident->lock);
 	if (outcome != UP_TO_DATE)
 		return outcome;
@@ -296,8 +376,17 @@ lock_up_to_date(Relation relation, AosiView *view)
 	return START_AFRESH;
 }
 
-void
-aosi_view_open(Relation relation, AosiView *view)
+static void
+discard(const AosiView *view)
+{
+	if (view->pin.object != NULL)
+		aosi_cache_drop(view->pin.object);
+	else
+		drop_private(view->resident);
+}
+
+static bool
+open_view(Relation relation, AosiView *view, bool only_if_quick)
 {
 	uint64 file = aosi_file_id(relation);
 	Outcome outcome = START_AFRESH;
@@ -312,19 +401,41 @@ aosi_view_open(Relation relation, AosiView *view)
 			view->resident = view->pin.object ? view->pin.object->data : make_private(relation);
 		view->directory = &view->resident->directory;
 
-		outcome = lock_up_to_date(relation, view);
+		outcome = lock_up_to_date(relation, view, only_if_quick);
 		if (outcome == UP_TO_DATE)
-			return;
-		if (view->pin.object != NULL)
-			aosi_cache_drop(view->pin.object);
-		else
-			drop_private(view->resident);
+			return true;
+		if (outcome == START_AFRESH || outcome == ARENA_FULL)
+			discard(view);
 		aosi_cache_unpin(&view->pin);
+		if (outcome == FAR_BEHIND)
+			return false;
 		CHECK_FOR_INTERRUPTS();
 	}
 	memset(&view->meta, 0, offsetof(AosiMeta, dimensions));
 	view->directory = &empty_directory;
 	view->resident = NULL;
+	return true;
+}
+
+void
+aosi_view_open(Relation relation, AosiView *view)
+{
+	open_view(relation, view, false);
+}
+
+/* The last try waits under the lock, since the directory may be evicted again and again. */
+void
+aosi_view_open_locked(Relation relation, AosiView *view)
+{
+	for (int tries = 1;; tries++)
+	{
+		aosi_log_lock(relation);
+		if (open_view(relation, view, tries < QUICK_TRIES))
+			return;
+		aosi_log_unlock(relation);
+		aosi_view_open(relation, view);
+		aosi_view_close(view);
+	}
 }
 
 /*
@@ -392,8 +503,9 @@ aosi_directory_load(Relation relation, AosiMeta *meta)
 		AosiResident *resident = palloc0(sizeof(AosiResident));
 
 		resident->context = CurrentMemoryContext;
-		if (catch_up(relation, meta, resident, NULL) == UP_TO_DATE)
+		if (catch_up(relation, meta, resident, NULL, false) == UP_TO_DATE)
 			return &resident->directory;
+		CHECK_FOR_INTERRUPTS();
 	}
 	return NULL;
 }

@@ -29,7 +29,10 @@ typedef struct AosiView
 /* A table that was never written has an empty directory and a zeroed metapage. */
 extern void aosi_view_open(Relation relation, AosiView *view);
 
-/* The same for a reader.  Fails on a standby if purge has overtaken the snapshot. */
+/* Takes the log lock and opens a view.  A long replay is done first, and can be cancelled. */
+extern void aosi_view_open_locked(Relation relation, AosiView *view);
+
+/* Like aosi_view_open(), for a reader.  Fails on a standby if purge has overtaken the snapshot. */
 extern void aosi_view_open_for(Relation relation, Snapshot snapshot, AosiView *view);
 
 extern void aosi_view_close(AosiView *view);

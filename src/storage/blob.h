@@ -16,7 +16,7 @@ typedef struct AosiBlob
 	uint32 extent_count;
 } AosiBlob;
 
-/* The caller holds the allocation lock until it has published the blob.  `size` is not 0. */
+/* The caller has a claim open or holds the maintenance lock.  `size` is not 0. */
 extern AosiBlob aosi_blob_write(Relation relation, AosiNeed need, const uint8 *bytes, uint64 size,
 								int extent_limit);
 

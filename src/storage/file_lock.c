@@ -10,25 +10,25 @@
 #define LOG_LOCKS 128
 #define LOG_TRANCHE "aosi_log"
 
-/* The heavyweight locks are locks on tuples that cannot exist. */
+/* The maintenance lock is a lock on a tuple that cannot exist. */
 #define MAINTENANCE_TUPLE 1
-#define ALLOCATION_TUPLE 2
 
 static LWLockPadded *log_locks;
 
 static LOCKTAG
-tuple_tag(Relation relation, OffsetNumber tuple)
+maintenance_tag(Relation relation)
 {
 	LOCKTAG tag;
 
-	SET_LOCKTAG_TUPLE(tag, MyDatabaseId, RelationGetRelid(relation), InvalidBlockNumber, tuple);
+	SET_LOCKTAG_TUPLE(tag, MyDatabaseId, RelationGetRelid(relation), InvalidBlockNumber,
+					  MAINTENANCE_TUPLE);
 	return tag;
 }
 
 bool
 aosi_maintenance_lock(Relation relation, bool wait)
 {
-	LOCKTAG tag = tuple_tag(relation, MAINTENANCE_TUPLE);
+	LOCKTAG tag = maintenance_tag(relation);
 
 	return LockAcquire(&tag, ExclusiveLock, false, !wait) != LOCKACQUIRE_NOT_AVAIL;
 }
@@ -36,25 +36,9 @@ aosi_maintenance_lock(Relation relation, bool wait)
 void
 aosi_maintenance_unlock(Relation relation)
 {
-	LOCKTAG tag = tuple_tag(relation, MAINTENANCE_TUPLE);
+	LOCKTAG tag = maintenance_tag(relation);
 
 	LockRelease(&tag, ExclusiveLock, false);
-}
-
-bool
-aosi_allocation_lock(Relation relation, LOCKMODE mode, bool wait)
-{
-	LOCKTAG tag = tuple_tag(relation, ALLOCATION_TUPLE);
-
-	return LockAcquire(&tag, mode, false, !wait) != LOCKACQUIRE_NOT_AVAIL;
-}
-
-void
-aosi_allocation_unlock(Relation relation, LOCKMODE mode)
-{
-	LOCKTAG tag = tuple_tag(relation, ALLOCATION_TUPLE);
-
-	LockRelease(&tag, mode, false);
 }
 
 uint64

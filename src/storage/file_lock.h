@@ -3,7 +3,6 @@
  *
  * - Maintenance: held by whoever freezes, rewrites segments or sweeps.  Readers
  *   and writers never wait for it.
- * - Allocation: shared by writers from allocating a blob until they publish it.
  * - Log: a lightweight lock, held to compose and append one record.
  */
 #ifndef AOSI_STORAGE_FILE_LOCK_H
@@ -16,9 +15,6 @@
 
 extern bool aosi_maintenance_lock(Relation relation, bool wait);
 extern void aosi_maintenance_unlock(Relation relation);
-
-extern bool aosi_allocation_lock(Relation relation, LOCKMODE mode, bool wait);
-extern void aosi_allocation_unlock(Relation relation, LOCKMODE mode);
 
 /* Tables may share a log lock, so a backend holds only one. */
 extern void aosi_log_lock(Relation relation);

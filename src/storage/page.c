@@ -7,6 +7,7 @@
 
 #include "storage/crc.h"
 #include "storage/page.h"
+#include "storage/ring.h"
 
 #define CHECKED_PAGES 4096
 
@@ -53,16 +54,40 @@ aosi_page_finish_append(Page page, uint32 added)
 	((PageHeader) page)->pd_lower += added;
 }
 
+/* Appending to the log cannot wait for a ring's WAL, and its pages are soon read again. */
+static Buffer
+get_buffer(Relation relation, BlockNumber block, AosiStamp stamp, ReadBufferMode mode)
+{
+	if (stamp.kind == AOSI_PAGE_BLOB)
+		return aosi_ring_buffer(relation, block, mode);
+	return ReadBufferExtended(relation, MAIN_FORKNUM, block, mode, NULL);
+}
+
+static bool
+is_intact(Page page)
+{
+	PageHeader standard = (PageHeader) page;
+
+	return standard->pd_lower >= AOSI_PAYLOAD_OFFSET && standard->pd_lower <= BLCKSZ &&
+		   standard->pd_upper == BLCKSZ && aosi_page_header(page)->checksum == page_checksum(page);
+}
+
+static void
+copy_page(Page page, AosiPageCopy *copy)
+{
+	copy->next = aosi_page_header(page)->next;
+	copy->size = aosi_page_payload_size(page);
+	memcpy(copy->payload, aosi_page_payload(page), copy->size);
+}
+
 static bool
 check_page(Relation relation, Buffer buffer, AosiStamp stamp)
 {
 	Page page = BufferGetPage(buffer);
-	PageHeader standard = (PageHeader) page;
 
 	if (PageIsNew(page))
 		return false;
-	if (standard->pd_lower < AOSI_PAYLOAD_OFFSET || standard->pd_lower > BLCKSZ ||
-		standard->pd_upper != BLCKSZ || aosi_page_header(page)->checksum != page_checksum(page))
+	if (!is_intact(page))
 		aosi_report_damage(relation, BufferGetBlockNumber(buffer),
 						   "The page's checksum does not match its contents.");
 	return memcmp(&aosi_page_header(page)->stamp, &stamp, sizeof(stamp)) == 0;
@@ -78,13 +103,28 @@ aosi_page_read(Relation relation, BlockNumber block, AosiStamp stamp, AosiPageCo
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
 	found = check_page(relation, buffer, stamp);
 	if (found)
-	{
-		copy->next = aosi_page_header(page)->next;
-		copy->size = aosi_page_payload_size(page);
-		memcpy(copy->payload, aosi_page_payload(page), copy->size);
-	}
+		copy_page(page, copy);
 	UnlockReleaseBuffer(buffer);
 	return found;
+}
+
+/* A page that PostgreSQL rejects is zeroed in its buffer only, since nobody dirties it. */
+bool
+aosi_page_try_read(Relation relation, BlockNumber block, AosiStamp *stamp, AosiPageCopy *copy)
+{
+	Buffer buffer = aosi_ring_buffer(relation, block, RBM_ZERO_ON_ERROR);
+	Page page = BufferGetPage(buffer);
+	bool intact;
+
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	intact = is_intact(page);
+	if (intact)
+	{
+		*stamp = aosi_page_header(page)->stamp;
+		copy_page(page, copy);
+	}
+	UnlockReleaseBuffer(buffer);
+	return intact;
 }
 
 static bool
@@ -107,7 +147,7 @@ bool
 aosi_page_read_part(Relation relation, BlockNumber block, AosiStamp stamp, uint32 offset,
 					uint32 size, bool is_repeated, void *into)
 {
-	Buffer buffer = ReadBuffer(relation, block);
+	Buffer buffer = get_buffer(relation, block, stamp, RBM_NORMAL);
 	Page page = BufferGetPage(buffer);
 	bool found;
 
@@ -158,7 +198,7 @@ aosi_pages_write(Relation relation, const AosiExtent *extents, int extent_count,
 			Page page;
 
 			CHECK_FOR_INTERRUPTS();
-			buffer = ReadBufferExtended(relation, MAIN_FORKNUM, block, RBM_ZERO_AND_LOCK, NULL);
+			buffer = get_buffer(relation, block, stamp, RBM_ZERO_AND_LOCK);
 			page = BufferGetPage(buffer);
 
 			START_CRIT_SECTION();

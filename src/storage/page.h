@@ -88,6 +88,10 @@ extern void aosi_page_finish_append(Page page, uint32 added);
 extern bool aosi_page_read(Relation relation, BlockNumber block, AosiStamp stamp,
 						   AosiPageCopy *copy);
 
+/* Reads a page of any stamp.  Returns false, and raises no error, if it is blank or damaged. */
+extern bool aosi_page_try_read(Relation relation, BlockNumber block, AosiStamp *stamp,
+							   AosiPageCopy *copy);
+
 /*
  * Like aosi_page_read(), for `size` bytes of the payload that must all be there.
  * With `is_repeated`, the checksum is not computed for a page that this statement

@@ -3,10 +3,13 @@
 #include "access/generic_xlog.h"
 #include "access/transam.h"
 #include "catalog/storage.h"
+#include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "storage/proc.h"
+#include "storage/smgr.h"
 #include "utils/snapmgr.h"
 
+#include "storage/claim.h"
 #include "storage/space.h"
 #include "storage/stop_point.h"
 
@@ -157,23 +160,49 @@ close_space(Space *space)
 	pfree(space->items);
 }
 
+/* The caller holds the extension lock.  The pages take no buffer until they are written. */
+static BlockNumber
+add_blocks(Relation relation, uint32 pages)
+{
+	static char zeros[BLCKSZ] pg_attribute_aligned(4096);
+	BlockNumber first = RelationGetNumberOfBlocks(relation);
+
+	for (uint32 i = 0; i < pages; i++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		smgrextend(RelationGetSmgr(relation), MAIN_FORKNUM, first + i, zeros, false);
+	}
+	return first;
+}
+
+static void
+lock_to_extend(Relation relation)
+{
+	aosi_stop_point("extend-file");
+	LockRelationForExtension(relation, ExclusiveLock);
+}
+
 BlockNumber
 aosi_space_extend(Relation relation, uint32 pages)
 {
-	BlockNumber first = InvalidBlockNumber;
+	AosiExtent extent;
 
-	aosi_stop_point("extend-file");
-	LockRelationForExtension(relation, ExclusiveLock);
-	for (uint32 i = 0; i < pages; i++)
-	{
-		Buffer buffer = ReadBuffer(relation, P_NEW);
-
-		if (i == 0)
-			first = BufferGetBlockNumber(buffer);
-		ReleaseBuffer(buffer);
-	}
+	lock_to_extend(relation);
+	extent = (AosiExtent){add_blocks(relation, pages), pages};
+	aosi_claim_add(&extent, 1);
 	UnlockRelationForExtension(relation, ExclusiveLock);
-	return first;
+	return extent.first;
+}
+
+BlockNumber
+aosi_space_end(Relation relation)
+{
+	BlockNumber blocks;
+
+	LockRelationForExtension(relation, ExclusiveLock);
+	blocks = RelationGetNumberOfBlocks(relation);
+	UnlockRelationForExtension(relation, ExclusiveLock);
+	return blocks;
 }
 
 static void
@@ -216,12 +245,16 @@ aosi_space_allocate(Relation relation, AosiNeed need, uint32 pages, AosiExtent *
 		pages -= taken;
 		spare -= taken;
 	}
+	aosi_claim_add(extents, count);
 	close_space(&space);
 	if (lacking > 0)
 	{
-		uint64 first = aosi_space_extend(relation, lacking);
+		uint64 first;
 
+		lock_to_extend(relation);
+		first = add_blocks(relation, lacking);
 		list_blocks(relation, &(AosiRanges){&(AosiRange){first, first + lacking}, 1}, 0);
+		UnlockRelationForExtension(relation, ExclusiveLock);
 	}
 	if (pages > 0)
 		extents[count++] = (AosiExtent){aosi_space_extend(relation, pages), pages};

@@ -6,7 +6,7 @@
  * old.  So a crash or an error between allocating and publishing loses nothing.
  *
  * A sweep must not take a page that a writer has yet to publish.  Writers hold
- * either the log lock or the allocation lock from one step to the other.
+ * the log lock, or have a claim open, from one step to the other.
  *
  * Freeing space takes space, so a file that grows keeps a few pages in reserve.
  */
@@ -33,6 +33,9 @@ extern int aosi_space_allocate(Relation relation, AosiNeed need, uint32 pages, A
 
 /* Adds zeroed blocks to the file and returns the first. */
 extern BlockNumber aosi_space_extend(Relation relation, uint32 pages);
+
+/* The file's size.  Every block below it has been claimed or listed, if it ever will be. */
+extern BlockNumber aosi_space_end(Relation relation);
 
 /* The blocks that are retired or free, as a normal list. */
 extern AosiRanges aosi_space_listed(Relation relation);

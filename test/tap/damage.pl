@@ -25,13 +25,16 @@ sub page { return substr $whole, $_[0] * $PAGE, $PAGE }
 sub used_bytes { return unpack 'x12 S', page($_[0]) }
 
 my (%free, %blocks);
+my $checkpoint = unpack 'x88 Q', substr page(0), $HEADER;
 my @extents = unpack '(L L x8)*', substr page(1), $HEADER, used_bytes(1) - $HEADER;
 while (my ($first, $count) = splice @extents, 0, 2) { $free{$_} = 1 for $first .. $first + $count - 1 }
 for my $block (0 .. length($whole) / $PAGE - 1)
 {
-	push @{ $blocks{ $free{$block} ? 'free' : $KINDS{ unpack 'x32 Q', page($block) } } }, $block;
+	my ($kind, $owner) = unpack 'x32 Q Q', page($block);
+
+	push @{ $blocks{ $free{$block} ? 'free' : $owner == $checkpoint ? 'checkpoint' : $KINDS{$kind} } }, $block;
 }
-is(join(' ', sort keys %blocks), 'blob free log metapage space', 'the table has each kind of page');
+is(join(' ', sort keys %blocks), 'blob checkpoint free log metapage space', 'the table has each kind of page');
 
 sub flip
 {
@@ -69,13 +72,14 @@ push @answers, [ answers('whole_twin') ];
 # Reads, writes, purges and reads a damaged copy.  Returns what went wrong.
 sub misbehaviour
 {
-	my ($table, $block, $harmless) = @_;
+	my ($table, $block, $kind) = @_;
+	my $harmless = $kind eq 'free' || $kind eq 'checkpoint';
 	my $named = qr/table "$table" is damaged at block $block\b|invalid page in block $block\b/;
 	my $found = $session->query("SELECT problem FROM aosi.verify('$table')");
 	my $inserted = 0;
 	my @wrong;
 
-	push @wrong, "verify says '$found'" unless $harmless ? $found eq '' : $found =~ $named;
+	push @wrong, "verify says '$found'" unless $kind eq 'free' ? $found eq '' : $found =~ $named;
 	for my $step (0 .. 3, 0, 1)
 	{
 		my $rows = eval { $session->query($STEPS[$step] =~ s/@/$table/r) };
@@ -84,6 +88,7 @@ sub misbehaviour
 		elsif ($step == 2) { $inserted = 1 }
 		elsif ($step < 2 && $rows ne $answers[$inserted][$step]) { push @wrong, "step $step gives $rows" }
 	}
+	push @wrong, 'VACUUM leaves the damage' if $harmless && $session->query("SELECT aosi.verify('$table')");
 	return @wrong;
 }
 
@@ -103,7 +108,7 @@ for my $number (0 .. setting('DAMAGES', 4 * @cases) - 1)
 		"UPDATE pg_class SET relfrozenxid = '$frozen' WHERE oid = '$table'::regclass",
 		"SELECT pg_relation_filepath('$table')");
 	append_to_file($node->data_dir . "/$file", $bytes);
-	push @{ $wrong{$kind} }, map { "$damage at block $block: $_" } misbehaviour($table, $block, $kind eq 'free');
+	push @{ $wrong{$kind} }, map { "$damage at block $block: $_" } misbehaviour($table, $block, $kind);
 	$session->query("DROP TABLE $table");
 }
 is(join("\n", @{ $wrong{$_} }), '', "damage to a $_ page is reported or harmless") for sort keys %blocks;

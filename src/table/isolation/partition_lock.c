@@ -122,13 +122,14 @@ find_writer(const AosiDirectory *directory, const AosiKeyPattern *pattern, bool 
 	{
 		const AosiPartition *partition = directory->partitions.items[i];
 		const AosiEpochs *epochs = &partition->epochs;
+		AosiRunReader reader;
 
 		if (aosi_epochs_are_frozen(epochs) ||
 			!pattern_matches(pattern, partition->key, partition->key_size))
 			continue;
-		for (uint32 run = 0; run < epochs->runs.count; run++)
-			if (test(epochs->runs.items[run].epoch))
-				return epochs->runs.items[run].epoch;
+		for (aosi_runs_open(&reader, &epochs->runs); aosi_runs_next(&reader);)
+			if (test(reader.run->epoch))
+				return reader.run->epoch;
 		for (uint32 index = 0; index < aosi_marker_count(epochs); index++)
 		{
 			const AosiMarker *marker = aosi_marker_at(epochs, index);

@@ -2,7 +2,7 @@
  * Making segments: columns are encoded into one blob, which is then written.
  *
  * Nothing refers to the blob until the caller records its segments.  Until
- * then the caller holds the allocation lock or the maintenance lock.
+ * then the caller has a claim open or holds the maintenance lock.
  */
 #ifndef AOSI_TABLE_LOG_ENCODE_H
 #define AOSI_TABLE_LOG_ENCODE_H

@@ -52,8 +52,7 @@ aosi_recorder_open(Relation relation, AosiRecorder *recorder)
 	recorder->need = AOSI_NEED_GROWTH;
 	recorder->record = record_buffer();
 	aosi_record_begin(recorder->record);
-	aosi_log_lock(relation);
-	aosi_view_open(relation, &recorder->view);
+	aosi_view_open_locked(relation, &recorder->view);
 	recorder->directory = recorder->view.directory;
 	recorder->new_partitions = 0;
 	recorder->next_id = recorder->directory->counters.next_id;
@@ -62,10 +61,11 @@ aosi_recorder_open(Relation relation, AosiRecorder *recorder)
 		recorder->next_id = AOSI_ID_LIMIT - (uint64) aosi_id_blocks_left * AOSI_IDS_PER_BLOCK;
 }
 
-uint64
+AosiBacklog
 aosi_recorder_close(AosiRecorder *recorder)
 {
 	AosiMeta *meta = &recorder->view.meta;
+	uint64 slices = recorder->directory->slices;
 	bool empty = aosi_record_is_empty(recorder->record);
 
 	if (empty)
@@ -76,7 +76,7 @@ aosi_recorder_close(AosiRecorder *recorder)
 	if (!empty)
 		aosi_activity_note(RelationGetRelid(recorder->relation));
 	trim_buffer();
-	return meta->end.position - meta->start.position;
+	return (AosiBacklog){meta->end.position - meta->start.position, slices};
 }
 
 void

@@ -53,6 +53,13 @@ typedef struct AosiRecorder
 	bool has_layout;
 } AosiRecorder;
 
+/* What a table has for purge to seal. */
+typedef struct AosiBacklog
+{
+	uint64 log_bytes;
+	uint64 slices;
+} AosiBacklog;
+
 extern void aosi_recorder_open(Relation relation, AosiRecorder *recorder);
 
 /*
@@ -62,8 +69,8 @@ extern void aosi_recorder_open(Relation relation, AosiRecorder *recorder);
 extern void aosi_recorder_add_batch(AosiRecorder *recorder, AosiLayout layout,
 									const AosiBatch *batch, const AosiSegment *segment);
 
-/* Appends the record, unless it is empty.  Returns how many bytes of log the table has. */
-extern uint64 aosi_recorder_close(AosiRecorder *recorder);
+/* Appends the record, unless it is empty. */
+extern AosiBacklog aosi_recorder_close(AosiRecorder *recorder);
 
 /* For purge: appends a record of one entry that depends on nothing in the directory. */
 extern void aosi_record_entry(Relation relation, const AosiEntry *entry);

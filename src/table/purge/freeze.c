@@ -6,6 +6,7 @@
 
 #include "access/transam.h"
 #include "access/xlog.h"
+#include "miscadmin.h"
 #include "utils/timestamp.h"
 
 #include "epoch/status.h"
@@ -60,11 +61,12 @@ survey_epochs(Relation relation, uint64 horizon)
 	for (uint32 p = 0; p < view.directory->partitions.count; p++)
 	{
 		const AosiEpochs *epochs = &view.directory->partitions.items[p]->epochs;
+		AosiRunReader reader;
 
-		for (uint32 i = 0; i < epochs->runs.count; i++)
+		for (aosi_runs_open(&reader, &epochs->runs); aosi_runs_next(&reader);)
 		{
-			note_epoch(&survey, epochs->runs.items[i].epoch, epochs->runs.items[i].committed);
-			survey.any_old |= aosi_run_lacks_xmin(&epochs->runs.items[i]);
+			note_epoch(&survey, reader.run->epoch, reader.run->committed);
+			survey.any_old |= aosi_run_lacks_xmin(reader.run);
 		}
 		for (uint32 i = 0; i < aosi_marker_count(epochs); i++)
 			note_marker(&survey, aosi_marker_at(epochs, i));
@@ -87,6 +89,7 @@ aosi_purge_freeze(AosiPurge *purge)
 		for (uint64 epoch = before.doubtful.items[i].first; epoch < before.doubtful.items[i].end;
 			 epoch++)
 		{
+			CHECK_FOR_INTERRUPTS();
 			if (aosi_epoch_status(epoch) == AOSI_EPOCH_ABORTED)
 				aosi_ranges_add(&freeze.aborted, epoch, epoch + 1);
 		}

@@ -3,6 +3,7 @@
 #include "access/xact.h"
 #include "utils/memutils.h"
 
+#include "memory/arena.h"
 #include "storage/file_lock.h"
 #include "storage/stop_point.h"
 #include "table/base/attempt.h"
@@ -11,6 +12,9 @@
 #include "table/purge/steps.h"
 
 #define LONG_LOG_BYTES ((uint64) 64 * 1024 * 1024)
+
+/* The tails of one table may take this part of the arena in its directory. */
+#define TAILS_ARENA_SHARE 8
 
 typedef struct Step
 {
@@ -78,7 +82,12 @@ aosi_purge(AosiPurge *purge)
 		run_step(purge, aosi_purge_drop_dead, "purge-after-compact");
 	run_step(purge, forget_empty_partitions, "purge-after-forget");
 	run_step(purge, aosi_purge_indexes, "purge-after-indexes");
-	run_step(purge, aosi_purge_checkpoint, "purge-after-checkpoint");
+
+	/* Once the disk is known to be full, a checkpoint does without its spare copy. */
+	bool was_full = purge->disk_is_full;
+
+	if (!run_step(purge, aosi_purge_checkpoint, "purge-after-checkpoint") && !was_full)
+		run_step(purge, aosi_purge_checkpoint, "purge-after-checkpoint");
 	run_step(purge, aosi_purge_sweep, "purge-after-reclaim");
 	aosi_maintenance_unlock(purge->relation);
 }
@@ -90,16 +99,24 @@ aosi_purge_hasten_reuse(const AosiPurge *purge)
 		GetTopTransactionId();
 }
 
+static bool
+is_backlog_long(const AosiPurge *purge, AosiBacklog backlog)
+{
+	AosiMeta meta;
+
+	return backlog.slices * sizeof(AosiSlice) > aosi_arena_size() / TAILS_ARENA_SHARE ||
+		   (backlog.log_bytes >= LONG_LOG_BYTES && aosi_meta_read(purge->relation, &meta) &&
+			aosi_purge_can_trim_log(purge, &meta));
+}
+
 void
-aosi_purge_if_log_is_long(Relation relation, uint64 log_bytes)
+aosi_purge_if_log_is_long(Relation relation, AosiBacklog backlog)
 {
 	AosiPurge purge = {relation, .hurried = true};
 	MemoryContext context;
 	MemoryContext old;
-	AosiMeta meta;
 
-	if (log_bytes < LONG_LOG_BYTES || !aosi_meta_read(relation, &meta) ||
-		!aosi_purge_needs_checkpoint(&purge, &meta) || IsInParallelMode() ||
+	if (!is_backlog_long(&purge, backlog) || IsInParallelMode() ||
 		!aosi_maintenance_lock(relation, false))
 		return;
 	context = AllocSetContextCreate(CurrentMemoryContext, "aosi purge", ALLOCSET_DEFAULT_SIZES);

@@ -7,6 +7,7 @@
 #ifndef AOSI_TABLE_PURGE_ROUND_H
 #define AOSI_TABLE_PURGE_ROUND_H
 
+#include "table/log/recorder.h"
 #include "table/purge/state.h"
 
 /* The caller holds ShareUpdateExclusiveLock, has become the owner, and has flushed the table. */
@@ -22,6 +23,6 @@ extern void aosi_purge_hasten_reuse(const AosiPurge *purge);
  * A writer that leaves a very long log seals the tails itself.  The worker may
  * be off or behind, and it sees no temporary table and no uncommitted one.
  */
-extern void aosi_purge_if_log_is_long(Relation relation, uint64 log_bytes);
+extern void aosi_purge_if_log_is_long(Relation relation, AosiBacklog backlog);
 
 #endif

@@ -13,6 +13,6 @@ extern void aosi_purge_drop_dead(AosiPurge *purge); /* the part of that which wr
 extern void aosi_purge_indexes(AosiPurge *purge);
 extern void aosi_purge_checkpoint(AosiPurge *purge);
 extern void aosi_purge_sweep(AosiPurge *purge);
-extern bool aosi_purge_needs_checkpoint(const AosiPurge *purge, const AosiMeta *meta);
+extern bool aosi_purge_can_trim_log(const AosiPurge *purge, const AosiMeta *meta);
 
 #endif

@@ -8,6 +8,7 @@
 #include "memory/column.h"
 #include "memory/replay.h"
 #include "memory/resident.h"
+#include "storage/checkpoint.h"
 #include "storage/file_lock.h"
 #include "storage/space.h"
 #include "table/base/attempt.h"
@@ -115,6 +116,7 @@ check_partition(void *argument)
 	const AosiEpochs *epochs = &partition->epochs;
 	AosiRanges rows = aosi_partition_rows(partition);
 	AosiRanges with_ids = {0};
+	AosiRunReader reader;
 	bool plausible = true;
 	uint64 end = 0;
 	uint32 count;
@@ -127,8 +129,8 @@ check_partition(void *argument)
 		note_partition(verifier, "has rows without ids");
 	if (aosi_ranges_subtract(&epochs->dead, &rows).count > 0)
 		note_partition(verifier, "has dead rows that are not stored");
-	for (uint32 i = 0; i < epochs->runs.count; i++)
-		plausible &= is_plausible(verifier, epochs->runs.items[i].epoch);
+	for (aosi_runs_open(&reader, &epochs->runs); aosi_runs_next(&reader);)
+		plausible &= is_plausible(verifier, reader.run->epoch);
 	for (uint32 i = 0; i < aosi_marker_count(epochs); i++)
 		plausible &= is_plausible(verifier, aosi_marker_at(epochs, i)->epoch);
 	if (!plausible)
@@ -142,6 +144,22 @@ check_partition(void *argument)
 		verifier->piece = &pieces[i];
 		attempt(verifier, check_piece);
 	}
+}
+
+static void
+check_checkpoint(void *argument)
+{
+	Verifier *verifier = argument;
+	AosiBlob blob = aosi_log_checkpoint(&verifier->meta);
+	AosiRanges damage = aosi_checkpoint_damage(verifier->relation, &blob);
+	AosiMeta now;
+
+	/* On a standby, purge may have replaced it. */
+	if (damage.count > 0 && aosi_meta_read(verifier->relation, &now) &&
+		now.checkpoint_id == blob.id)
+		aosi_report_damage(
+			verifier->relation, damage.items[0].first,
+			"The checkpoint has another copy of the page, and VACUUM restores this one.");
 }
 
 /* A listed block may have been reused since the directory was loaded, but not the other way. */
@@ -182,7 +200,10 @@ aosi_verify_table(Relation relation)
 	aosi_maintenance_lock(relation, true);
 	attempt(&verifier, load_directory);
 	if (verifier.directory != NULL)
+	{
+		attempt(&verifier, check_checkpoint);
 		attempt(&verifier, check_space);
+	}
 	for (uint32 i = 0; verifier.directory != NULL && i < verifier.directory->partitions.count; i++)
 	{
 		CHECK_FOR_INTERRUPTS();

@@ -3,7 +3,7 @@
 #include "access/xact.h"
 #include "utils/memutils.h"
 
-#include "storage/file_lock.h"
+#include "storage/claim.h"
 #include "storage/stop_point.h"
 #include "table/isolation/partition_lock.h"
 #include "table/isolation/serializable.h"
@@ -85,7 +85,7 @@ record_batches(Relation relation, AosiLayout layout, AosiBatch *const *batches, 
 {
 	AosiBatch *flushed = palloc(count * sizeof(AosiBatch));
 	AosiRecorder recorder;
-	uint64 log_bytes;
+	AosiBacklog backlog;
 
 	/*
 	 * Recovery learns which transaction ids are taken from the headers of WAL
@@ -95,7 +95,7 @@ record_batches(Relation relation, AosiLayout layout, AosiBatch *const *batches, 
 
 	if (set.segments != NIL)
 	{
-		aosi_allocation_lock(relation, ShareLock, true);
+		aosi_claim_begin(relation);
 		aosi_segment_set_write(&set, relation);
 		aosi_stop_point("write-after-segments");
 	}
@@ -103,7 +103,7 @@ record_batches(Relation relation, AosiLayout layout, AosiBatch *const *batches, 
 
 	aosi_recorder_open_for_batches(relation, &recorder, batches, count);
 	add_batches(&recorder, layout, batches, count, set.segments, bulk);
-	log_bytes = aosi_recorder_close(&recorder);
+	backlog = aosi_recorder_close(&recorder);
 	for (uint32 i = 0; i < count; i++)
 	{
 		flushed[i] = *batches[i];
@@ -111,10 +111,10 @@ record_batches(Relation relation, AosiLayout layout, AosiBatch *const *batches, 
 	}
 
 	if (set.segments != NIL)
-		aosi_allocation_unlock(relation, ShareLock);
+		aosi_claim_end();
 	aosi_stop_point("write-after-record");
 	aosi_serializable_inserted(relation, layout, flushed, count);
-	aosi_purge_if_log_is_long(relation, log_bytes);
+	aosi_purge_if_log_is_long(relation, backlog);
 }
 
 /* Writes one record, and returns how many batches it took. */
