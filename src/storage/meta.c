@@ -4,6 +4,7 @@
 #include "miscadmin.h"
 #include "storage/smgr.h"
 
+#include "storage/file_lock.h"
 #include "storage/meta.h"
 #include "storage/space.h"
 
@@ -63,10 +64,11 @@ aosi_meta_read(Relation relation, AosiMeta *meta)
 	memcpy(meta, page.payload, Min(page.size, sizeof(AosiMeta)));
 	if (page.size < offsetof(AosiMeta, incarnation) || meta->magic != AOSI_MAGIC)
 		aosi_report_damage(relation, AOSI_META_BLOCK, "The metapage has no magic number.");
-	if (meta->version != AOSI_FORMAT_VERSION)
+	if (meta->version < AOSI_FORMAT_VERSION || meta->version > AOSI_NEWEST_FORMAT_VERSION)
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				errmsg("aosi table \"%s\" has format version %u, and this build reads version %d",
-					   RelationGetRelationName(relation), meta->version, AOSI_FORMAT_VERSION),
+				errmsg("aosi table \"%s\" has format version %u, and this build reads up to %d",
+					   RelationGetRelationName(relation), meta->version,
+					   AOSI_NEWEST_FORMAT_VERSION),
 				errhint("Install the version of aosi that wrote the table, or a later one."));
 	if (page.size < offsetof(AosiMeta, dimensions) || page.size > sizeof(AosiMeta) ||
 		page.size != stored_size(meta) || meta->checkpoint_extent_count > AOSI_CHECKPOINT_EXTENTS)
@@ -117,4 +119,22 @@ aosi_meta_patch(Relation relation, const AosiMeta *meta, uint32 offset, uint32 s
 {
 	return (AosiPatch){aosi_page_lock(relation, AOSI_META_BLOCK, meta_stamp), offset, size,
 					   (const char *) meta + offset, InvalidBlockNumber};
+}
+
+void
+aosi_meta_require_version(Relation relation, uint32 version)
+{
+	AosiMeta meta;
+
+	aosi_log_lock(relation);
+	if (aosi_meta_read(relation, &meta) && meta.version < version)
+	{
+		meta.version = version;
+
+		AosiPatch patch =
+			aosi_meta_patch(relation, &meta, offsetof(AosiMeta, version), sizeof(meta.version));
+
+		aosi_pages_patch(relation, &patch, 1);
+	}
+	aosi_log_unlock(relation);
 }

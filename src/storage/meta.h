@@ -10,7 +10,11 @@
 #include "storage/patch.h"
 
 #define AOSI_MAGIC 0x49534F41 /* "AOSI" */
+
+/* A table starts in the first version, and moves on when it first stores what that lacks. */
 #define AOSI_FORMAT_VERSION 1
+#define AOSI_NEWEST_FORMAT_VERSION 2
+
 #define AOSI_CHECKPOINT_EXTENTS 16
 #define AOSI_META_DIMENSIONS_BYTES 1024
 
@@ -45,6 +49,9 @@ extern bool aosi_meta_read(Relation relation, AosiMeta *meta);
 
 /* Gives an empty table its fixed pages and the first page of its log. */
 extern void aosi_meta_create(Relation relation, const uint8 *dimensions, uint32 size);
+
+/* Raises the format version of a table that has a metapage, if need be.  Takes the log lock. */
+extern void aosi_meta_require_version(Relation relation, uint32 version);
 
 /* Locks the metapage, and returns the patch that stores these bytes of `meta`. */
 extern AosiPatch aosi_meta_patch(Relation relation, const AosiMeta *meta, uint32 offset,
