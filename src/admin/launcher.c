@@ -32,8 +32,18 @@ typedef struct Database
 	uint64 since; /* the round of its last complete visit; 0 before the first */
 } Database;
 
+typedef struct Worker
+{
+	BackgroundWorkerHandle *handle; /* NULL if the slot is free */
+	AosiOrder order;
+} Worker;
+
 int aosi_purge_interval_ms = 10000;
-AosiVisit *aosi_visit;
+int aosi_max_purge_workers = 2;
+volatile AosiVisit *aosi_visits;
+
+static Worker workers[AOSI_MAX_PURGE_WORKERS];
+static List *databases;
 
 static BackgroundWorker
 describe(const char *name, const char *function)
@@ -63,35 +73,38 @@ aosi_launcher_register(void)
 Size
 aosi_launcher_shmem_size(void)
 {
-	return sizeof(AosiVisit);
+	return AOSI_MAX_PURGE_WORKERS * sizeof(AosiVisit);
 }
 
 void
 aosi_launcher_shmem_init(void)
 {
 	bool found;
+	AosiVisit *visits = ShmemInitStruct("aosi visits", aosi_launcher_shmem_size(), &found);
 
-	aosi_visit = ShmemInitStruct("aosi visit", sizeof(AosiVisit), &found);
+	if (!found)
+		memset(visits, 0, aosi_launcher_shmem_size());
+	aosi_visits = visits;
 }
 
-static uint64
-last_visit(List *known, Oid oid)
+static Database *
+find_database(Oid oid)
 {
 	ListCell *cell;
 
-	foreach (cell, known)
+	foreach (cell, databases)
 	{
 		if (((Database *) lfirst(cell))->oid == oid)
-			return ((Database *) lfirst(cell))->since;
+			return lfirst(cell);
 	}
-	return 0;
+	return NULL;
 }
 
-/* The databases that there are now, with what `known` says of them.  Frees `known`. */
-static List *
-list_databases(List *known)
+/* The databases that there are now, with what is known of them. */
+static void
+list_databases(void)
 {
-	List *databases = NIL;
+	List *found = NIL;
 	TableScanDesc scan;
 	Relation catalog;
 	HeapTuple tuple;
@@ -102,6 +115,7 @@ list_databases(List *known)
 	while ((tuple = heap_getnext(scan, ForwardScanDirection)) != NULL)
 	{
 		Form_pg_database form = (Form_pg_database) GETSTRUCT(tuple);
+		const Database *known = find_database(form->oid);
 		MemoryContext old;
 		Database *database;
 
@@ -109,74 +123,122 @@ list_databases(List *known)
 			continue;
 		old = MemoryContextSwitchTo(TopMemoryContext);
 		database = palloc(sizeof(Database));
-		*database = (Database){form->oid, last_visit(known, form->oid)};
-		databases = lappend(databases, database);
+		*database = (Database){form->oid, known != NULL ? known->since : 0};
+		found = lappend(found, database);
 		MemoryContextSwitchTo(old);
 	}
 	table_endscan(scan);
 	table_close(catalog, AccessShareLock);
 	CommitTransactionCommand();
-	list_free_deep(known);
-	return databases;
+	list_free_deep(databases);
+	databases = found;
 }
 
-/* A visit that is cut short, or finds no free worker slot, is repeated next round. */
+/* Returns how many still run.  A visit that was cut short is repeated next round. */
+static int
+collect_workers(void)
+{
+	int running = 0;
+
+	for (int slot = 0; slot < AOSI_MAX_PURGE_WORKERS; slot++)
+	{
+		Worker *worker = &workers[slot];
+		Database *database;
+		pid_t pid;
+
+		if (worker->handle == NULL)
+			continue;
+		if (GetBackgroundWorkerPid(worker->handle, &pid) != BGWH_STOPPED)
+		{
+			running++;
+			continue;
+		}
+		database = find_database(worker->order.database);
+		if (database != NULL && aosi_visits[slot].finished == worker->order.round)
+			database->since = Max(database->since, worker->order.round);
+		aosi_visits[slot].table = InvalidOid;
+		pfree(worker->handle);
+		worker->handle = NULL;
+	}
+	return running;
+}
+
+/* Until a worker ends or a signal comes, or for that long if it is not negative. */
 static void
-visit(Database *database, uint64 round)
+doze(long milliseconds)
+{
+	WaitLatch(MyLatch, WL_LATCH_SET | WL_EXIT_ON_PM_DEATH | (milliseconds >= 0 ? WL_TIMEOUT : 0),
+			  milliseconds, PG_WAIT_EXTENSION);
+	ResetLatch(MyLatch);
+	CHECK_FOR_INTERRUPTS();
+	if (ConfigReloadPending)
+	{
+		ConfigReloadPending = false;
+		ProcessConfigFile(PGC_SIGHUP);
+	}
+}
+
+static bool
+start_worker(const Database *database, uint64 round)
 {
 	BackgroundWorker worker = describe("aosi purge worker", "aosi_worker_main");
-	BackgroundWorkerHandle *handle;
+	int slot = 0;
 
+	while (workers[slot].handle != NULL)
+		slot++;
+	workers[slot].order = (AosiOrder){database->oid, slot, round, database->since};
+	aosi_visits[slot] = (AosiVisit){database->oid};
 	worker.bgw_restart_time = BGW_NEVER_RESTART;
-	worker.bgw_main_arg = ObjectIdGetDatum(database->oid);
 	worker.bgw_notify_pid = MyProcPid;
-	*aosi_visit = (AosiVisit){database->since};
-	if (!RegisterDynamicBackgroundWorker(&worker, &handle))
+	memcpy(worker.bgw_extra, &workers[slot].order, sizeof(AosiOrder));
+
+	MemoryContext old = MemoryContextSwitchTo(TopMemoryContext);
+	bool started = RegisterDynamicBackgroundWorker(&worker, &workers[slot].handle);
+
+	MemoryContextSwitchTo(old);
+	return started;
+}
+
+/* If the server has no slot for another worker, one of ours that ends will free one. */
+static void
+visit(const Database *database, uint64 round)
+{
+	for (;;)
 	{
-		ereport(LOG, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
-				errmsg("no background worker slot is free for aosi's purge"),
-				errhint("Raise max_worker_processes."));
-		return;
+		int running = collect_workers();
+
+		if (aosi_purge_interval_ms == 0 ||
+			!aosi_activity_in_database(database->oid, database->since) ||
+			aosi_activity_database_is_claimed(database->oid) ||
+			(running < aosi_max_purge_workers && start_worker(database, round)))
+			return;
+		if (running == 0)
+			break;
+		doze(-1);
 	}
-	if (WaitForBackgroundWorkerShutdown(handle) == BGWH_POSTMASTER_DIED)
-		proc_exit(1);
-	pfree(handle);
-	if (aosi_visit->finished)
-		database->since = round;
+	ereport(LOG, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
+			errmsg("no background worker slot is free for aosi's purge"),
+			errhint("Raise max_worker_processes."));
 }
 
 static void
 pause_between_rounds(void)
 {
 	TimestampTz started = GetCurrentTimestamp();
+	long left = 0;
 
-	for (;;)
+	do
 	{
-		long left;
-
-		CHECK_FOR_INTERRUPTS();
-		if (ConfigReloadPending)
-		{
-			ConfigReloadPending = false;
-			ProcessConfigFile(PGC_SIGHUP);
-		}
+		doze(aosi_purge_interval_ms > 0 ? left : -1);
+		collect_workers();
 		left = TimestampDifferenceMilliseconds(
 			GetCurrentTimestamp(), TimestampTzPlusMilliseconds(started, aosi_purge_interval_ms));
-		if (aosi_purge_interval_ms > 0 && left == 0)
-			return;
-		WaitLatch(MyLatch,
-				  WL_LATCH_SET | WL_EXIT_ON_PM_DEATH |
-					  (aosi_purge_interval_ms > 0 ? WL_TIMEOUT : 0),
-				  left, PG_WAIT_EXTENSION);
-		ResetLatch(MyLatch);
-	}
+	} while (aosi_purge_interval_ms == 0 || left > 0);
 }
 
 void
 aosi_launcher_main(Datum argument)
 {
-	List *databases = NIL;
-
 	pqsignal(SIGHUP, SignalHandlerForConfigReload);
 	pqsignal(SIGTERM, die);
 	BackgroundWorkerUnblockSignals();
@@ -191,14 +253,8 @@ aosi_launcher_main(Datum argument)
 
 		pause_between_rounds();
 		round = aosi_activity_next_round();
-		databases = list_databases(databases);
+		list_databases();
 		foreach (cell, databases)
-		{
-			Database *database = lfirst(cell);
-
-			if (aosi_activity_in_database(database->oid, database->since) &&
-				!aosi_activity_database_is_claimed(database->oid))
-				visit(database, round);
-		}
+			visit(lfirst(cell), round);
 	}
 }

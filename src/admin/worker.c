@@ -89,7 +89,7 @@ purge(Relation relation)
 
 /*
  * Cleaning an index waits for an idle cursor's pin, and no timeout covers that
- * wait.  It would hold up DDL on the table, and the launcher with it.  Nor do
+ * wait.  It would hold up DDL on the table, and occupy a worker.  Nor do
  * retention's triggers ask whether someone wants to drop the database.
  *
  * The timer also fires while the process exits, when there is no MyProc.
@@ -187,27 +187,52 @@ override_settings(void)
 		SetConfigOption(settings[i][0], settings[i][1], PGC_SUSET, PGC_S_OVERRIDE);
 }
 
-void
-aosi_worker_main(Datum database)
+/* Only a hint: the table's lock is what keeps two workers apart. */
+static bool
+is_in_hand(Oid table)
 {
+	for (int slot = 0; slot < AOSI_MAX_PURGE_WORKERS; slot++)
+	{
+		if (aosi_visits[slot].table == table && aosi_visits[slot].database == MyDatabaseId)
+			return true;
+	}
+	return false;
+}
+
+void
+aosi_worker_main(Datum argument)
+{
+	volatile AosiVisit *visit;
+	bool is_complete = true;
+	AosiOrder order;
 	ListCell *cell;
 
+	memcpy(&order, MyBgworkerEntry->bgw_extra, sizeof(order));
+	visit = &aosi_visits[order.slot];
 	pqsignal(SIGTERM, die);
 	BackgroundWorkerUnblockSignals();
 
-	/* Connecting takes a lock too, and the launcher waits for us. */
+	/* Connecting takes a lock too, and workers are few. */
 	override_settings();
-	BackgroundWorkerInitializeConnectionByOid(DatumGetObjectId(database), InvalidOid, 0);
+	BackgroundWorkerInitializeConnectionByOid(order.database, InvalidOid, 0);
 	enable_timeout_every(RegisterTimeout(USER_TIMEOUT, cancel_if_in_the_way),
 						 TimestampTzPlusMilliseconds(GetCurrentTimestamp(), CHECK_MILLISECONDS),
 						 CHECK_MILLISECONDS);
-	foreach (cell, list_tables(aosi_visit->since))
+	foreach (cell, list_tables(order.since))
 	{
 		if (aosi_activity_database_is_claimed(MyDatabaseId))
 			return;
+		if (is_in_hand(lfirst_oid(cell)))
+		{
+			is_complete = false;
+			continue;
+		}
+		visit->table = lfirst_oid(cell);
 		run_in_transaction(lfirst_oid(cell), expire);
 		run_in_transaction(lfirst_oid(cell), purge);
+		visit->table = InvalidOid;
 	}
-	aosi_visit->finished = true;
+	if (is_complete)
+		visit->finished = order.round;
 	pgstat_report_stat(true);
 }
