@@ -20,3 +20,7 @@ AS 'MODULE_PATHNAME', 'aosi_retention_paused' LANGUAGE c;
 CREATE FUNCTION aosi.resume_retention() RETURNS boolean
 AS 'MODULE_PATHNAME', 'aosi_resume_retention' LANGUAGE c;
 REVOKE EXECUTE ON FUNCTION aosi.resume_retention() FROM PUBLIC;
+
+CREATE FUNCTION aosi.salvage(regclass,
+    OUT table_name regclass, OUT key jsonb, OUT rows_lost bigint, OUT problem text)
+RETURNS SETOF record AS 'MODULE_PATHNAME', 'aosi_salvage' LANGUAGE c STRICT ROWS 1;

@@ -55,6 +55,7 @@
 #define AOSI_PROC_NUMBER MyProcNumber
 #else
 #define AOSI_PROC_NUMBER (MyProc->pgprocno)
+#define TransamVariables ShmemVariableCache
 #define PG_WAIT_BUFFERPIN PG_WAIT_BUFFER_PIN
 #define RestrictSearchPath()                                                                       \
 	set_config_option("search_path", "pg_catalog, pg_temp", PGC_USERSET, PGC_S_SESSION,            \

@@ -52,7 +52,7 @@ file_fits(Relation relation, const StringInfoData *stored)
 }
 
 static void
-copy_rows(Relation source, Relation target)
+copy_all_rows(Relation source, Relation target, void *argument)
 {
 	Snapshot snapshot = RegisterSnapshot(GetLatestSnapshot());
 	TableScanDesc scan = table_beginscan(source, snapshot, 0, NULL);
@@ -96,23 +96,21 @@ fire_event_triggers(Relation relation)
 	PG_END_TRY();
 }
 
-/* Like any rewrite by ALTER TABLE, it gives the rows to the current transaction.  Closes `source`.
- */
-static void
-rewrite(Relation source)
+void
+aosi_rewrite_table(Relation source, const char *command, AosiCopyRows copy_rows, void *argument)
 {
 	Oid table = RelationGetRelid(source);
 	char persistence = source->rd_rel->relpersistence;
 
 	fire_event_triggers(source);
-	CheckTableNotInUse(source, "ALTER TABLE");
+	CheckTableNotInUse(source, command);
 	TransferPredicateLocksToHeapRelation(source);
 
 	Oid copy = make_new_heap(table, source->rd_rel->reltablespace, source->rd_rel->relam,
 							 persistence, AccessExclusiveLock);
 	Relation target = table_open(copy, AccessExclusiveLock);
 
-	copy_rows(source, target);
+	copy_rows(source, target, argument);
 	table_close(target, NoLock);
 	table_close(source, NoLock);
 	finish_heap_swap(table, copy, false, false, true, true, RecentXmin, ReadNextMultiXactId(),
@@ -135,5 +133,5 @@ aosi_match_file_to_dimensions(Oid table)
 	if (IsBinaryUpgrade || !aosi_is_table(relation) || file_fits(relation, &stored))
 		relation_close(relation, NoLock);
 	else
-		rewrite(relation);
+		aosi_rewrite_table(relation, "ALTER TABLE", copy_all_rows, NULL);
 }

@@ -9,6 +9,15 @@
 
 #include "utils/relcache.h"
 
+typedef void (*AosiCopyRows)(Relation source, Relation target, void *argument);
+
+/*
+ * Gives the table a new file with the rows that `copy_rows` inserts, as ALTER TABLE
+ * would.  The caller holds AccessExclusiveLock.  Closes `source`.
+ */
+extern void aosi_rewrite_table(Relation source, const char *command, AosiCopyRows copy_rows,
+							   void *argument);
+
 /* An empty file has none yet. */
 extern bool aosi_file_has_other_dimensions(Relation relation);
 

@@ -58,6 +58,7 @@ typedef enum Outcome
 } Outcome;
 
 static const AosiDirectory empty_directory;
+static const AosiDirectory *substitute;
 static List *private_residents;
 static MemoryContext replay_context;
 
@@ -392,7 +393,7 @@ open_view(Relation relation, AosiView *view, bool only_if_quick)
 	Outcome outcome = START_AFRESH;
 
 	view->pin.object = NULL;
-	while (aosi_meta_read(relation, &view->meta))
+	while (substitute == NULL && aosi_meta_read(relation, &view->meta))
 	{
 		view->resident = find_private(file);
 		if (view->resident == NULL && outcome != ARENA_FULL)
@@ -412,7 +413,7 @@ open_view(Relation relation, AosiView *view, bool only_if_quick)
 		CHECK_FOR_INTERRUPTS();
 	}
 	memset(&view->meta, 0, offsetof(AosiMeta, dimensions));
-	view->directory = &empty_directory;
+	view->directory = substitute != NULL ? substitute : &empty_directory;
 	view->resident = NULL;
 	return true;
 }
@@ -508,6 +509,12 @@ aosi_directory_load(Relation relation, AosiMeta *meta)
 		CHECK_FOR_INTERRUPTS();
 	}
 	return NULL;
+}
+
+void
+aosi_view_substitute(const AosiDirectory *directory)
+{
+	substitute = directory;
 }
 
 void

@@ -43,6 +43,9 @@ extern void aosi_view_append(Relation relation, AosiView *view, StringInfo recor
 /* Replays the pages afresh into the current memory context.  NULL if there are none. */
 extern const AosiDirectory *aosi_directory_load(Relation relation, AosiMeta *meta);
 
+/* For salvage: until it is given NULL, every view that is opened to read shows this directory. */
+extern void aosi_view_substitute(const AosiDirectory *directory);
+
 /* Frees the memory of a file that is about to go.  Harmless if it stays. */
 extern void aosi_resident_forget(Relation relation);
 

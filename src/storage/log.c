@@ -8,18 +8,22 @@
 
 #define APPEND_EXTENTS 64
 
-typedef struct RecordHeader
-{
-	uint32 size;    /* of the entries */
-	uint32 follows; /* the low half of the token before this record */
-	uint32 nonce;   /* random */
-} RecordHeader;
+#define TOKEN_FACTOR UINT64CONST(0x9E3779B97F4A7C15)
 
-static uint64
-next_token(uint64 token, uint32 nonce)
+uint64
+aosi_next_token(uint64 token, uint32 nonce)
 {
-	token = (token ^ nonce) * UINT64CONST(0x9E3779B97F4A7C15);
+	token = (token ^ nonce) * TOKEN_FACTOR;
 	return token ^ (token >> 32);
+}
+
+/* The low half of a product depends only on the low halves of its factors. */
+uint64
+aosi_token_between(const AosiRecordHeader *header, uint32 follows)
+{
+	uint32 low = (uint32) ((header->follows ^ header->nonce) * TOKEN_FACTOR);
+
+	return (uint64) (low ^ follows) << 32 | follows;
 }
 
 static AosiStamp
@@ -31,7 +35,7 @@ stamp_at(uint64 incarnation, uint64 position)
 void
 aosi_record_begin(StringInfo record)
 {
-	RecordHeader header = {0};
+	AosiRecordHeader header = {0};
 
 	resetStringInfo(record);
 	appendBinaryStringInfo(record, (char *) &header, sizeof(header));
@@ -40,14 +44,14 @@ aosi_record_begin(StringInfo record)
 bool
 aosi_record_is_empty(const StringInfoData *record)
 {
-	return record->len == sizeof(RecordHeader);
+	return record->len == sizeof(AosiRecordHeader);
 }
 
 AosiRecord
 aosi_log_append(Relation relation, AosiMeta *meta, StringInfo record, AosiNeed need)
 {
-	RecordHeader header = {record->len - sizeof(header), (uint32) meta->end.token,
-						   (uint32) aosi_random_id()};
+	AosiRecordHeader header = {record->len - sizeof(header), (uint32) meta->end.token,
+							   (uint32) aosi_random_id()};
 	AosiLogPoint old = meta->end;
 	uint32 within = old.position % AOSI_PAYLOAD_SIZE;
 	uint32 part = Min((uint32) record->len, AOSI_PAYLOAD_SIZE - within);
@@ -79,7 +83,7 @@ aosi_log_append(Relation relation, AosiMeta *meta, StringInfo record, AosiNeed n
 		meta->end.block = blocks[new_pages];
 	}
 	meta->end.position += record->len;
-	meta->end.token = next_token(old.token, header.nonce);
+	meta->end.token = aosi_next_token(old.token, header.nonce);
 	aosi_stop_point("log-before-publish");
 
 	/* One WAL record links the new pages in and moves the end. */
@@ -189,7 +193,7 @@ read_within_page(AosiLogReader *reader, uint64 most, uint8 *into)
 bool
 aosi_log_read_record(AosiLogReader *reader, uint64 end, AosiRecord *record)
 {
-	RecordHeader header;
+	AosiRecordHeader header;
 	uint32 pages = 0;
 
 	if (reader->at.position + sizeof(header) > end ||
@@ -208,7 +212,7 @@ aosi_log_read_record(AosiLogReader *reader, uint64 end, AosiRecord *record)
 			return false;
 	}
 	record->blocks[pages] = reader->at.block;
-	reader->at.token = next_token(reader->at.token, header.nonce);
+	reader->at.token = aosi_next_token(reader->at.token, header.nonce);
 	return true;
 }
 

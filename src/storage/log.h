@@ -21,6 +21,13 @@ typedef struct AosiLogReader
 	AosiPageCopy page;
 } AosiLogReader;
 
+typedef struct AosiRecordHeader
+{
+	uint32 size;    /* of the entries */
+	uint32 follows; /* the low half of the token before this record */
+	uint32 nonce;   /* random */
+} AosiRecordHeader;
+
 typedef struct AosiRecord
 {
 	uint8 *bytes;
@@ -28,6 +35,11 @@ typedef struct AosiRecord
 	uint64 position;     /* of the first byte */
 	BlockNumber *blocks; /* each that it lies on */
 } AosiRecord;
+
+extern uint64 aosi_next_token(uint64 token, uint32 nonce);
+
+/* The token after a record, given only its header and the next one's `follows`. */
+extern uint64 aosi_token_between(const AosiRecordHeader *header, uint32 follows);
 
 /* Empties an initialised string and leaves room for a record's header. */
 extern void aosi_record_begin(StringInfo record);

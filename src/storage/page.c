@@ -235,7 +235,8 @@ aosi_report_damage(Relation relation, BlockNumber block, const char *detail)
 			errmsg("aosi table \"%s\" is damaged at block %u", RelationGetRelationName(relation),
 				   block),
 			errdetail_internal("%s", detail),
-			errhint("aosi.verify() lists all damage.  Restore the table from a backup."));
+			errhint("aosi.verify() lists all damage.  Restore the table from a backup, or "
+					"as a last resort call aosi.salvage()."));
 }
 
 void
