@@ -24,3 +24,10 @@ REVOKE EXECUTE ON FUNCTION aosi.resume_retention() FROM PUBLIC;
 CREATE FUNCTION aosi.salvage(regclass,
     OUT table_name regclass, OUT key jsonb, OUT rows_lost bigint, OUT problem text)
 RETURNS SETOF record AS 'MODULE_PATHNAME', 'aosi_salvage' LANGUAGE c STRICT ROWS 1;
+
+CREATE FUNCTION aosi.memory_report(
+    OUT size_bytes bigint, OUT used_bytes bigint, OUT hits bigint, OUT loads bigint,
+    OUT evictions bigint, OUT objects bigint, OUT pinned bigint, OUT query_bytes bigint)
+RETURNS SETOF record AS 'MODULE_PATHNAME', 'aosi_memory' LANGUAGE c ROWS 1;
+
+CREATE OR REPLACE VIEW aosi.memory AS SELECT * FROM aosi.memory_report();

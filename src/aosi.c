@@ -20,6 +20,7 @@
 #include "memory/arena.h"
 #include "memory/dictionary.h"
 #include "memory/helpers.h"
+#include "memory/loans.h"
 #include "query/base/settings.h"
 #include "query/delete/intercept.h"
 #include "storage/claim.h"
@@ -47,6 +48,7 @@ request_shared_memory(void)
 	RequestAddinShmemSpace(aosi_arena_shmem_size());
 	RequestAddinShmemSpace(aosi_activity_shmem_size());
 	RequestAddinShmemSpace(aosi_helpers_shmem_size());
+	RequestAddinShmemSpace(aosi_loans_shmem_size());
 	RequestAddinShmemSpace(aosi_speculation_shmem_size());
 	RequestAddinShmemSpace(aosi_launcher_shmem_size());
 	RequestAddinShmemSpace(aosi_retention_pause_shmem_size());
@@ -67,6 +69,7 @@ start_shared_memory(void)
 	aosi_arena_shmem_init();
 	aosi_activity_shmem_init();
 	aosi_helpers_shmem_init();
+	aosi_loans_shmem_init();
 	aosi_speculation_shmem_init();
 	aosi_launcher_shmem_init();
 	aosi_retention_pause_shmem_init();

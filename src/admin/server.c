@@ -15,6 +15,7 @@
 #include "epoch/status.h"
 #include "memory/arena.h"
 #include "memory/cache.h"
+#include "memory/loans.h"
 
 PG_FUNCTION_INFO_V1(aosi_clock);
 PG_FUNCTION_INFO_V1(aosi_memory);
@@ -53,6 +54,7 @@ aosi_memory(PG_FUNCTION_ARGS)
 	aosi_result_add_count_if(&result, counters.evictions, shown);
 	aosi_result_add_count_if(&result, counters.objects, shown);
 	aosi_result_add_count_if(&result, counters.pinned, shown);
+	aosi_result_add_count_if(&result, aosi_lent_bytes(), shown);
 	aosi_result_end_row(&result);
 	PG_RETURN_VOID();
 }

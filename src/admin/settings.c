@@ -12,6 +12,7 @@
 #include "epoch/visibility.h"
 #include "memory/arena.h"
 #include "memory/helpers.h"
+#include "memory/loans.h"
 #include "query/base/settings.h"
 #include "storage/stop_point.h"
 #include "table/log/recorder.h"
@@ -64,9 +65,12 @@ aosi_settings_init(void)
 {
 	aosi_max_helper_threads = core_count();
 	aosi_max_threads = Min(aosi_max_helper_threads, DEFAULT_THREADS_AT_MOST);
+	aosi_query_memory_kb = aosi_default_query_memory_kb();
 
 	define_int("aosi.memory_size", "Sets the size of the shared arena.", &aosi_memory_size_kb,
 			   4 * 1024, 1000 * 1024 * 1024, PGC_POSTMASTER, GUC_UNIT_KB);
+	define_int("aosi.query_memory", "Sets what all queries together may borrow beyond work_mem.",
+			   &aosi_query_memory_kb, 0, INT_MAX, PGC_SIGHUP, GUC_UNIT_KB);
 	define_int("aosi.max_threads", "Sets the threads for one query, the backend included.",
 			   &aosi_max_threads, 1, MAX_THREADS, PGC_USERSET, 0);
 	define_int("aosi.max_helper_threads", "Sets the helper threads at work in the whole server.",

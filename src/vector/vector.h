@@ -47,6 +47,10 @@ typedef struct AosiDictionary
 	uint32_t count;
 	const uint32_t *offsets; /* entry i is bytes[offsets[i] .. offsets[i + 1]) */
 	const uint8_t *bytes;    /* may be read 64 bytes past the last entry */
+
+	/* Only the vectors that a query makes for itself have these set. */
+	bool has_repeats;  /* two entries may be alike */
+	bool is_transient; /* it ends before the query does, so what outlives a batch is copied */
 } AosiDictionary;
 
 /*

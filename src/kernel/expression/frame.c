@@ -5,17 +5,8 @@
 
 #define LIST_CELLS 65536
 
-static void
-load_result(AosiFrame *frame, const AosiNode *node, const AosiMask *active, AosiRegister *out)
-{
-	frame->batch.load_result(frame, node, active, out);
-}
-
 static AosiKernel *const kernels[] = {
 	[AOSI_OP_COLUMN] = aosi_op_column,
-	[AOSI_OP_MATCH] = aosi_op_match,
-	[AOSI_OP_INNER] = aosi_op_inner,
-	[AOSI_OP_RESULT] = load_result,
 	[AOSI_OP_CONSTANT] = aosi_op_constant,
 	[AOSI_OP_ASK] = aosi_op_ask,
 	[AOSI_OP_PER_ENTRY] = aosi_op_per_entry,
@@ -37,6 +28,11 @@ static AosiKernel *const kernels[] = {
 	[AOSI_OP_BITS] = aosi_op_bits,
 	[AOSI_OP_CONVERT] = aosi_op_convert,
 	[AOSI_OP_TIME] = aosi_op_time,
+	[AOSI_OP_VIEW] = aosi_op_view,
+	[AOSI_OP_PAYLOAD] = aosi_op_payload,
+	[AOSI_OP_INTERN] = aosi_op_intern,
+	[AOSI_OP_SAME] = aosi_op_same,
+	[AOSI_OP_HASH] = aosi_op_hash,
 	[AOSI_OP_KEY] = aosi_op_key,
 	[AOSI_OP_SORTABLE] = aosi_op_key,
 };
@@ -64,7 +60,7 @@ aosi_run_start(AosiRun *run)
 {
 	const AosiProgram *program = run->program;
 
-	run->pile.owner = run->wave_pile.owner = run->owner;
+	run->pile.owner = run->owner;
 	run->states = aosi_pile_zalloc(&run->pile, program->node_count * sizeof(AosiNodeState));
 	for (int i = 0; i < program->node_count; i++)
 	{
@@ -72,12 +68,6 @@ aosi_run_start(AosiRun *run)
 		if (program->nodes[i]->op == AOSI_OP_IN)
 			index_list(run, program->nodes[i], &run->states[i].list);
 	}
-}
-
-void
-aosi_run_end_wave(AosiRun *run)
-{
-	aosi_pile_reset(&run->wave_pile);
 }
 
 AosiFrame *

@@ -42,29 +42,23 @@ typedef struct AosiRegister
 	void *state; /* the op's own */
 } AosiRegister;
 
-/* What a node has learnt about each entry.  Workers share it. */
-typedef struct AosiAnswers
-{
-	uint64_t lineage;
-	uint32_t count;
-	uint8_t *kinds; /* an AosiAnswerKind each */
-	int64_t *words;
-	struct AosiAnswers *next;
-} AosiAnswers;
-
 /* A worker claims at most so many rows of a piece at a time. */
 #define AOSI_MORSEL_ROWS (32 * AOSI_LANES)
 
-/* A piece of a table, with its vectors pinned. */
+/* Rows as vectors: a piece of a table, or some that an operator has made. */
 typedef struct AosiInput
 {
-	int piece;      /* its owner's */
-	int64_t number; /* rises from one input of a query to the next */
+	uint64_t place; /* of its first row in its stream; no two inputs of a run share one */
 	uint32_t rows;
 	const uint64_t *visible; /* NULL if all rows are */
-	bool is_proven;          /* all rows pass the table's own filters */
+	bool is_proven;          /* all rows pass the pipeline's first step */
+	bool has_exact_zones;    /* some row has each bound */
 	const AosiVector **vectors;
-	AosiAnswers **answers; /* by node; aosi_run_bind() fills it */
+
+	/* If set, it makes a vector that is NULL when it is first read, for the one worker. */
+	void (*load)(const struct AosiInput *input, AosiWorker *worker, int column);
+	void *context;
+	int piece; /* its owner's */
 } AosiInput;
 
 typedef struct AosiBatch
@@ -76,23 +70,11 @@ typedef struct AosiBatch
 	const AosiInput *input;
 	uint32_t first;       /* the first row, a multiple of 64, if they are consecutive */
 	const uint32_t *rows; /* else each lane's row */
-	bool is_unfiltered;   /* every visible row of the piece comes in some batch */
+	bool is_unfiltered;   /* zones are exact, and every visible row comes in some batch */
+
+	/* For each join, each lane's row.  An idle lane has one too. */
 	const uint32_t *matches[AOSI_MAX_JOINS];
-
-	/* In a program over groups. */
-	void (*load_result)(struct AosiFrame *frame, const AosiNode *node, const AosiMask *active,
-						AosiRegister *out);
-	void *groups;
 } AosiBatch;
-
-/* A join's inner side, as PostgreSQL's datums.  Row 0 is all NULL. */
-typedef struct AosiInnerRows
-{
-	uint32_t count;
-	int columns;
-	uintptr_t *values;
-	bool *isnull;
-} AosiInnerRows;
 
 typedef struct AosiRun
 {
@@ -101,11 +83,10 @@ typedef struct AosiRun
 	const AosiSimd *simd;
 	AosiBlocks *owner;
 	size_t memo_bytes; /* for each ASK node in each frame */
-	AosiInnerRows inner[AOSI_MAX_JOINS];
+	const AosiVector *joined[AOSI_MAX_JOINS]; /* the columns of each join's rows */
 
 	/* Workers use these only through the backend's thread. */
 	AosiPile pile;
-	AosiPile wave_pile;
 	int64_t questions; /* that PostgreSQL has answered */
 
 	struct AosiNodeState *states;
@@ -130,12 +111,8 @@ typedef struct AosiFrame
 	int64_t *buffers;
 } AosiFrame;
 
-/* The next three are for the backend, while no task runs. */
+/* For the backend, before any task. */
 extern void aosi_run_start(AosiRun *run);
-
-/* Prepares for a piece.  What it takes lasts until the end of the wave. */
-extern void aosi_run_bind(AosiRun *run, AosiInput *input);
-extern void aosi_run_end_wave(AosiRun *run);
 
 extern AosiFrame *aosi_frame(AosiRun *run, AosiWorker *worker);
 
@@ -183,8 +160,28 @@ extern const int64_t *aosi_key_words(AosiFrame *frame, const AosiNode *node, con
 extern const int64_t *aosi_sink_key_words(AosiFrame *frame, const AosiNode *node,
 										  const AosiMask *active, int64_t *buffer);
 
-/* The rows of a batch that are NULL in a vector. */
-extern void aosi_load_nulls(const AosiBatch *batch, const AosiVector *vector, AosiMask *nulls);
+/* The vector that a leaf reads in this batch. */
+static inline const AosiVector *
+aosi_vector_of(const AosiFrame *frame, const AosiNode *column)
+{
+	const AosiInput *input = frame->batch.input;
+
+	if (column->source > 0)
+		return &frame->run->joined[column->source - 1][column->index];
+	if (input->vectors[column->index] == NULL)
+		input->load(input, frame->worker, column->index);
+	return input->vectors[column->index];
+}
+
+/* Each lane's row in that vector, or NULL if they are consecutive from the batch's `first`. */
+static inline const uint32_t *
+aosi_rows_of(const AosiBatch *batch, const AosiNode *column)
+{
+	return column->source > 0 ? batch->matches[column->source - 1] : batch->rows;
+}
+
+/* The lanes in which a leaf is NULL. */
+extern void aosi_load_nulls(const AosiFrame *frame, const AosiNode *column, AosiMask *nulls);
 
 /* Fills a lane.  A register of numbers must have been made wide. */
 extern void aosi_store_lane(const AosiNode *node, AosiRegister *out, int lane,

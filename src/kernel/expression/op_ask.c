@@ -18,6 +18,9 @@ ask_backend(AosiFrame *frame, const AosiNode *node, int lane, AosiPile *pile)
 	if (value.number.payload != NULL)
 		value.number.payload = memcpy(aosi_pile_alloc(pile, value.number.size),
 									  value.number.payload, value.number.size);
+	if (node->type == AOSI_LANE_BYTES && !value.isnull)
+		value.word =
+			aosi_view((AosiValue){.data = value.number.payload, .size = value.number.size}, pile);
 	return value;
 }
 
@@ -183,13 +186,12 @@ meaning_of(const AosiFrame *frame, const AosiNode *arg)
 {
 	if (arg->type == AOSI_LANE_NUMBER)
 		return frame->registers[arg->id]->scale;
-	if (arg->type != AOSI_LANE_ENTRY || arg->op != AOSI_OP_COLUMN)
+	if (arg->type != AOSI_LANE_ENTRY)
 		return 0;
 
-	const AosiInput *input = frame->batch.input;
-	uint64_t lineage = input->vectors[arg->index]->dictionary.lineage;
+	uint64_t lineage = aosi_vector_of(frame, arg)->dictionary.lineage;
 
-	return lineage != 0 ? lineage : ~(uint64_t) input->number;
+	return lineage != 0 ? lineage : ~frame->batch.input->place;
 }
 
 /* Makes the memo fit for this batch.  Registers may point into it until the batch ends. */
@@ -224,7 +226,8 @@ collect_keys(AosiFrame *frame, const AosiNode *node, const AosiMask *active, Mem
 {
 	for (int k = 0; k < node->arg_count; k++)
 	{
-		if (frame->registers[node->args[k]->id]->form != AOSI_FORM_SCALED)
+		if (frame->registers[node->args[k]->id]->form != AOSI_FORM_SCALED ||
+			node->args[k]->type == AOSI_LANE_BYTES)
 			return false;
 		columns[k] = aosi_key_words(frame, node->args[k], active, memo->buffers + k * AOSI_LANES);
 		if (columns[k] == NULL)

@@ -4,19 +4,23 @@
 #include "kernel/expression/ops.h"
 
 void
-aosi_load_nulls(const AosiBatch *batch, const AosiVector *vector, AosiMask *nulls)
+aosi_load_nulls(const AosiFrame *frame, const AosiNode *column, AosiMask *nulls)
 {
+	const AosiBatch *batch = &frame->batch;
+	const AosiVector *vector = aosi_vector_of(frame, column);
+	const uint32_t *all_rows = aosi_rows_of(batch, column);
+
 	if (vector->nulls == NULL)
 		aosi_mask_fill(nulls, false);
-	else if (batch->rows == NULL && batch->words == AOSI_MASK_WORDS)
+	else if (all_rows == NULL && batch->words == AOSI_MASK_WORDS)
 		memcpy(nulls, vector->nulls + batch->first / 64, sizeof(AosiMask));
-	else if (batch->rows == NULL)
+	else if (all_rows == NULL)
 		memcpy(nulls, vector->nulls + batch->first / 64, batch->words * sizeof(uint64_t));
 	else
 		for (int first = 0; first < batch->count; first += 64)
 		{
 			int count = batch->count - first < 64 ? batch->count - first : 64;
-			const uint32_t *rows = batch->rows + first;
+			const uint32_t *rows = all_rows + first;
 			uint64_t word = 0;
 
 			for (int i = count - 1; i >= 0; i--)
@@ -26,34 +30,37 @@ aosi_load_nulls(const AosiBatch *batch, const AosiVector *vector, AosiMask *null
 }
 
 static void
-load_codes(const AosiFrame *frame, const AosiVector *vector, int64_t base, uint64_t stride,
+load_codes(const AosiFrame *frame, const AosiNode *column, int64_t base, uint64_t stride,
 		   int64_t *out)
 {
 	const AosiBatch *batch = &frame->batch;
+	const AosiVector *vector = aosi_vector_of(frame, column);
+	const uint32_t *rows = aosi_rows_of(batch, column);
 
 	if (vector->width == 0)
 		frame->simd->fill(base, batch->words, out);
-	else if (batch->rows == NULL)
+	else if (rows == NULL)
 		frame->simd->widen(aosi_batch_codes(batch, vector), vector->width, batch->words, base,
 						   stride, out);
 	else
-		frame->simd->gather(vector->codes, vector->width, batch->rows, batch->count, base, stride,
+		frame->simd->gather(vector->codes, vector->width, rows, batch->count, base, stride,
 							out);
 }
 
 static void
-load_boolean(AosiFrame *frame, const AosiVector *vector, AosiRegister *out)
+load_boolean(AosiFrame *frame, const AosiNode *node, AosiRegister *out)
 {
 	const AosiBatch *batch = &frame->batch;
+	const AosiVector *vector = aosi_vector_of(frame, node);
 
-	if (batch->rows == NULL && vector->width == 1 && vector->base == 0 && vector->stride == 1)
+	if (aosi_rows_of(batch, node) == NULL && vector->width == 1 && vector->base == 0 && vector->stride == 1)
 	{
 		frame->simd->within(aosi_batch_codes(batch, vector), 1, batch->words, 1, 0, &out->truth);
 		return;
 	}
 	if (out->words == NULL)
 		out->words = aosi_alloc_words(frame);
-	load_codes(frame, vector, vector->base, vector->stride, out->words);
+	load_codes(frame, node, vector->base, vector->stride, out->words);
 	out->truth = batch->all;
 	aosi_keep_outside(frame, out->words, 0, 0, &out->truth);
 }
@@ -77,23 +84,23 @@ parse_numbers(AosiFrame *frame, const AosiVector *vector, const AosiMask *active
 void
 aosi_op_column(AosiFrame *frame, const AosiNode *node, const AosiMask *active, AosiRegister *out)
 {
-	const AosiVector *vector = frame->batch.input->vectors[node->index];
+	const AosiVector *vector = aosi_vector_of(frame, node);
 	const AosiZone *zone = &vector->zone;
 
-	aosi_load_nulls(&frame->batch, vector, &out->nulls);
+	aosi_load_nulls(frame, node, &out->nulls);
 	if (node->type == AOSI_LANE_BOOL)
-		load_boolean(frame, vector, out);
+		load_boolean(frame, node, out);
 	else if (zone->kind == AOSI_VECTOR_INT || zone->kind == AOSI_VECTOR_DECIMAL)
 	{
 		bool has_values = zone->null_count < vector->rows;
 
-		load_codes(frame, vector, vector->base, vector->stride, out->words);
+		load_codes(frame, node, vector->base, vector->stride, out->words);
 		aosi_set_bounds(out, has_values ? zone->min : 0, has_values ? zone->max : 0);
 		out->scale = zone->scale;
 	}
 	else
 	{
-		load_codes(frame, vector, 0, 1, out->words);
+		load_codes(frame, node, 0, 1, out->words);
 		if (node->type == AOSI_LANE_NUMBER)
 		{
 			parse_numbers(frame, vector, active, out);
@@ -105,38 +112,6 @@ aosi_op_column(AosiFrame *frame, const AosiNode *node, const AosiMask *active, A
 			frame->simd->widen_floats(out->words, frame->batch.words);
 	}
 	out->is_uniform = vector->width == 0 && vector->nulls == NULL;
-	out->done = frame->batch.all;
-}
-
-void
-aosi_op_match(AosiFrame *frame, const AosiNode *node, const AosiMask *active, AosiRegister *out)
-{
-	(void) active;
-	frame->simd->widen(frame->batch.matches[node->index], sizeof(uint32_t), frame->batch.words, 0,
-					   1, out->words);
-	aosi_mask_fill(&out->nulls, false);
-	aosi_set_bounds(out, 0, frame->run->inner[node->index].count);
-	out->done = frame->batch.all;
-}
-
-void
-aosi_op_inner(AosiFrame *frame, const AosiNode *node, const AosiMask *active, AosiRegister *out)
-{
-	const AosiInnerRows *inner = &frame->run->inner[node->index];
-	const uint32_t *matches = frame->batch.matches[node->index];
-	int64_t *restrict words = out->words;
-	uint8_t nulls[AOSI_LANES];
-
-	(void) active;
-	for (int i = 0, count = frame->batch.words * 64; i < count; i++)
-	{
-		size_t at =
-			(size_t) (i < frame->batch.count ? matches[i] : 0) * inner->columns + node->column;
-
-		words[i] = (int64_t) (inner->values[at] << node->shift) >> node->shift;
-		nulls[i] = inner->isnull[at];
-	}
-	frame->simd->within(nulls, 1, frame->batch.words, 1, 0, &out->nulls);
 	out->done = frame->batch.all;
 }
 
@@ -199,18 +174,18 @@ test_vector(const AosiFrame *frame, const AosiNode *node, int64_t low, int64_t h
 	if (column == NULL || node->op == AOSI_OP_SORTABLE)
 		return false;
 
-	const AosiVector *vector = frame->batch.input->vectors[column->index];
+	const AosiVector *vector = aosi_vector_of(frame, column);
 
 	aosi_zone_bounds(node, &vector->zone, &min, &max);
 	if (vector->zone.null_count == vector->rows || high < min || low > max)
 		aosi_mask_fill(inside, false);
 	else if (low <= min && high >= max)
 		aosi_mask_fill(inside, true);
-	else if (column == node && frame->batch.rows == NULL)
+	else if (column == node && aosi_rows_of(&frame->batch, column) == NULL)
 		test_codes(frame, vector, low, high, inside);
 	else
 		return false;
-	aosi_load_nulls(&frame->batch, vector, nulls);
+	aosi_load_nulls(frame, column, nulls);
 	return true;
 }
 

@@ -1,6 +1,6 @@
 /*
- * Expressions of one dictionary column, or of one join's inner row, evaluated
- * once for each entry that an active lane uses.
+ * Expressions of one dictionary column, evaluated once for each entry that an
+ * active lane uses.
  *
  * Workers share the answers without a lock.  A word is stored before its kind
  * and read after it, and two workers that race store the same.
@@ -10,79 +10,108 @@
 /* The `translate` loop reads its table in parts of this size. */
 #define TABLE_PADDING 16
 
-static void
-allocate_answers(AosiAnswers *answers, const AosiNode *node, uint32_t count, AosiPile *pile)
+/* What a node has learnt about each entry. */
+typedef struct AosiAnswers
 {
-	/* A NULL row has code 0 even if the dictionary is empty. */
-	uint8_t *kinds = aosi_pile_zalloc(pile, (size_t) count + TABLE_PADDING);
+	uint64_t lineage;
+	uint32_t count;
+	uint8_t *kinds; /* an AosiAnswerKind each */
+	int64_t *words;
+	struct AosiAnswers *next;
+} AosiAnswers;
 
-	if (answers->count > 0)
-		memcpy(kinds, answers->kinds, answers->count);
-	answers->kinds = kinds;
-	if (node->type != AOSI_LANE_BOOL)
-	{
-		int64_t *words = aosi_pile_alloc(pile, ((size_t) count + 1) * sizeof(int64_t));
+/* One worker's, for one node. */
+typedef struct EntryState
+{
+	AosiAnswers *answers; /* for the dictionary in hand */
 
-		if (answers->count > 0)
-			memcpy(words, answers->words, answers->count * sizeof(int64_t));
-		answers->words = words;
-	}
-	answers->count = count;
+	/* Those for a dictionary of no lineage are the worker's own, and end with its input. */
+	uint64_t place;
+	AosiPile pile;
+} EntryState;
+
+static size_t
+answers_bytes(const AosiNode *node, size_t count)
+{
+	size_t words = node->type == AOSI_LANE_BOOL ? 0 : count + 1;
+
+	return sizeof(AosiAnswers) + words * sizeof(int64_t) + count + TABLE_PADDING;
 }
 
-/* Answers for lineage 0 end with the wave. */
+/* A NULL row has code 0 even if the dictionary is empty. */
 static AosiAnswers *
-find_answers(AosiRun *run, const AosiNode *node, uint64_t lineage, uint32_t count)
+make_answers(void *memory, const AosiNode *node, uint64_t lineage, uint32_t count)
 {
-	AosiNodeState *state = &run->states[node->id];
-	AosiPile *pile = lineage == 0 ? &run->wave_pile : &run->pile;
-	AosiAnswers *answers = lineage == 0 ? NULL : state->answers;
+	AosiAnswers *answers = memory;
+	uint8_t *kinds = (uint8_t *) memory + answers_bytes(node, count) - count - TABLE_PADDING;
 
-	while (answers != NULL && answers->lineage != lineage)
-		answers = answers->next;
-	if (answers == NULL)
-	{
-		answers = aosi_pile_zalloc(pile, sizeof(AosiAnswers));
-		answers->lineage = lineage;
-		if (lineage != 0)
-		{
-			answers->next = state->answers;
-			state->answers = answers;
-		}
-	}
-
-	/* The dictionaries of a lineage tend to grow from one piece to the next. */
-	if (answers->kinds == NULL || answers->count < count)
-		allocate_answers(answers, node, count + answers->count, pile);
+	*answers = (AosiAnswers){.lineage = lineage,
+							 .count = count,
+							 .kinds = memset(kinds, 0, (size_t) count + TABLE_PADDING),
+							 .words = node->type == AOSI_LANE_BOOL ? NULL : (int64_t *) (answers + 1)};
 	return answers;
 }
 
-void
-aosi_run_bind(AosiRun *run, AosiInput *input)
+static void
+inherit_answers(AosiAnswers *answers, const AosiAnswers *from)
 {
-	const AosiProgram *program = run->program;
-
-	input->answers = aosi_pile_zalloc(&run->wave_pile, program->node_count * sizeof(AosiAnswers *));
-	for (int i = 0; i < program->node_count; i++)
+	for (uint32_t i = 0; i < from->count; i++)
 	{
-		const AosiNode *node = program->nodes[i];
-
-		if (node->op != AOSI_OP_PER_ENTRY && node->op != AOSI_OP_SYMBOL)
-			continue;
-
-		const AosiNode *entry = node->args[0];
-
-		if (entry->op == AOSI_OP_MATCH)
-		{
-			input->answers[i] = find_answers(run, node, 1, run->inner[entry->index].count + 1);
-			continue;
-		}
-
-		const AosiDictionary *dictionary = &input->vectors[entry->index]->dictionary;
-
-		if (node->op == AOSI_OP_PER_ENTRY || !aosi_symbols_cover(node->symbols, dictionary))
-			input->answers[i] = find_answers(run, node, dictionary->lineage, dictionary->count);
+		answers->kinds[i] = __atomic_load_n(&from->kinds[i], __ATOMIC_ACQUIRE);
+		if (answers->words != NULL && answers->kinds[i] != AOSI_ANSWER_UNKNOWN)
+			answers->words[i] = __atomic_load_n(&from->words[i], __ATOMIC_RELAXED);
 	}
+}
+
+static AosiAnswers *
+shared_answers(AosiRun *run, const AosiNode *node, const AosiDictionary *dictionary)
+{
+	for (;;)
+	{
+		AosiAnswers *first = atomic_load(&run->states[node->id].answers);
+		AosiAnswers *known = first;
+
+		while (known != NULL && known->lineage != dictionary->lineage)
+			known = known->next;
+		if (known != NULL && known->count >= dictionary->count)
+			return known;
+
+		/* The dictionaries of a lineage tend to grow from one input to the next. */
+		uint32_t count = dictionary->count + (known != NULL ? known->count : 0);
+		AosiAnswers *answers = make_answers(aosi_block_alloc(run->owner, answers_bytes(node, count)),
+											node, dictionary->lineage, count);
+
+		if (known != NULL)
+			inherit_answers(answers, known);
+		answers->next = first;
+		if (atomic_compare_exchange_strong(&run->states[node->id].answers, &first, answers))
+			return answers;
+		aosi_block_free(answers);
+	}
+}
+
+static AosiAnswers *
+find_answers(AosiFrame *frame, const AosiNode *node, const AosiDictionary *dictionary,
+			 AosiRegister *out)
+{
+	EntryState *state = out->state;
+
+	if (state == NULL)
+	{
+		state = out->state = aosi_pile_zalloc(&frame->pile, sizeof(EntryState));
+		state->pile.owner = frame->run->owner;
+	}
+	if (state->answers != NULL && state->answers->lineage == dictionary->lineage &&
+		(dictionary->lineage != 0 ? state->answers->count >= dictionary->count
+								  : state->place == frame->batch.input->place))
+		return state->answers;
+	if (dictionary->lineage != 0)
+		return state->answers = shared_answers(frame->run, node, dictionary);
+	aosi_pile_reset(&state->pile);
+	state->place = frame->batch.input->place;
+	return state->answers =
+			   make_answers(aosi_pile_alloc(&state->pile, answers_bytes(node, dictionary->count)),
+							node, 0, dictionary->count);
 }
 
 static inline uint8_t
@@ -106,8 +135,9 @@ serve_entries(void *argument)
 	AosiFrame *frame = question->frame;
 	const AosiNode *node = question->node;
 	AosiNodeState *state = &frame->run->states[node->id];
-	AosiAnswers *answers = frame->batch.input->answers[node->id];
-	AosiPile *pile = answers->lineage == 0 ? &frame->run->wave_pile : &frame->run->pile;
+	EntryState *ours = frame->registers[node->id]->state;
+	AosiAnswers *answers = ours->answers;
+	AosiPile *pile = answers->lineage == 0 ? &ours->pile : &frame->run->pile;
 	const int64_t *codes = frame->registers[node->args[0]->id]->words;
 	uint8_t *kinds = question->into;
 
@@ -134,8 +164,12 @@ intern_entries(const AosiNode *node, const AosiDictionary *dictionary, const int
 	int64_t symbols[AOSI_LANES];
 	int count = 0;
 
-	aosi_for_each_lane(lane, lanes) values[count++] =
-		aosi_dictionary_value(dictionary, (uint32_t) codes[lane]);
+	aosi_for_each_lane(lane, lanes)
+	{
+		AosiValue value = aosi_dictionary_value(dictionary, (uint32_t) codes[lane]);
+
+		values[count++] = node->is_padded ? aosi_without_padding(value) : value;
+	}
 	aosi_symbols_intern(node->symbols, values, count, symbols);
 	count = 0;
 	aosi_for_each_lane(lane, lanes)
@@ -188,14 +222,9 @@ read_kinds(AosiFrame *frame, const AosiNode *entry, const AosiVector *vector,
 	const AosiBatch *batch = &frame->batch;
 	const uint8_t *table = answers->kinds;
 	int count = batch->count;
-	uint32_t width = vector != NULL && batch->rows == NULL ? vector->width : 0;
+	uint32_t width = aosi_rows_of(batch, entry) == NULL ? vector->width : 0;
 	const void *codes = width > 0 ? aosi_batch_codes(batch, vector) : NULL;
 
-	if (vector == NULL)
-	{
-		codes = batch->matches[entry->index];
-		width = sizeof(uint32_t);
-	}
 	if (width == 1)
 		frame->simd->translate(codes, batch->words, table,
 							   vector->dictionary.count < 256 ? vector->dictionary.count : 256,
@@ -231,9 +260,8 @@ aosi_op_per_entry(AosiFrame *frame, const AosiNode *node, const AosiMask *active
 	_Alignas(64) uint8_t kinds[AOSI_LANES];
 	const AosiBatch *batch = &frame->batch;
 	const AosiNode *entry = node->args[0];
-	const AosiVector *vector =
-		entry->op == AOSI_OP_COLUMN ? batch->input->vectors[entry->index] : NULL;
-	AosiAnswers *answers = batch->input->answers[node->id];
+	const AosiVector *vector = aosi_vector_of(frame, entry);
+	AosiAnswers *answers = find_answers(frame, node, &vector->dictionary, out);
 	bool is_strict = node->op == AOSI_OP_SYMBOL || node->pattern != NULL;
 	AosiMask unknown = {0};
 	AosiMask nulls = {0};
@@ -242,9 +270,9 @@ aosi_op_per_entry(AosiFrame *frame, const AosiNode *node, const AosiMask *active
 	read_kinds(frame, entry, vector, answers, kinds);
 	aosi_find_kind(frame, kinds, AOSI_ANSWER_UNKNOWN, &unknown);
 	aosi_mask_and(&unknown, &unknown, active);
-	if (vector != NULL && vector->nulls != NULL)
+	if (vector->nulls != NULL)
 	{
-		aosi_load_nulls(batch, vector, &nulls);
+		aosi_load_nulls(frame, entry, &nulls);
 		aosi_mask_and(&nulls, &nulls, active);
 		aosi_mask_minus(&unknown, &unknown, &nulls);
 	}
@@ -270,7 +298,8 @@ aosi_op_per_entry(AosiFrame *frame, const AosiNode *node, const AosiMask *active
 void
 aosi_op_symbol(AosiFrame *frame, const AosiNode *node, const AosiMask *active, AosiRegister *out)
 {
-	if (frame->batch.input->answers[node->id] != NULL)
+	if (node->is_padded ||
+		!aosi_symbols_cover(node->symbols, &aosi_vector_of(frame, node->args[0])->dictionary))
 		aosi_op_per_entry(frame, node, active, out);
 	else
 		aosi_op_column(frame, node->args[0], active, out);

@@ -109,7 +109,7 @@ aosi_op_is_null(AosiFrame *frame, const AosiNode *node, const AosiMask *active, 
 	const AosiNode *arg = node->args[0];
 
 	if (arg->op == AOSI_OP_COLUMN)
-		aosi_load_nulls(&frame->batch, frame->batch.input->vectors[arg->index], &out->truth);
+		aosi_load_nulls(frame, arg, &out->truth);
 	else
 		out->truth = aosi_evaluate(frame, arg, active)->nulls;
 	aosi_mask_fill(&out->nulls, false);

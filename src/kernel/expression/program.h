@@ -13,8 +13,10 @@
 #include "kernel/runtime/key_table.h"
 #include "kernel/value/number.h"
 #include "kernel/value/pattern.h"
+#include "kernel/value/view.h"
 #include "kernel/runtime/symbols.h"
 
+/* In one pipeline. */
 #define AOSI_MAX_JOINS 16
 
 /* What a node's lanes hold. */
@@ -24,17 +26,15 @@ typedef enum AosiLaneType
 	AOSI_LANE_FLOAT,  /* a double, also for float4 */
 	AOSI_LANE_BOOL,   /* a bit in a mask */
 	AOSI_LANE_NUMBER, /* a numeric */
-	AOSI_LANE_SYMBOL, /* anything else, as a symbol of the node's table */
-	AOSI_LANE_ENTRY   /* a code of a column's dictionary, or a row of a join's inner side */
+	AOSI_LANE_BYTES,  /* anything else, as a view that lasts until the next batch */
+	AOSI_LANE_SYMBOL, /* or as a symbol of the node's table */
+	AOSI_LANE_ENTRY   /* or as a code of a column's dictionary */
 } AosiLaneType;
 
 typedef enum AosiOp
 {
 	/* Leaves. */
-	AOSI_OP_COLUMN,   /* column `index` */
-	AOSI_OP_MATCH,    /* the inner row that join `index` has found; 0 if none */
-	AOSI_OP_INNER,    /* that row's `column`: an integer or double with `shift` unused bits */
-	AOSI_OP_RESULT,   /* value `index` of a group, in a program over groups */
+	AOSI_OP_COLUMN,   /* column `index` of `source` */
 	AOSI_OP_CONSTANT, /* asked once */
 
 	/* Answered by PostgreSQL, and remembered. */
@@ -62,6 +62,13 @@ typedef enum AosiOp
 	AOSI_OP_BITS,    /* two integers, by `bits` */
 	AOSI_OP_CONVERT, /* to the node's type; an integer plus `shift` counts units of 10^-scale */
 	AOSI_OP_TIME,    /* by `time` */
+
+	/* With `is_padded`, spaces at the end of a string do not count. */
+	AOSI_OP_VIEW,    /* of a column's entry */
+	AOSI_OP_PAYLOAD, /* a view of a number as PostgreSQL keeps it */
+	AOSI_OP_INTERN,  /* the symbol of a view */
+	AOSI_OP_SAME,    /* two views have the same bytes */
+	AOSI_OP_HASH,    /* of a view or a number */
 
 	/* Integers that stand for floats or numbers. */
 	AOSI_OP_KEY,     /* equal if they are equal; for floats, also in their order */
@@ -142,8 +149,10 @@ typedef struct AosiNode
 	bool limits_arguments;
 	bool is_single; /* a float4 */
 
+	bool is_padded;
+
+	int source; /* 0 for the pipeline's input, or 1 + the join whose rows have the column */
 	int index;
-	int column;
 	int scale;
 	int64_t shift;
 	int digits; /* a rounded number with more is left to PostgreSQL */
@@ -164,7 +173,7 @@ typedef struct AosiScalar
 {
 	bool isnull;
 	int64_t word; /* 0 or 1 for a boolean */
-	AosiNumber number;
+	AosiNumber number; /* in an answer of bytes, its payload holds those */
 } AosiScalar;
 
 struct AosiFrame;
@@ -173,11 +182,10 @@ typedef struct AosiProgram
 {
 	int node_count;
 	const AosiNode **nodes;
-	int column_count;
 
 	/*
 	 * Has PostgreSQL evaluate a node in one lane, on the backend's thread.  The
-	 * payload of an opaque number need last only until the next call.
+	 * payload of the answer need last only until the next call.
 	 */
 	AosiScalar (*answer)(const AosiNode *node, const struct AosiFrame *frame, int lane);
 } AosiProgram;

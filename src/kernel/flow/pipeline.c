@@ -1,29 +1,59 @@
 /*
- * Pipelines: a table's filters, then its joins, then a sink.
+ * Pipelines: rows pass from a source through steps into a sink, on all threads.
  */
 #include "kernel/flow/pipeline.h"
 
-/* Room for a batch that is almost full, another, and what the `positions` loop may add. */
-#define PENDING_ROWS (2 * AOSI_LANES + 64)
+#include <time.h>
 
-/* One worker's way through its morsels. */
-typedef struct AosiStream
+/* Room for a batch that is almost full, another, and what the `positions` loop may add. */
+#define PACKED_ROWS (2 * AOSI_LANES + 64)
+
+/* Beside a join, columns are gathered for every lane, so a sparser batch is packed. */
+#define FEWEST_JOINED_LANES (AOSI_LANES / 3)
+
+/* A screen that lets more than three quarters of so many lanes through rests for a while. */
+#define SCREEN_TRIAL_LANES 4096
+#define SCREEN_REST_BATCHES 128
+
+#define MIN_MORSEL_ROWS 64
+#define MIN_SHARED_ROWS 4096
+#define MORSELS_PER_WAVE 16
+
+#define NANOSECONDS_PER_SECOND 1000000000
+
+/* Rows by their numbers: in the input, and then in each join. */
+typedef struct Packed
+{
+	int count;
+	uint32_t *rows[1 + AOSI_MAX_JOINS];
+} Packed;
+
+/* What a worker keeps for one step, or for the sink. */
+typedef struct Stage
+{
+	int joins;
+	int fewest_lanes;
+	Packed waiting; /* for a batch to fill */
+	Packed trial;
+	void *state;
+	AosiStepCounts counts;
+
+	int tried; /* by a screen */
+	int kept;
+	int rest;
+} Stage;
+
+struct AosiCourse
 {
 	AosiPipeline *pipeline;
 	AosiFrame *frame;
 	AosiMorsel *morsel;
-	AosiRowCounts counts;
+	Stage *timed; /* that has had the time since `clock` */
+	int64_t clock;
+	Stage stages[];
+};
 
-	/* The consecutive rows in hand. */
-	uint32_t first;
-	int count;
-	uint32_t *matches[AOSI_MAX_JOINS];
-
-	/* Rows that wait for a packed batch to fill. */
-	int pending;
-	uint32_t *pending_matches[AOSI_MAX_JOINS];
-	_Alignas(64) uint32_t pending_rows[PENDING_ROWS];
-} AosiStream;
+static void enter(AosiCourse *course, int index, const AosiMask *active, int count);
 
 bool
 aosi_apply_filters(AosiFrame *frame, const AosiFilters *filters, AosiMask *active)
@@ -34,170 +64,219 @@ aosi_apply_filters(AosiFrame *frame, const AosiFilters *filters, AosiMask *activ
 	return true;
 }
 
-static void
-show_window(AosiStream *stream)
+/* Gives the time from now on to a stage, or to none, and returns the one that had it. */
+static inline Stage *
+switch_clock(AosiCourse *course, Stage *stage)
 {
-	AosiBatch *batch = &stream->frame->batch;
+	Stage *before = course->timed;
+	struct timespec now;
 
-	aosi_frame_next_batch(stream->frame, stream->count);
-	batch->first = stream->first;
-	batch->rows = NULL;
-	for (int j = 0; j < stream->pipeline->join_count; j++)
-		batch->matches[j] = stream->matches[j];
+	if (!course->pipeline->is_timed)
+		return NULL;
+	clock_gettime(CLOCK_MONOTONIC, &now);
+
+	int64_t clock = (int64_t) now.tv_sec * NANOSECONDS_PER_SECOND + now.tv_nsec;
+
+	if (before != NULL)
+		before->counts.nanoseconds += clock - course->clock;
+	course->clock = clock;
+	course->timed = stage;
+	return before;
 }
 
-static inline bool
-repeats_rows(const AosiJoin *join)
-{
-	return join->kind <= AOSI_JOIN_LEFT && join->table->longest > 1;
-}
-
-/* Keeps the lanes that pass a join's filters, and returns how many there are. */
 static int
-filter_joined(AosiStream *stream, int level, AosiMask *lanes)
+apply_screen(AosiFrame *frame, const AosiStep *step, Stage *stage, AosiMask *lanes, int count)
 {
-	const AosiSimd *simd = stream->frame->simd;
-	int matched = simd->count(lanes);
-
-	aosi_apply_filters(stream->frame, &stream->pipeline->joins[level].filters, lanes);
-
-	int passed = simd->count(lanes);
-
-	stream->counts.joined[level] += passed;
-	stream->counts.refused[level] += matched - passed;
-	return passed;
-}
-
-/* If the last join repeats rows, its filters have been left for now. */
-static void
-flush_pending(AosiStream *stream)
-{
-	AosiPipeline *pipeline = stream->pipeline;
-	AosiBatch *batch = &stream->frame->batch;
-	int count = stream->pending < AOSI_LANES ? stream->pending : AOSI_LANES;
-	size_t left = (stream->pending - count) * sizeof(uint32_t);
-
-	aosi_frame_next_batch(stream->frame, count);
-	batch->rows = stream->pending_rows;
-	for (int j = 0; j < pipeline->join_count; j++)
-		batch->matches[j] = stream->pending_matches[j];
-
-	AosiMask lanes = batch->all;
-	int last = pipeline->join_count - 1;
-
-	if (last < 0 || !repeats_rows(&pipeline->joins[last]) ||
-		filter_joined(stream, last, &lanes) > 0)
-		pipeline->sink->consume(pipeline->sink, stream->frame, stream->morsel, &lanes);
-
-	stream->pending -= count;
-	memmove(stream->pending_rows, stream->pending_rows + count, left);
-	for (int j = 0; j < pipeline->join_count; j++)
-		memmove(stream->pending_matches[j], stream->pending_matches[j] + count, left);
-}
-
-/* Rows reach the sink in their order. */
-static void
-deliver(AosiStream *stream, const AosiMask *active, int count)
-{
-	AosiPipeline *pipeline = stream->pipeline;
-
-	if (stream->pending == 0 && (count >= pipeline->sink->fewest_lanes || count == stream->count))
+	if (stage->rest > 0)
 	{
-		pipeline->sink->consume(pipeline->sink, stream->frame, stream->morsel, active);
+		stage->rest--;
+		return count;
+	}
+	aosi_screen_apply(step->screen, frame, step->screened, lanes);
+	stage->tried += count;
+	count = frame->simd->count(lanes);
+	stage->kept += count;
+	if (stage->tried >= SCREEN_TRIAL_LANES)
+	{
+		stage->rest = stage->kept > stage->tried / 4 * 3 ? SCREEN_REST_BATCHES : 0;
+		stage->tried = stage->kept = 0;
+	}
+	return count;
+}
+
+static void
+run_step(AosiCourse *course, int index, const AosiMask *active, int count)
+{
+	const AosiPipeline *pipeline = course->pipeline;
+	const AosiStep *step = &pipeline->steps[index];
+	AosiFrame *frame = course->frame;
+	Stage *before = switch_clock(course, &course->stages[index]);
+
+	if (index == pipeline->step_count)
+		pipeline->sink->consume(pipeline->sink, frame, course->morsel, active);
+	else if (step->probe != NULL)
+		step->probe(step, course, frame, active);
+	else if (step->screen == NULL &&
+			 (step->filters.count == 0 || (index == 0 && frame->batch.input->is_proven)))
+		enter(course, index + 1, active, count);
+	else
+	{
+		AosiMask lanes = *active;
+
+		if (step->screen != NULL)
+			count = apply_screen(frame, step, &course->stages[index], &lanes, count);
+		else
+			count = aosi_apply_filters(frame, &step->filters, &lanes) ? frame->simd->count(&lanes) : 0;
+		enter(course, index + 1, &lanes, count);
+	}
+	switch_clock(course, before);
+}
+
+static void
+show_packed(AosiFrame *frame, const Packed *packed, int joins, int count)
+{
+	aosi_frame_next_batch(frame, count);
+	frame->batch.rows = packed->rows[0];
+	for (int j = 0; j < joins; j++)
+		frame->batch.matches[j] = packed->rows[1 + j];
+}
+
+static void
+restore_batch(AosiFrame *frame, const AosiBatch *batch)
+{
+	frame->batch = *batch;
+	aosi_frame_next_batch(frame, batch->count);
+}
+
+static void
+flush(AosiCourse *course, int index)
+{
+	Stage *stage = &course->stages[index];
+	Packed *waiting = &stage->waiting;
+	int count = waiting->count < AOSI_LANES ? waiting->count : AOSI_LANES;
+	AosiBatch outer = course->frame->batch;
+
+	show_packed(course->frame, waiting, stage->joins, count);
+
+	AosiMask lanes = course->frame->batch.all;
+
+	if (!course->morsel->is_abandoned)
+		run_step(course, index, &lanes, count);
+	waiting->count -= count;
+	for (int j = 0; j <= stage->joins; j++)
+		memmove(waiting->rows[j], waiting->rows[j] + count, waiting->count * sizeof(uint32_t));
+	restore_batch(course->frame, &outer);
+}
+
+static void
+pick(const uint32_t *restrict from, const uint32_t *restrict lanes, int count,
+	 uint32_t *restrict to)
+{
+#pragma GCC unroll 8
+	for (int i = 0; i < count; i++)
+		((volatile uint32_t *) to)[i] = from[lanes[i]];
+}
+
+/* Adds lanes of the batch, which has been through so many joins, and their rows in one more. */
+static void
+pack(AosiFrame *frame, Packed *packed, int joins, const uint32_t *lanes, const uint32_t *matches,
+	 int count)
+{
+	const AosiBatch *batch = &frame->batch;
+
+	for (int j = 0; j <= joins + (matches != NULL) && packed->rows[j] == NULL; j++)
+		packed->rows[j] = aosi_pile_zalloc(&frame->pile, PACKED_ROWS * sizeof(uint32_t));
+
+	uint32_t *restrict rows = packed->rows[0] + packed->count;
+
+	if (batch->rows != NULL)
+		pick(batch->rows, lanes, count, rows);
+	else
+		for (uint32_t i = 0, first = batch->first; i < (uint32_t) count; i++)
+			rows[i] = first + lanes[i];
+	for (int j = 0; j < joins; j++)
+		pick(batch->matches[j], lanes, count, packed->rows[1 + j] + packed->count);
+	if (matches != NULL)
+	{
+		if (packed->rows[1 + joins] == NULL)
+			packed->rows[1 + joins] = aosi_pile_zalloc(&frame->pile, PACKED_ROWS * sizeof(uint32_t));
+		memcpy(packed->rows[1 + joins] + packed->count, matches, count * sizeof(uint32_t));
+	}
+	packed->count += count;
+}
+
+static void
+enter(AosiCourse *course, int index, const AosiMask *active, int count)
+{
+	_Alignas(64) uint32_t lanes[AOSI_LANES + 16];
+	Stage *stage = &course->stages[index];
+	AosiFrame *frame = course->frame;
+
+	if (count == 0)
+		return;
+	stage->counts.rows += count;
+	if (stage->waiting.count == 0 && (count >= stage->fewest_lanes || count == frame->batch.count))
+	{
+		run_step(course, index, active, count);
 		return;
 	}
-
-	uint32_t *rows = stream->pending_rows + stream->pending;
-
-	stream->frame->simd->positions(active, stream->first, rows);
-	for (int j = 0; j < pipeline->join_count; j++)
-	{
-		const uint32_t *from = stream->matches[j];
-		uint32_t *to = stream->pending_matches[j] + stream->pending;
-
-		for (int i = 0; i < count; i++)
-			to[i] = from[rows[i] - stream->first];
-	}
-	stream->pending += count;
-	if (stream->pending >= AOSI_LANES)
-		flush_pending(stream);
+	frame->simd->positions(active, 0, lanes);
+	pack(frame, &stage->waiting, stage->joins, lanes, NULL, count);
+	if (stage->waiting.count >= AOSI_LANES)
+		flush(course, index);
 }
 
-/* Packs all matches of the last join, so that a key with many costs no batch for each. */
-static void
-deliver_matches(AosiStream *stream, const AosiMask *lanes)
+void *
+aosi_step_state(const AosiStep *step, AosiCourse *course, size_t size)
 {
-	int last = stream->pipeline->join_count - 1;
-	const uint32_t *earlier = stream->pipeline->joins[last].table->earlier;
+	Stage *stage = &course->stages[step->index];
 
-	aosi_for_each_lane(lane, lanes)
-	{
-		uint32_t match = stream->matches[last][lane];
-
-		do
-		{
-			stream->pending_rows[stream->pending] = stream->first + lane;
-			for (int j = 0; j < last; j++)
-				stream->pending_matches[j][stream->pending] = stream->matches[j][lane];
-			stream->pending_matches[last][stream->pending] = match;
-			if (++stream->pending == AOSI_LANES)
-				flush_pending(stream);
-			match = earlier[match];
-		} while (match != 0);
-	}
+	if (stage->state == NULL)
+		stage->state = aosi_pile_zalloc(&course->frame->pile, size);
+	return stage->state;
 }
 
-/* Keeps the lanes that have a match, or with `wanted` false those that have none. */
-static bool
-keep_matched(const AosiStream *stream, int join, bool wanted, AosiMask *lanes)
+void
+aosi_step_pass(const AosiStep *step, AosiCourse *course, const AosiMask *lanes,
+			   const uint32_t *matches)
 {
-	AosiMask unmatched = {0};
-
-	stream->frame->simd->within(stream->matches[join], sizeof(uint32_t),
-								aosi_mask_words(stream->count), 0, 0, &unmatched);
-	(wanted ? aosi_mask_minus : aosi_mask_and)(lanes, lanes, &unmatched);
-	return aosi_mask_any(lanes);
+	course->frame->batch.matches[step->joins] = matches;
+	enter(course, step->index + 1, lanes, course->frame->simd->count(lanes));
 }
 
-/* Sends the lanes through the joins from `level` on: once for each match that a lane has. */
-static void
-join_from(AosiStream *stream, int level, const AosiMask *active, int count)
+bool
+aosi_step_pair(const AosiStep *step, AosiCourse *course, const uint32_t *lanes,
+			   const uint32_t *matches, int count)
 {
-	if (level == stream->pipeline->join_count)
-	{
-		deliver(stream, active, count);
-		return;
-	}
+	Stage *next = &course->stages[step->index + 1];
 
-	const AosiJoin *join = &stream->pipeline->joins[level];
-	bool repeats = repeats_rows(join);
-	uint32_t *matches = stream->matches[level];
-	AosiFrame *frame = stream->frame;
-	AosiMask lanes = *active;
+	next->counts.rows += count;
+	pack(course->frame, &next->waiting, step->joins, lanes, matches, count);
+	if (next->waiting.count >= AOSI_LANES)
+		flush(course, step->index + 1);
+	return !course->morsel->is_abandoned;
+}
 
-	aosi_join_probe(join->table, frame, join->keys, active, matches);
-	if (join->kind != AOSI_JOIN_LEFT &&
-		!keep_matched(stream, level, join->kind != AOSI_JOIN_ANTI, &lanes))
-		return;
-	if (repeats && level == stream->pipeline->join_count - 1)
-	{
-		deliver_matches(stream, &lanes);
-		return;
-	}
-	for (;;)
-	{
-		AosiMask passed = lanes;
+void
+aosi_step_try(const AosiStep *step, AosiCourse *course, const uint32_t *lanes,
+			  const uint32_t *matches, int count, const AosiNode *test, AosiMask *passed,
+			  AosiMask *unknown)
+{
+	AosiFrame *frame = course->frame;
+	Packed *trial = &course->stages[step->index].trial;
+	AosiBatch outer = frame->batch;
 
-		count = filter_joined(stream, level, &passed);
-		if (count > 0)
-			join_from(stream, level + 1, &passed, count);
-		if (!repeats)
-			return;
-		aosi_for_each_lane(lane, &lanes) matches[lane] = join->table->earlier[matches[lane]];
-		if (!keep_matched(stream, level, true, &lanes))
-			return;
-		show_window(stream);
+	trial->count = 0;
+	pack(frame, trial, step->joins, lanes, matches, count);
+	show_packed(frame, trial, step->joins + 1, count);
+	*passed = frame->batch.all;
+	aosi_mask_fill(unknown, false);
+	if (aosi_apply_filters(frame, &step->filters, passed) && test != NULL)
+	{
+		aosi_mask_and(unknown, passed, &aosi_evaluate(frame, test, passed)->nulls);
+		aosi_filter(frame, test, passed);
 	}
+	restore_batch(frame, &outer);
 }
 
 /* Another thread has written them, so a load on demand would stall each batch. */
@@ -208,158 +287,180 @@ prefetch_visibility(const AosiMorsel *morsel)
 		__builtin_prefetch(&morsel->input->visible[(morsel->first + row) / 64]);
 }
 
-static void
-run_morsel(AosiStream *stream, AosiMorsel *morsel)
+static bool
+passes_all_rows(const AosiPipeline *pipeline, const AosiInput *input)
 {
-	const AosiPipeline *pipeline = stream->pipeline;
-	const AosiInput *input = morsel->input;
-	bool is_filtered = !input->is_proven && pipeline->filters.count > 0;
-	uint32_t end = morsel->first + morsel->rows;
-	AosiFrame *frame = stream->frame;
+	for (int s = input->is_proven; s < pipeline->step_count; s++)
+		if (pipeline->steps[s].filters.count > 0 || pipeline->steps[s].screen != NULL ||
+			pipeline->steps[s].probe != NULL)
+			return false;
+	return true;
+}
 
-	stream->morsel = morsel;
+static void
+run_morsel(AosiCourse *course, AosiMorsel *morsel)
+{
+	const AosiPipeline *pipeline = course->pipeline;
+	const AosiInput *input = morsel->input;
+	uint32_t end = morsel->first + morsel->rows;
+	AosiFrame *frame = course->frame;
+
+	course->morsel = morsel;
 	frame->batch.input = input;
-	frame->batch.is_unfiltered = !is_filtered && pipeline->join_count == 0;
+	frame->batch.is_unfiltered = input->has_exact_zones && passes_all_rows(pipeline, input);
 	if (input->visible != NULL)
 		prefetch_visibility(morsel);
-	for (stream->first = morsel->first; stream->first < end; stream->first += AOSI_LANES)
+	for (uint32_t first = morsel->first; first < end && !morsel->is_abandoned; first += AOSI_LANES)
 	{
-		int count = end - stream->first < AOSI_LANES ? (int) (end - stream->first) : AOSI_LANES;
+		int count = end - first < AOSI_LANES ? (int) (end - first) : AOSI_LANES;
 
-		stream->count = count;
-		show_window(stream);
+		aosi_frame_next_batch(frame, count);
+		frame->batch.first = first;
+		frame->batch.rows = NULL;
 
 		AosiMask active = frame->batch.all;
 
 		if (input->visible != NULL)
 		{
 			for (int w = 0; w < frame->batch.words; w++)
-				active.words[w] &= input->visible[stream->first / 64 + w];
+				active.words[w] &= input->visible[first / 64 + w];
 			count = frame->simd->count(&active);
 		}
-		stream->counts.read += count;
-		if (count == 0 || (is_filtered && !aosi_apply_filters(frame, &pipeline->filters, &active)))
-			continue;
-		if (is_filtered)
-			count = frame->simd->count(&active);
-		stream->counts.passed += count;
-		join_from(stream, 0, &active, count);
+		enter(course, 0, &active, count);
 	}
-	if (stream->pending > 0)
-		flush_pending(stream);
+	for (int s = 0; s <= pipeline->step_count; s++)
+		if (course->stages[s].waiting.count > 0)
+			flush(course, s);
+	if (pipeline->sink->end_morsel != NULL)
+		pipeline->sink->end_morsel(pipeline->sink, frame->worker, morsel);
 }
 
-static AosiStream *
-stream_of(AosiPipeline *pipeline, AosiWorker *worker)
+static bool
+is_join(const AosiPipeline *pipeline, int index)
+{
+	return index >= 0 && pipeline->steps[index].probe != NULL;
+}
+
+static AosiCourse *
+course_of(AosiPipeline *pipeline, AosiWorker *worker)
 {
 	AosiFrame *frame = aosi_frame(&pipeline->run, worker);
-	AosiStream *stream = pipeline->streams[worker->index];
+	AosiCourse *course = pipeline->courses[worker->index];
+	int last = pipeline->step_count;
 
-	if (stream == NULL)
+	if (course == NULL)
 	{
-		stream = aosi_pile_zalloc(&frame->pile, sizeof(AosiStream));
-		stream->pipeline = pipeline;
-		stream->frame = frame;
-		for (int j = 0; j < pipeline->join_count; j++)
+		course = aosi_pile_zalloc(&frame->pile, sizeof(AosiCourse) + (last + 1) * sizeof(Stage));
+		course->pipeline = pipeline;
+		course->frame = frame;
+		for (int s = 0; s <= last; s++)
 		{
-			stream->matches[j] = aosi_pile_zalloc(&frame->pile, AOSI_LANES * sizeof(uint32_t));
-			stream->pending_matches[j] =
-				aosi_pile_zalloc(&frame->pile, PENDING_ROWS * sizeof(uint32_t));
+			course->stages[s].joins = s == 0 ? 0 : course->stages[s - 1].joins + is_join(pipeline, s - 1);
+			if (s < last && (is_join(pipeline, s) ||
+							 (course->stages[s].joins > 0 && pipeline->steps[s].filters.count > 0)))
+				course->stages[s].fewest_lanes = FEWEST_JOINED_LANES;
 		}
-		pipeline->streams[worker->index] = stream;
+		pipeline->courses[worker->index] = course;
 	}
-	return stream;
+	course->stages[last].fewest_lanes = pipeline->sink->fewest_lanes;
+	return course;
+}
+
+static bool
+is_skipped(AosiPipeline *pipeline, const AosiInput *input)
+{
+	return pipeline->sink->skips != NULL && pipeline->sink->skips(pipeline->sink, input);
+}
+
+void
+aosi_pipeline_feed(AosiPipeline *pipeline, AosiWorker *worker, const AosiInput *input)
+{
+	if (!is_skipped(pipeline, input))
+		run_morsel(course_of(pipeline, worker), &(AosiMorsel){.input = input, .rows = input->rows});
 }
 
 static void
 take_morsels(void *context, AosiWorker *worker)
 {
 	AosiPipeline *pipeline = context;
-	AosiSink *sink = pipeline->sink;
 
-	while (!atomic_load_explicit(&sink->is_full, memory_order_relaxed))
+	while (!atomic_load_explicit(&pipeline->sink->is_full, memory_order_relaxed))
 	{
 		int claim = atomic_fetch_add(&pipeline->claimed, 1);
 
 		if (claim >= pipeline->morsel_count)
 			break;
-		if (sink->skips == NULL || !sink->skips(sink, pipeline->morsels[claim].input))
-			run_morsel(stream_of(pipeline, worker), &pipeline->morsels[claim]);
+		if (!is_skipped(pipeline, pipeline->morsels[claim].input))
+			run_morsel(course_of(pipeline, worker), &pipeline->morsels[claim]);
 	}
 }
 
-double
-aosi_pipeline_fanout(const AosiPipeline *pipeline)
-{
-	double fanout = 1;
-
-	for (int j = 0; j < pipeline->join_count; j++)
-		if (repeats_rows(&pipeline->joins[j]))
-			fanout *= pipeline->joins[j].table->longest;
-	return fanout;
-}
-
-/* Joins can multiply rows, which matters to a sink that holds all that come of a morsel. */
+/* Small enough to be shared out evenly, whatever the joins make of them. */
 static uint32_t
-morsel_rows(const AosiPipeline *pipeline)
+morsel_rows(const AosiPipeline *pipeline, const AosiInput *inputs, int count)
 {
-	uint32_t rows = (uint32_t) (AOSI_MORSEL_ROWS / (1 + (aosi_pipeline_fanout(pipeline) - 1) / 8));
+	uint64_t all = 0;
 
-	return rows < AOSI_MIN_MORSEL_ROWS ? AOSI_MIN_MORSEL_ROWS : rows / 64 * 64;
+	for (int i = 0; i < count; i++)
+		all += inputs[i].rows;
+
+	uint64_t even = all / MORSELS_PER_WAVE > MIN_SHARED_ROWS ? all / MORSELS_PER_WAVE : MIN_SHARED_ROWS;
+	double rows = (double) (even < AOSI_MORSEL_ROWS ? even : AOSI_MORSEL_ROWS) /
+				  (1 + (pipeline->fanout - 1) / 8);
+
+	if (rows >= AOSI_LANES)
+		return (uint32_t) rows / AOSI_LANES * AOSI_LANES;
+	return rows < MIN_MORSEL_ROWS ? MIN_MORSEL_ROWS : (uint32_t) rows / 64 * 64;
 }
 
 void
-aosi_pipeline_begin_wave(AosiPipeline *pipeline, AosiInput *inputs, int count, AosiSink *sink)
+aosi_pipeline_begin_wave(AosiPipeline *pipeline, const AosiInput *inputs, int count)
 {
-	uint32_t most = sink->holds_rows ? morsel_rows(pipeline) : AOSI_MORSEL_ROWS;
+	uint32_t most = morsel_rows(pipeline, inputs, count);
 	size_t morsels = 0;
 
 	for (int i = 0; i < count; i++)
 		morsels += (inputs[i].rows + most - 1) / most;
-	pipeline->sink = sink;
-	pipeline->morsels = aosi_pile_alloc(&pipeline->run.wave_pile, morsels * sizeof(AosiMorsel));
+	pipeline->morsels =
+		aosi_block_grow(pipeline->run.owner, pipeline->morsels, 0, morsels * sizeof(AosiMorsel));
 	pipeline->morsel_count = 0;
 	atomic_store(&pipeline->claimed, 0);
 	for (int i = 0; i < count; i++)
-	{
-		aosi_run_bind(&pipeline->run, &inputs[i]);
 		for (uint32_t first = 0; first < inputs[i].rows; first += most)
 			pipeline->morsels[pipeline->morsel_count++] =
 				(AosiMorsel){.input = &inputs[i],
 							 .first = first,
 							 .rows = inputs[i].rows - first < most ? inputs[i].rows - first : most};
-	}
 }
 
-static void
-collect_counts(AosiPipeline *pipeline, AosiStream *stream)
+int
+aosi_pipeline_run_wave(AosiPipeline *pipeline)
 {
-	pipeline->counts.read += stream->counts.read;
-	pipeline->counts.passed += stream->counts.passed;
-	for (int j = 0; j < pipeline->join_count; j++)
-	{
-		pipeline->counts.joined[j] += stream->counts.joined[j];
-		pipeline->counts.refused[j] += stream->counts.refused[j];
-	}
-	stream->counts = (AosiRowCounts){0};
-}
+	double effort = pipeline->wants_helpers ? pipeline->fanout : 0;
+	double rows = 0;
 
-AosiHalt
-aosi_pipeline_run(AosiPipeline *pipeline, bool wants_helpers, int *done)
-{
-	uint64_t rows = 0;
-
-	for (int i = atomic_load(&pipeline->claimed); wants_helpers && i < pipeline->morsel_count; i++)
+	for (int s = 0; s < pipeline->step_count && effort > 0; s++)
+		effort += is_join(pipeline, s);
+	for (int i = atomic_load(&pipeline->claimed); i < pipeline->morsel_count; i++)
 		rows += pipeline->morsels[i].rows;
-	atomic_store(&pipeline->sink->is_full, false);
+	aosi_launch(rows * effort < UINT32_MAX ? (uint64_t) (rows * effort) : UINT32_MAX, take_morsels,
+				pipeline);
 
-	AosiHalt halt = aosi_launch(rows, take_morsels, pipeline);
+	int done = atomic_load(&pipeline->claimed);
 
+	return done < pipeline->morsel_count ? done : pipeline->morsel_count;
+}
+
+void
+aosi_pipeline_count(AosiPipeline *pipeline, AosiStepCounts *counts)
+{
 	for (int i = 0; i < AOSI_MAX_WORKERS; i++)
-		if (pipeline->streams[i] != NULL)
-			collect_counts(pipeline, pipeline->streams[i]);
-	*done = atomic_load(&pipeline->claimed);
-	if (*done > pipeline->morsel_count)
-		*done = pipeline->morsel_count;
-	return halt;
+		for (int s = 0; pipeline->courses[i] != NULL && s <= pipeline->step_count; s++)
+		{
+			AosiStepCounts *ours = &pipeline->courses[i]->stages[s].counts;
+
+			counts[s].rows += ours->rows;
+			counts[s].nanoseconds += ours->nanoseconds;
+			*ours = (AosiStepCounts){0};
+		}
 }

@@ -22,11 +22,19 @@
 #define MIN_PILE_BYTES 4096
 #define MAX_PILE_BYTES ((size_t) 256 * 1024)
 
+/* A block is in the list of an owner with no parent, and perhaps in that of one with. */
+enum
+{
+	OWN,
+	PARENTS,
+	LISTS
+};
+
 /* Stands just before the memory that is handed out. */
 typedef struct AosiBlock
 {
-	_Alignas(ALIGNMENT) struct AosiBlock *next;
-	struct AosiBlock **link; /* what points here, while it has an owner */
+	_Alignas(ALIGNMENT) struct AosiBlock *next[LISTS];
+	struct AosiBlock **link[LISTS]; /* what points here, while it is in that list */
 	void *mapping;           /* for a huge block */
 	size_t mapped;
 	int order;
@@ -84,7 +92,7 @@ take_kept(int order)
 
 	if (block != NULL)
 	{
-		kept[order] = block->next;
+		kept[order] = block->next[OWN];
 		kept_bytes -= (size_t) 1 << order;
 	}
 	return block;
@@ -99,6 +107,26 @@ trim_kept(void)
 			order--;
 		else
 			block_destroy(take_kept(order));
+}
+
+static void
+enlist(AosiBlock *block, int list, AosiBlocks *owner)
+{
+	block->next[list] = owner->first;
+	block->link[list] = &owner->first;
+	if (owner->first != NULL)
+		owner->first->link[list] = &block->next[list];
+	owner->first = block;
+}
+
+static void
+delist(AosiBlock *block, int list)
+{
+	if (block->link[list] == NULL)
+		return;
+	*block->link[list] = block->next[list];
+	if (block->next[list] != NULL)
+		block->next[list]->link[list] = block->link[list];
 }
 
 void *
@@ -118,11 +146,10 @@ aosi_block_try_alloc(AosiBlocks *owner, size_t size)
 		block = block_create(order);
 	if (block != NULL)
 	{
-		block->next = owner->first;
-		block->link = &owner->first;
-		if (block->next != NULL)
-			block->next->link = &block->next;
-		owner->first = block;
+		block->link[OWN] = NULL;
+		enlist(block, PARENTS, owner->parent != NULL ? owner->parent : owner);
+		if (owner->parent != NULL)
+			enlist(block, OWN, owner);
 	}
 	pthread_mutex_unlock(&lock);
 	return block == NULL ? NULL : block + 1;
@@ -171,10 +198,9 @@ aosi_block_free(void *memory)
 	AosiBlock *block = (AosiBlock *) memory - 1;
 
 	pthread_mutex_lock(&lock);
-	*block->link = block->next;
-	if (block->next != NULL)
-		block->next->link = block->link;
-	block->next = kept[block->order];
+	delist(block, OWN);
+	delist(block, PARENTS);
+	block->next[OWN] = kept[block->order];
 	kept[block->order] = block;
 	kept_bytes += (size_t) 1 << block->order;
 	trim_kept();
@@ -185,7 +211,11 @@ void
 aosi_blocks_free(AosiBlocks *owner)
 {
 	while (owner->first != NULL)
+	{
+		if (owner->parent == NULL)
+			owner->first->link[OWN] = NULL;
 		aosi_block_free(owner->first + 1);
+	}
 }
 
 void

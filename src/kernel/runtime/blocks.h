@@ -11,10 +11,15 @@
 
 #include <stddef.h>
 
-/* A zeroed struct owns nothing.  It must not move while it owns a block. */
+/*
+ * A zeroed struct owns nothing.  It must not move while it owns a block.  The
+ * blocks of an owner with a parent also go when those of the parent do; it is
+ * not used after that, and need not exist any more.
+ */
 typedef struct AosiBlocks
 {
 	struct AosiBlock *first;
+	struct AosiBlocks *parent; /* which has none itself */
 } AosiBlocks;
 
 extern void *aosi_block_alloc(AosiBlocks *owner, size_t size);

@@ -29,10 +29,10 @@ aosi_crew_set_backend(const AosiBackend *services)
 	backend = services;
 }
 
-AosiHalt
+void
 aosi_launch(uint64_t rows, AosiTask task, void *context)
 {
-	return backend->launch(rows, task, context);
+	backend->launch(rows, task, context);
 }
 
 static void
@@ -149,6 +149,12 @@ serve(void *argument)
 void
 aosi_poll(AosiWorker *worker)
 {
+	if (worker == NULL)
+	{
+		backend->serve_interrupts();
+		return;
+	}
+
 	AosiCrew *crew = worker->crew;
 
 	if (atomic_load_explicit(&crew->halt, memory_order_relaxed) != AOSI_HALT_NONE)
@@ -161,13 +167,14 @@ aosi_poll(AosiWorker *worker)
 void
 aosi_ask(AosiWorker *worker, AosiRequest request, void *argument)
 {
-	AosiCrew *crew = worker->crew;
-
-	if (worker->index == 0)
+	if (worker == NULL || worker->index == 0)
 	{
 		call_backend(request, argument);
 		return;
 	}
+
+	AosiCrew *crew = worker->crew;
+
 	worker->request = request;
 	worker->argument = argument;
 	atomic_store(&worker->asking, true);

@@ -25,7 +25,6 @@ typedef enum AosiHalt
 	AOSI_HALT_NONE,
 	AOSI_HALT_STOPPED, /* by aosi_crew_stop() */
 	AOSI_HALT_NO_MEMORY,
-	AOSI_HALT_JOIN_LIMIT, /* before any task: a join does not fit in memory */
 
 	/* An aggregation gives up, before it has produced a group, because of: */
 	AOSI_HALT_MEMORY_LIMIT, /* values that cannot be spilled */
@@ -55,8 +54,8 @@ typedef struct AosiBackend
 	void (*serve_interrupts)(void);
 	void (*out_of_memory)(void); /* does not return */
 
-	/* Runs a task on a crew of the size that so many rows' worth of work deserves. */
-	AosiHalt (*launch)(uint64_t rows, AosiTask task, void *context);
+	/* Runs a task on a crew of the size that so many rows' worth of work deserves.  A halt is an error. */
+	void (*launch)(uint64_t rows, AosiTask task, void *context);
 } AosiBackend;
 
 struct AosiCrew
@@ -79,7 +78,7 @@ struct AosiCrew
 extern void aosi_crew_set_backend(const AosiBackend *services);
 
 /* The backend's `launch`. */
-extern AosiHalt aosi_launch(uint64_t rows, AosiTask task, void *context);
+extern void aosi_launch(uint64_t rows, AosiTask task, void *context);
 
 /*
  * Runs the task here and on at most `helpers` threads.  A helper that is slow
@@ -90,7 +89,10 @@ extern AosiHalt aosi_crew_run(AosiCrew *crew, int helpers, AosiTask task, void *
 /* Returns when no helper runs the task. */
 extern void aosi_crew_stop(AosiCrew *crew);
 
-/* To be called every few microseconds: serves requests and interrupts, and notices a halt. */
+/*
+ * To be called every few microseconds: serves requests and interrupts, and
+ * notices a halt.  Here and in aosi_ask(), `worker` is NULL outside a task.
+ */
 extern void aosi_poll(AosiWorker *worker);
 
 extern void aosi_ask(AosiWorker *worker, AosiRequest request, void *argument);

@@ -21,11 +21,27 @@ aosi_symbols_init(AosiSymbols *symbols, AosiBlocks *owner)
 	*symbols = (AosiSymbols){.lock = PTHREAD_MUTEX_INITIALIZER, .pile = {.owner = owner}};
 }
 
-static AosiValue
-value_of(const AosiSymbols *symbols, uint32_t symbol)
+bool
+aosi_symbols_cover(AosiSymbols *symbols, const AosiDictionary *dictionary)
+{
+	if (dictionary->lineage == 0 || dictionary->has_repeats || dictionary->is_transient)
+		return false;
+	if (!atomic_load(&symbols->is_started))
+	{
+		pthread_mutex_lock(&symbols->lock);
+		if (!atomic_load(&symbols->is_started))
+			symbols->base = *dictionary;
+		atomic_store(&symbols->is_started, true);
+		pthread_mutex_unlock(&symbols->lock);
+	}
+	return dictionary->lineage == symbols->base.lineage && dictionary->count <= symbols->base.count;
+}
+
+AosiValue
+aosi_final_symbol_value(const AosiSymbols *symbols, int64_t symbol)
 {
 	if (symbol < symbols->base.count)
-		return aosi_dictionary_value(&symbols->base, symbol);
+		return aosi_dictionary_value(&symbols->base, (uint32_t) symbol);
 
 	const uint8_t *string = symbols->strings[symbol - symbols->base.count];
 
@@ -73,7 +89,7 @@ reserve(AosiSymbols *symbols, size_t more)
 	if (symbols->slots == NULL)
 		for (uint32_t code = 0; code < symbols->base.count; code++)
 			place(slots, slot_count,
-				  (uint64_t) hash_of(value_of(symbols, code)) << 32 | (code + 1));
+				  (uint64_t) hash_of(aosi_final_symbol_value(symbols, code)) << 32 | (code + 1));
 	for (size_t i = 0; i < symbols->slot_count; i++)
 		if (symbols->slots[i] != 0)
 			place(slots, slot_count, symbols->slots[i]);
@@ -99,7 +115,7 @@ intern(AosiSymbols *symbols, AosiValue value, uint32_t hash, int64_t *out)
 			continue;
 		*out = (uint32_t) symbols->slots[at] - 1;
 
-		AosiValue known = value_of(symbols, (uint32_t) *out);
+		AosiValue known = aosi_final_symbol_value(symbols, (uint32_t) *out);
 
 		if (known.size == value.size && memcmp(known.data, value.data, value.size) == 0)
 			return true;
@@ -129,6 +145,8 @@ aosi_symbols_intern(AosiSymbols *symbols, const AosiValue *values, int count, in
 		hashes[i] = hash_of(values[i]);
 
 	pthread_mutex_lock(&symbols->lock);
+	atomic_store(&symbols->is_started, true);
+
 	bool ok = reserve(symbols, symbols->is_closed ? 1 : count);
 
 	for (int i = 0; ok && i < count; i++)
@@ -150,7 +168,7 @@ aosi_symbol_value(AosiSymbols *symbols, int64_t symbol)
 		return aosi_dictionary_value(&symbols->base, (uint32_t) symbol);
 
 	pthread_mutex_lock(&symbols->lock);
-	AosiValue value = value_of(symbols, (uint32_t) symbol);
+	AosiValue value = aosi_final_symbol_value(symbols, (uint32_t) symbol);
 	pthread_mutex_unlock(&symbols->lock);
 	return value;
 }

@@ -2,9 +2,8 @@
  * Symbols: one small integer for each distinct string of bytes that a query
  * groups or joins by.
  *
- * A table can start from a column's dictionary, whose codes are then symbols as
- * they stand.  That dictionary must stay pinned for as long as the table is
- * used.  All functions may be called from several threads at once.
+ * A table starts from the first lasting dictionary that it is offered, whose
+ * codes are then symbols as they stand.  All functions may be called from several threads at once.
  */
 #ifndef AOSI_KERNEL_RUNTIME_SYMBOLS_H
 #define AOSI_KERNEL_RUNTIME_SYMBOLS_H
@@ -20,7 +19,8 @@
 
 typedef struct AosiSymbols
 {
-	AosiDictionary base; /* may be set while the table is empty */
+	atomic_bool is_started; /* `base` does not change any more */
+	AosiDictionary base;
 	bool is_closed;      /* may be set while no thread uses it */
 	atomic_size_t bytes; /* taken by the strings that are not in `base` */
 
@@ -34,19 +34,8 @@ typedef struct AosiSymbols
 
 extern void aosi_symbols_init(AosiSymbols *symbols, AosiBlocks *owner);
 
-static inline bool
-aosi_symbols_is_empty(const AosiSymbols *symbols)
-{
-	return symbols->slots == NULL && symbols->base.count == 0;
-}
-
-/* Whether the codes of a dictionary are symbols of this table. */
-static inline bool
-aosi_symbols_cover(const AosiSymbols *symbols, const AosiDictionary *dictionary)
-{
-	return dictionary->lineage != 0 && dictionary->lineage == symbols->base.lineage &&
-		   dictionary->count <= symbols->base.count;
-}
+/* Whether the codes of a dictionary are symbols of this table, which may start from it now. */
+extern bool aosi_symbols_cover(AosiSymbols *symbols, const AosiDictionary *dictionary);
 
 static inline AosiValue
 aosi_dictionary_value(const AosiDictionary *dictionary, uint32_t code)
@@ -61,5 +50,8 @@ extern void aosi_symbols_intern(AosiSymbols *symbols, const AosiValue *values, i
 
 /* The bytes last as long as the table. */
 extern AosiValue aosi_symbol_value(AosiSymbols *symbols, int64_t symbol);
+
+/* The same without the lock, for when nothing is added any more. */
+extern AosiValue aosi_final_symbol_value(const AosiSymbols *symbols, int64_t symbol);
 
 #endif

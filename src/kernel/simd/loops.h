@@ -69,6 +69,16 @@ typedef struct AosiSimd
 	void (*gather)(const void *codes, int width, const uint32_t *rows, int count, int64_t base,
 				   uint64_t stride, int64_t *out);
 
+	/* The other way, with a stride of 1. */
+	void (*narrow)(const int64_t *in, int count, int64_t base, int width, void *codes);
+
+	/* In place. */
+	void (*subtract)(int64_t *lanes, int count, int64_t amount);
+
+	/* Keeps the set lanes whose bit, number in - base, is set.  Its words are `step` apart. */
+	void (*test_bits)(const int64_t *in, int64_t base, const uint64_t *bits, int step, int words,
+					  AosiMask *lanes);
+
 	/* Whether code - low <= span, unsigned and in the codes' width. */
 	void (*within)(const void *codes, int width, int words, uint64_t low, uint64_t span,
 				   AosiMask *out);

@@ -1,5 +1,5 @@
 /*
- * The loops of simd.h, written so that the compiler vectorizes them.
+ * The loops of loops.h, written so that the compiler vectorizes them.
  *
  * A file for one instruction set defines SIMD_TABLE, SIMD_NAME and
  * SIMD_TARGET, and the few loops for which it has better instructions than a
@@ -72,6 +72,49 @@ widen(const void *restrict codes, int width, int words, int64_t base, uint64_t s
 	else                                                                                           \
 		EACH(out[i] = (uint64_t) base + ((const type *) codes)[i] * stride)
 	FOR_WIDTH(width, WIDEN)
+}
+
+LOOP void
+narrow(const int64_t *restrict in, int count, int64_t base, int width, void *restrict codes)
+{
+#define NARROW(type)                                                                               \
+	for (int i = 0; i < count; i++)                                                                \
+	((type *) codes)[i] = (type) ((uint64_t) in[i] - (uint64_t) base)
+	FOR_WIDTH(width, NARROW)
+}
+
+LOOP void
+subtract(int64_t *lanes, int count, int64_t amount)
+{
+	for (int i = 0; i < count; i++)
+		lanes[i] = (int64_t) ((uint64_t) lanes[i] - (uint64_t) amount);
+}
+
+LOOP void
+test_bits(const int64_t *restrict in, int64_t base, const uint64_t *restrict bits, int step,
+		  int words, AosiMask *restrict lanes)
+{
+	for (int w = 0; w < words; w++, in += 64)
+	{
+		uint64_t kept = 0;
+
+		if (lanes->words[w] == UINT64_MAX)
+			_Pragma("GCC unroll 8") for (int j = 63; j >= 0; j--)
+			{
+				uint64_t number = (uint64_t) in[j] - (uint64_t) base;
+
+				kept = 2 * kept + (bits[number / 64 * step] >> number % 64 & 1);
+			}
+		else
+			for (uint64_t left = lanes->words[w]; left != 0; left &= left - 1)
+			{
+				int j = __builtin_ctzll(left);
+				uint64_t number = (uint64_t) in[j] - (uint64_t) base;
+
+				kept |= (bits[number / 64 * step] >> number % 64 & 1) << j;
+			}
+		lanes->words[w] = kept;
+	}
 }
 
 LOOP void
@@ -543,6 +586,9 @@ const AosiSimd SIMD_TABLE = {
 	.name = SIMD_NAME,
 	.widen = widen,
 	.gather = gather,
+	.narrow = narrow,
+	.subtract = subtract,
+	.test_bits = test_bits,
 	.within = within,
 	.translate = translate,
 	.compare = compare,

@@ -338,3 +338,17 @@ aosi_number_to_key(const AosiNumber *number, int64_t *key)
 	*key = (int64_t) exact.value * AOSI_KEY_SCALES + exact.scale;
 	return true;
 }
+
+/* The digits of a payload do not depend on its display scale. */
+int64_t
+aosi_number_hash(const AosiNumber *number)
+{
+	uint8_t buffer[AOSI_NUMBER_BYTES];
+	const uint8_t *payload = number->payload != NULL ? number->payload : buffer;
+	uint32_t size = number->payload != NULL ? number->size : aosi_number_to_payload(number, buffer);
+	uint64_t hash = 0;
+
+	for (uint32_t i = (read_word(payload, 0) & FORM_MASK) == FORM_SHORT ? 1 : 2; i < size / 2; i++)
+		hash = aosi_hash_word(hash, read_word(payload, i) + 1);
+	return (int64_t) hash;
+}

@@ -54,6 +54,9 @@ extern bool aosi_number_round(const AosiNumber *number, int scale, AosiRounding 
 
 extern bool aosi_number_to_real(const AosiNumber *number, double *result);
 
+/* The same for all numbers that are equal, opaque or not. */
+extern int64_t aosi_number_hash(const AosiNumber *number);
+
 /* One word for all numbers that are equal: the shortest value, times this, plus its scale. */
 #define AOSI_KEY_SCALES 64
 extern bool aosi_number_to_key(const AosiNumber *number, int64_t *key);

@@ -7,6 +7,7 @@
 #include "storage/ipc.h"
 
 #include "memory/helpers.h"
+#include "memory/loans.h"
 #include "query/base/backend.h"
 #include "query/base/compat.h"
 #include "query/base/settings.h"
@@ -30,6 +31,12 @@ typedef struct OwnedBlocks
 	MemoryContextCallback callback;
 } OwnedBlocks;
 
+typedef struct OwnedWorkspace
+{
+	AosiWorkspace workspace;
+	MemoryContextCallback callback;
+} OwnedWorkspace;
+
 static Launch *running;
 static int last_crew_size;
 
@@ -44,7 +51,7 @@ out_of_memory(void)
 {
 	ereport(ERROR, (errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of memory"),
 					errdetail("The vector path could not allocate memory for a query."),
-					errhint("Lower work_mem or aosi.max_threads.")));
+					errhint("Lower aosi.query_memory, work_mem or aosi.max_threads.")));
 }
 
 static void
@@ -87,7 +94,7 @@ stop_crews_at_exit(void)
 }
 
 static AosiHalt
-run_with_helpers(Launch *launch, int helpers, AosiTask task, void *context)
+run_with_helpers(Launch *launch, int helpers, int taken, AosiTask task, void *context)
 {
 	ErrorContextCallback on_report = {error_context_stack, stop_crews_if_fatal};
 	volatile AosiHalt halt = AOSI_HALT_NONE;
@@ -103,13 +110,13 @@ run_with_helpers(Launch *launch, int helpers, AosiTask task, void *context)
 	{
 		aosi_crew_stop(&launch->crew);
 		running = launch->outer;
-		aosi_helpers_give_back(helpers);
+		aosi_helpers_give_back(taken);
 	}
 	PG_END_TRY();
 	return halt;
 }
 
-static AosiHalt
+static void
 launch_crew(uint64_t rows, AosiTask task, void *context)
 {
 	int wanted = (int) Min(rows / ROWS_PER_WORKER, (uint64) aosi_max_workers()) - 1;
@@ -117,12 +124,18 @@ launch_crew(uint64_t rows, AosiTask task, void *context)
 
 	stop_crews_at_exit();
 
-	int helpers = wanted > 0 ? aosi_helpers_take(wanted) : 0;
+	/* A query that answers a question has the places of the helpers that wait for it. */
+	int waiting = running != NULL ? Min(Max(wanted, 0), running->crew.size - 1) : 0;
+	int taken = wanted > waiting ? aosi_helpers_take(wanted - waiting) : 0;
+	int helpers = waiting + taken;
 	AosiHalt halt = helpers == 0 ? aosi_crew_run(&launch.crew, 0, task, context)
-								 : run_with_helpers(&launch, helpers, task, context);
+								 : run_with_helpers(&launch, helpers, taken, task, context);
 
 	last_crew_size = helpers + 1;
-	return halt;
+	if (halt == AOSI_HALT_NO_MEMORY)
+		out_of_memory();
+	if (halt != AOSI_HALT_NONE)
+		elog(ERROR, "a vector task halted for reason %d", (int) halt);
 }
 
 void
@@ -175,11 +188,24 @@ aosi_blocks_create(void)
 	return &owned->blocks;
 }
 
-void
-aosi_check_halt(AosiHalt halt)
+static void
+clear_workspace(void *workspace)
 {
-	if (halt == AOSI_HALT_NO_MEMORY)
-		out_of_memory();
-	if (halt != AOSI_HALT_NONE)
-		elog(ERROR, "a vector task halted for reason %d", (int) halt);
+	aosi_workspace_clear(workspace);
+}
+
+AosiWorkspace *
+aosi_workspace_create(AosiSpillFile *file)
+{
+	OwnedWorkspace *owned = palloc(sizeof(OwnedWorkspace));
+
+	owned->workspace = (AosiWorkspace){.simd = aosi_chosen_simd(),
+									   .file = file,
+									   .lender = aosi_lender(),
+									   .share = get_hash_memory_limit(),
+									   .max_workers = aosi_max_workers(),
+									   .lock = PTHREAD_MUTEX_INITIALIZER};
+	owned->callback = (MemoryContextCallback){.func = clear_workspace, .arg = &owned->workspace};
+	MemoryContextRegisterResetCallback(CurrentMemoryContext, &owned->callback);
+	return &owned->workspace;
 }

@@ -5,7 +5,7 @@
 #ifndef AOSI_QUERY_BASE_BACKEND_H
 #define AOSI_QUERY_BASE_BACKEND_H
 
-#include "kernel/operator/group/tables.h"
+#include "kernel/runtime/workspace.h"
 
 extern void aosi_backend_init(void);
 
@@ -21,7 +21,7 @@ extern int aosi_last_crew_size(void);
 /* An owner whose blocks are freed, at the latest, with the current memory context. */
 extern AosiBlocks *aosi_blocks_create(void);
 
-/* Raises the error for a task that had no reason to give up, if it halted. */
-extern void aosi_check_halt(AosiHalt halt);
+/* One operator's, which is cleared at the latest with the current memory context. */
+extern AosiWorkspace *aosi_workspace_create(AosiSpillFile *file);
 
 #endif

@@ -3,6 +3,7 @@
 #include "catalog/partition.h"
 #include "miscadmin.h"
 #include "utils/acl.h"
+#include "utils/lsyscache.h"
 #include "utils/rel.h"
 #include "utils/rls.h"
 
@@ -15,17 +16,33 @@ may_read_all(Oid table)
 		   check_enable_rls(table, InvalidOid, true) != RLS_ENABLED;
 }
 
-bool
-aosi_needs_discretion(const ScanState *scan)
+static bool
+hides_rows(Oid table)
 {
-	Relation relation = scan->ss_currentRelation;
 	ListCell *cell;
 
-	if (scan->ps.state->es_instrument == 0 || may_read_all(RelationGetRelid(relation)))
+	if (may_read_all(table))
 		return false;
-	if (relation->rd_rel->relispartition)
-		foreach (cell, get_partition_ancestors(RelationGetRelid(relation)))
+	if (get_rel_relispartition(table))
+		foreach (cell, get_partition_ancestors(table))
 			if (may_read_all(lfirst_oid(cell)))
 				return false;
 	return true;
+}
+
+bool
+aosi_needs_discretion(const ScanState *scan)
+{
+	return scan->ps.state->es_instrument != 0 &&
+		   hides_rows(RelationGetRelid(scan->ss_currentRelation));
+}
+
+bool
+aosi_query_needs_discretion(const EState *estate)
+{
+	for (Index i = 0; estate->es_instrument != 0 && i < estate->es_range_table_size; i++)
+		if (estate->es_relations[i] != NULL &&
+			hides_rows(RelationGetRelid(estate->es_relations[i])))
+			return true;
+	return false;
 }

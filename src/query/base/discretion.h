@@ -12,4 +12,7 @@
 /* Whether the scan's rows are being counted for a user who may not read them all. */
 extern bool aosi_needs_discretion(const ScanState *scan);
 
+/* Whether the same holds for any table of the query. */
+extern bool aosi_query_needs_discretion(const EState *estate);
+
 #endif

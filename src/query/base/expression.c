@@ -34,9 +34,8 @@ reads_more_than_columns(Node *node, void *context)
 	if (IsA(node, PlaceHolderVar) || IsA(node, CurrentOfExpr))
 		return true;
 
-	/* Its own plan may call anything, and is known to be tame only if it is run once. */
-	if (IsA(node, SubPlan) && !((SubPlan *) node)->useHashTable &&
-		!((SubPlan *) node)->parallel_safe)
+	/* Its own plan may call anything, and is known to be tame only if a worker could run it. */
+	if (IsA(node, SubPlan) && !((SubPlan *) node)->parallel_safe)
 		return true;
 	return expression_tree_walker(node, reads_more_than_columns, context);
 }
@@ -48,42 +47,111 @@ aosi_can_compile(Node *expr)
 }
 
 static bool
-is_plain(Node *node)
+is_time(Oid type)
 {
-	while (IsA(node, RelabelType))
-		node = (Node *) ((RelabelType *) node)->arg;
-	return IsA(node, Var) || !contain_var_clause(node);
+	return type == DATEOID || type == TIMESTAMPOID || type == TIMESTAMPTZOID;
 }
 
-/* Some operators are not leakproof only for what they might say of a value that is too large. */
-bool
-aosi_qual_is_harmless(Expr *qual)
+/* Some functions are not leakproof only for what they might say of a value that is too large. */
+static bool
+may_fail(Oid function, void *context)
 {
-	ListCell *cell;
+	Node *call = context;
 
-	if (IsA(qual, BoolExpr))
-	{
-		foreach (cell, ((BoolExpr *) qual)->args)
-			if (!aosi_qual_is_harmless(lfirst(cell)))
-				return false;
-		return true;
-	}
-	if (!contain_leaked_vars((Node *) qual))
-		return true;
-	if (!is_opclause(qual) || list_length(((OpExpr *) qual)->args) != 2 ||
-		!is_plain(get_leftop(qual)) || !is_plain(get_rightop(qual)))
+	if (get_func_leakproof(function) || function == F_NUMERIC_INT2 || function == F_NUMERIC_INT4 ||
+		function == F_NUMERIC_INT8)
 		return false;
-
-	OpExpr *op = (OpExpr *) qual;
-	Oid function = get_opcode(op->opno);
-
+	if (!is_opclause(call) || list_length(((OpExpr *) call)->args) != 2)
+		return true;
 	if (function == F_TEXTLIKE || function == F_TEXTNLIKE || function == F_TEXTICLIKE ||
-		function == F_TEXTREGEXEQ || function == F_TEXTICREGEXEQ)
-		return !contain_var_clause(get_rightop(qual));
-	return op->opno < FirstGenbkiObjectId && get_op_index_interpretation(op->opno) != NIL &&
-		   (exprType(get_leftop(qual)) == NUMERICOID || exprType(get_leftop(qual)) == DATEOID ||
-			exprType(get_leftop(qual)) == TIMESTAMPOID ||
-			exprType(get_leftop(qual)) == TIMESTAMPTZOID);
+		function == F_BPCHARLIKE || function == F_BPCHARNLIKE || function == F_TEXTREGEXEQ ||
+		function == F_TEXTICREGEXEQ)
+		return contain_var_clause(get_rightop(call));
+
+	Oid operator=((OpExpr *) call)->opno;
+	Oid type = exprType(get_leftop(call));
+
+	return operator>= FirstGenbkiObjectId ||(type != NUMERICOID && !is_time(type)) ||
+		   get_op_index_interpretation(operator) == NIL;
+}
+
+static bool
+has_exec_param(Node *node, void *context)
+{
+	if (node != NULL && IsA(node, Param))
+		return ((Param *) node)->paramkind == PARAM_EXEC;
+	return node != NULL && expression_tree_walker(node, has_exec_param, context);
+}
+
+/* What is the same for all rows fails at the first that reaches it, as it would on heap. */
+static bool
+is_harmful(Node *node, void *context)
+{
+	if (node == NULL)
+		return false;
+	switch (nodeTag(node))
+	{
+		case T_SubPlan:
+			return true;
+		case T_Var:
+		case T_Const:
+		case T_Param:
+		case T_List:
+		case T_TargetEntry:
+		case T_BoolExpr:
+		case T_RelabelType:
+		case T_CaseExpr:
+		case T_CaseWhen:
+		case T_CaseTestExpr:
+		case T_CoalesceExpr:
+		case T_NullTest:
+		case T_BooleanTest:
+			return expression_tree_walker(node, is_harmful, context);
+		case T_FuncExpr:
+		case T_OpExpr:
+		case T_DistinctExpr:
+		case T_NullIfExpr:
+		case T_ScalarArrayOpExpr:
+			if (!check_functions_in_node(node, may_fail, node))
+				return expression_tree_walker(node, is_harmful, context);
+			break;
+		default:
+			break;
+	}
+	return contain_var_clause(node) || contain_subplans(node) || contain_volatile_functions(node) ||
+		   has_exec_param(node, NULL);
+}
+
+bool
+aosi_is_harmless(Node *expr)
+{
+	return !is_harmful(expr, NULL);
+}
+
+bool
+aosi_evaluates_all_arguments(Node *node)
+{
+	return IsA(node, List) || IsA(node, FuncExpr) || IsA(node, OpExpr) || IsA(node, RelabelType) ||
+		   IsA(node, CoerceViaIO) || IsA(node, ScalarArrayOpExpr) || IsA(node, ArrayExpr) ||
+		   IsA(node, NullTest) || IsA(node, BooleanTest) || IsA(node, DistinctExpr) ||
+		   IsA(node, NullIfExpr) || IsA(node, MinMaxExpr) || IsA(node, RowExpr);
+}
+
+static bool
+list_subplans(Node *node, void *parent)
+{
+	if (node != NULL && IsA(node, SubPlan))
+	{
+		ExecInitExpr((Expr *) aosi_renumber(node, INDEX_VAR), parent);
+		return false;
+	}
+	return node != NULL && expression_tree_walker(node, list_subplans, parent);
+}
+
+void
+aosi_list_subplans(Node *expr, PlanState *parent)
+{
+	list_subplans(expr, parent);
 }
 
 static bool

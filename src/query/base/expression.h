@@ -4,13 +4,19 @@
 #ifndef AOSI_QUERY_BASE_EXPRESSION_H
 #define AOSI_QUERY_BASE_EXPRESSION_H
 
-#include "nodes/primnodes.h"
+#include "nodes/execnodes.h"
 
 /* Whether an expression may be compiled: it is not volatile, and reads only plain columns. */
 extern bool aosi_can_compile(Node *expr);
 
-/* Whether a condition can be evaluated for any row without an error or a side effect. */
-extern bool aosi_qual_is_harmless(Expr *qual);
+/* Whether expressions can be evaluated for any row without an error or a side effect. */
+extern bool aosi_is_harmless(Node *expr);
+
+/* Whether all of a node's arguments are evaluated whenever it is. */
+extern bool aosi_evaluates_all_arguments(Node *node);
+
+/* Has the subqueries of expressions that are compiled later counted among a plan node's. */
+extern void aosi_list_subplans(Node *expr, PlanState *parent);
 
 /* Raises the error that starting an expression would, if the user may not call a function in it. */
 extern void aosi_check_execute(Node *expr);

@@ -14,7 +14,7 @@ AosiValueType
 aosi_value_type(Oid type)
 {
 	FormData_pg_attribute attribute = {.atttypid = getBaseType(type)};
-	AosiValueType result = {.base = attribute.atttypid, .lane = AOSI_LANE_SYMBOL};
+	AosiValueType result = {.base = attribute.atttypid, .lane = AOSI_LANE_BYTES};
 
 	get_typlenbyval(result.base, &attribute.attlen, &attribute.attbyval);
 
@@ -76,6 +76,13 @@ aosi_equality_is_bitwise(Oid operator, Oid collation)
 	}
 }
 
+bool
+aosi_equality_is_padded(Oid operator, Oid collation)
+{
+	return get_opcode(operator) == F_BPCHAREQ && OidIsValid(collation) &&
+		   get_collation_isdeterministic(collation);
+}
+
 AosiScalar
 aosi_datum_to_scalar(const AosiValueType *type, AosiSymbols *symbols, Datum datum, bool isnull)
 {
@@ -90,8 +97,10 @@ aosi_datum_to_scalar(const AosiValueType *type, AosiSymbols *symbols, Datum datu
 		scalar.word = DatumGetBool(datum);
 	else if (type->lane == AOSI_LANE_NUMBER)
 		scalar.number = aosi_number_from_payload(value.data, value.size);
-	else if (type->lane == AOSI_LANE_SYMBOL)
+	else if (type->lane == AOSI_LANE_BYTES && symbols != NULL)
 		aosi_symbols_intern(symbols, &value, 1, &scalar.word);
+	else if (type->lane == AOSI_LANE_BYTES)
+		scalar.number = (AosiNumber){.payload = value.data, .size = value.size};
 	else if (type->base == FLOAT4OID)
 		scalar.word = aosi_real_bits(DatumGetFloat4(datum));
 	else
@@ -115,10 +124,12 @@ aosi_scalar_to_datum(const AosiValueType *type, AosiSymbols *symbols, const Aosi
 {
 	if (scalar->isnull)
 		return (Datum) 0;
+	if (symbols != NULL && !aosi_type_by_value(type->physical))
+		return aosi_value_to_datum(type->physical, aosi_symbol_value(symbols, scalar->word));
 	if (type->lane == AOSI_LANE_NUMBER)
 		return aosi_number_to_datum(&scalar->number);
-	if (type->lane == AOSI_LANE_SYMBOL)
-		return aosi_value_to_datum(type->physical, aosi_symbol_value(symbols, scalar->word));
+	if (type->lane == AOSI_LANE_BYTES)
+		return aosi_value_to_datum(type->physical, aosi_view_value(scalar->word));
 	if (type->base == FLOAT4OID)
 		return Float4GetDatum((float) aosi_bits_real(scalar->word));
 	return aosi_value_to_datum(type->physical, (AosiValue){.integer = scalar->word});

@@ -21,7 +21,10 @@ extern bool aosi_type_orders_as_integer(Oid base);
 /* Whether an equality operator holds exactly when two lanes have the same word. */
 extern bool aosi_equality_is_bitwise(Oid operator, Oid collation);
 
-/* Both may leak into the current memory context.  `symbols` is for lanes of symbols. */
+/* The same, but for spaces at the end. */
+extern bool aosi_equality_is_padded(Oid operator, Oid collation);
+
+/* Both may leak into the current memory context.  With `symbols`, bytes are its symbols. */
 extern AosiScalar aosi_datum_to_scalar(const AosiValueType *type, AosiSymbols *symbols, Datum datum,
 									   bool isnull);
 extern Datum aosi_scalar_to_datum(const AosiValueType *type, AosiSymbols *symbols,

@@ -1,5 +1,5 @@
 /*
- * The temporary file that an aggregation spills to.
+ * The temporary file that an operator spills to.
  *
  * It is written through PostgreSQL, which counts it against temp_file_limit and
  * removes it.  Threads read it through a descriptor of its own, since PostgreSQL
@@ -10,7 +10,7 @@
 
 #include "storage/fd.h"
 
-#include "kernel/operator/group/tables.h"
+#include "kernel/runtime/workspace.h"
 
 typedef struct AosiTempFile
 {

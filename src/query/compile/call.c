@@ -123,6 +123,22 @@ comparable(AosiCompiler *compiler, Expr *expr)
 }
 
 static const AosiNode *
+compile_same(AosiCompiler *compiler, const AosiCall *call, bool is_negated)
+{
+	Oid operator=((OpExpr *) call->expr)->opno;
+	Oid equality = is_negated ? get_negator(operator) : operator;
+	bool is_padded = aosi_equality_is_padded(equality, call->collation);
+
+	if (!is_padded && !aosi_equality_is_bitwise(equality, call->collation))
+		return NULL;
+
+	AosiNode *node = aosi_strict_node(compiler, call, AOSI_OP_SAME);
+
+	node->is_padded = is_padded;
+	return is_negated ? aosi_wrap(compiler, AOSI_OP_NOT, AOSI_LANE_BOOL, node) : node;
+}
+
+static const AosiNode *
 compile_comparison(AosiCompiler *compiler, const AosiCall *call, AosiComparison comparison)
 {
 	/* What does not vary goes to the right, where the kernel looks for it. */
@@ -140,6 +156,8 @@ compile_comparison(AosiCompiler *compiler, const AosiCall *call, AosiComparison 
 		node->comparison = comparison;
 		return node;
 	}
+	if (is_equality && aosi_value_type(type).lane == AOSI_LANE_BYTES)
+		return compile_same(compiler, call, comparison == AOSI_NOT_EQUAL);
 	if (are_alike(type, other) ||
 		(type == other && (aosi_type_orders_as_integer(type) || type == BOOLOID ||
 						   (is_equality && (type == OIDOID || type_is_enum(type))))))

@@ -33,23 +33,31 @@ typedef struct Compiled
 } Compiled;
 
 AosiCompiler *
-aosi_compiler_create(PlanState *parent)
+aosi_compiler_create(AosiSession *session)
 {
 	AosiCompiler *compiler = palloc0(sizeof(AosiCompiler));
 
 	compiler->program.answer = aosi_answer_question;
-	compiler->parent = parent;
+	compiler->session = session;
 	compiler->context = CurrentMemoryContext;
 	compiler->capacity = 16;
 	compiler->program.nodes = palloc(compiler->capacity * sizeof(AosiNode *));
 	return compiler;
 }
 
+void
+aosi_compiler_end(AosiCompiler *compiler)
+{
+	if (compiler->econtext != NULL)
+		FreeExprContext(compiler->econtext, true);
+}
+
 AosiNode *
 aosi_add_node(AosiCompiler *compiler, AosiOp op, AosiLaneType type, List *args)
 {
 	AosiProgram *program = &compiler->program;
-	AosiNode *node = palloc(sizeof(AosiNode) + list_length(args) * sizeof(AosiNode *));
+	AosiNode *node = MemoryContextAlloc(compiler->context,
+										sizeof(AosiNode) + list_length(args) * sizeof(AosiNode *));
 	ListCell *cell;
 
 	*node = (AosiNode){.id = program->node_count,
@@ -123,7 +131,7 @@ aosi_known_value(AosiCompiler *compiler, Expr *expr, Datum *value)
 		isnull = ((Const *) expr)->constisnull;
 	}
 	else if (IsA(expr, Param) && ((Param *) expr)->paramkind == PARAM_EXTERN &&
-			 compiler->parent->state->es_param_list_info != NULL)
+			 compiler->session->root->state->es_param_list_info != NULL)
 	{
 		ExprState *state = aosi_init_expr(compiler, expr);
 
@@ -132,59 +140,51 @@ aosi_known_value(AosiCompiler *compiler, Expr *expr, Datum *value)
 	return !isnull;
 }
 
-static const AosiNode *
-find_leaf(AosiCompiler *compiler, AosiOp op, AosiLaneType type, int index)
-{
-	for (int i = 0; i < compiler->program.node_count; i++)
-		if (compiler->program.nodes[i]->op == op && compiler->program.nodes[i]->index == index)
-			return compiler->program.nodes[i];
-
-	AosiNode *node = aosi_add_node(compiler, op, type, NIL);
-
-	node->index = index;
-	return node;
-}
-
 /* The leaf that a Var's value comes from. */
 const AosiNode *
 aosi_compile_operand(AosiCompiler *compiler, Var *var)
 {
 	AosiLaneType type = lane_of((Expr *) var);
-	int column = 0;
+	int source = var->varno - AOSI_SOURCE_VARNO;
 
-	if (var->varno == AOSI_RESULT_VARNO)
+	for (int i = 0; i < compiler->program.node_count; i++)
 	{
-		AosiNode *node = (AosiNode *) find_leaf(compiler, AOSI_OP_RESULT, type, var->varattno - 1);
+		const AosiNode *node = compiler->program.nodes[i];
 
-		node->symbols = compiler->result_symbols[node->index];
-		aosi_set_question(node, (Expr *) var, NIL, NIL);
-		return node;
+		if (node->op == AOSI_OP_COLUMN && node->source == source &&
+			node->index == var->varattno - 1)
+			return node;
 	}
-	if (var->varno != AOSI_TABLE_VARNO)
-		return find_leaf(compiler, AOSI_OP_MATCH, AOSI_LANE_ENTRY, var->varno - AOSI_JOIN_VARNO(0));
 
-	compiler->columns = list_append_unique_int(compiler->columns, var->varattno);
-	compiler->program.column_count = list_length(compiler->columns);
-	while (list_nth_int(compiler->columns, column) != var->varattno)
-		column++;
-	return find_leaf(compiler, AOSI_OP_COLUMN, type == AOSI_LANE_SYMBOL ? AOSI_LANE_ENTRY : type,
-					 column);
+	AosiNode *leaf = aosi_add_node(compiler, AOSI_OP_COLUMN,
+								   type == AOSI_LANE_BYTES ? AOSI_LANE_ENTRY : type, NIL);
+	MemoryContext before = MemoryContextSwitchTo(compiler->context);
+
+	leaf->source = source;
+	leaf->index = var->varattno - 1;
+	if (source == 0)
+		compiler->columns = lappend_int(compiler->columns, var->varattno);
+	MemoryContextSwitchTo(before);
+	return leaf;
 }
 
+/* A node that gives views gives symbols instead, if there is a table for them. */
 static const AosiNode *
-compile_inner(AosiCompiler *compiler, const Var *var, int join)
+with_symbols(AosiCompiler *compiler, const AosiNode *node, AosiSymbols *symbols)
 {
-	AosiValueType type = aosi_value_type(var->vartype);
+	if (node == NULL || node->type != AOSI_LANE_BYTES || symbols == NULL)
+		return node;
 
-	if (type.lane != AOSI_LANE_INT && type.base != FLOAT8OID)
-		return NULL;
+	bool is_answered =
+		node->op == AOSI_OP_CONSTANT || node->op == AOSI_OP_ASK || node->op == AOSI_OP_PER_ENTRY;
 
-	AosiNode *node = aosi_add_node(compiler, AOSI_OP_INNER, type.lane, NIL);
+	/* A question's node is new, and what it remembers then is the symbol. */
+	AosiNode *interned = is_answered ? (AosiNode *) node
+									 : aosi_wrap(compiler, AOSI_OP_INTERN, AOSI_LANE_SYMBOL, node);
 
-	node->index = join;
-	node->column = var->varattno - 1;
-	node->shift = 64 - BITS_PER_BYTE * type.physical.length;
-	return node;
+	interned->type = AOSI_LANE_SYMBOL;
+	interned->symbols = symbols;
+	return interned;
 }
 
 static const AosiNode *
@@ -193,9 +193,9 @@ compile_var(AosiCompiler *compiler, Var *var, AosiSymbols *symbols)
 	const AosiNode *leaf = aosi_compile_operand(compiler, var);
 
 	if (leaf->type != AOSI_LANE_ENTRY)
-		return leaf->type != AOSI_LANE_SYMBOL ? leaf : NULL;
-	if (leaf->op != AOSI_OP_COLUMN)
-		return compile_inner(compiler, var, leaf->index);
+		return leaf;
+	if (symbols == NULL)
+		return aosi_wrap(compiler, AOSI_OP_VIEW, AOSI_LANE_BYTES, leaf);
 
 	AosiNode *node = aosi_wrap(compiler, AOSI_OP_SYMBOL, AOSI_LANE_SYMBOL, leaf);
 
@@ -240,16 +240,12 @@ static const AosiNode *
 compile_null_test(AosiCompiler *compiler, NullTest *test)
 {
 	Expr *arg = aosi_strip_relabel(test->arg);
-	const AosiNode *node;
 
 	if (test->argisrow)
 		return NULL;
-	if (IsA(arg, Var) && ((Var *) arg)->varno == AOSI_TABLE_VARNO)
-		node = aosi_compile_operand(compiler, (Var *) arg);
-	else if (lane_of(arg) != AOSI_LANE_SYMBOL)
-		node = aosi_compile(compiler, arg, NULL);
-	else
-		return NULL;
+
+	const AosiNode *node = aosi_compile_column(compiler, arg);
+
 	return negate_if(compiler, test->nulltesttype == IS_NOT_NULL,
 					 aosi_wrap(compiler, AOSI_OP_IS_NULL, AOSI_LANE_BOOL, node));
 }
@@ -298,7 +294,11 @@ compile_arms(AosiCompiler *compiler, AosiOp op, Expr *expr, List *arms, AosiSymb
 	AosiNode *node =
 		aosi_add_node(compiler, op, lane_of(expr), compile_all(compiler, arms, symbols));
 
-	node->symbols = symbols;
+	if (node->type == AOSI_LANE_BYTES && symbols != NULL)
+	{
+		node->type = AOSI_LANE_SYMBOL;
+		node->symbols = symbols;
+	}
 	return node;
 }
 
@@ -376,7 +376,7 @@ compile_extreme(AosiCompiler *compiler, MinMaxExpr *expr)
 	Oid operator= expr->op == IS_GREATEST ? type->gt_opr : type->lt_opr;
 	int count = list_length(expr->args);
 
-	if (count > MAX_EXTREME_ARGS || lane_of((Expr *) expr) == AOSI_LANE_SYMBOL ||
+	if (count > MAX_EXTREME_ARGS || lane_of((Expr *) expr) == AOSI_LANE_BYTES ||
 		!OidIsValid(operator))
 		return NULL;
 	if (count == 1)
@@ -394,15 +394,6 @@ compile_extreme(AosiCompiler *compiler, MinMaxExpr *expr)
 	either->args = list_make2(others, last);
 	return compile_arms(compiler, AOSI_OP_CASE, (Expr *) expr, list_make3(wins, last, either),
 						NULL);
-}
-
-/* A call's node is new, so it is the caller's to complete. */
-static const AosiNode *
-with_symbols(const AosiNode *node, AosiSymbols *symbols)
-{
-	if (node != NULL)
-		((AosiNode *) node)->symbols = symbols;
-	return node;
 }
 
 static const AosiNode *
@@ -433,13 +424,13 @@ dispatch(AosiCompiler *compiler, Expr *expr, AosiSymbols *symbols)
 			return aosi_compile_in(compiler, (ScalarArrayOpExpr *) expr);
 		case T_OpExpr:
 		case T_FuncExpr:
-			return with_symbols(aosi_compile_call(compiler, expr), symbols);
+			return with_symbols(compiler, aosi_compile_call(compiler, expr), symbols);
 		default:
 			return NULL;
 	}
 }
 
-/* Whether all the Vars, if there are any, come from one dictionary or one join. */
+/* Whether all the Vars, if there are any, come from one dictionary. */
 static bool
 is_per_entry(Expr *expr)
 {
@@ -451,9 +442,8 @@ is_per_entry(Expr *expr)
 	{
 		Var *var = lfirst(cell);
 
-		if (var->varno != first->varno || var->varno == AOSI_RESULT_VARNO ||
-			(var->varno == AOSI_TABLE_VARNO &&
-			 (var->varattno != first->varattno || lane_of((Expr *) var) != AOSI_LANE_SYMBOL)))
+		if (var->varno != first->varno || var->varattno != first->varattno ||
+			lane_of((Expr *) var) != AOSI_LANE_BYTES)
 			return false;
 	}
 	return true;
@@ -471,7 +461,7 @@ find_compiled(AosiCompiler *compiler, Expr *expr, AosiSymbols *symbols)
 		Compiled *compiled = lfirst(cell);
 
 		if (compiled->node->height <= tallest && equal(compiled->expr, expr) &&
-			(compiled->node->type != AOSI_LANE_SYMBOL || compiled->symbols == symbols))
+			(compiled->node->type < AOSI_LANE_BYTES || compiled->symbols == symbols))
 			return compiled->node;
 	}
 	return NULL;
@@ -512,16 +502,25 @@ aosi_find_kernel(AosiCompiler *compiler, Expr *expr, AosiSymbols *symbols)
 const AosiNode *
 aosi_compile(AosiCompiler *compiler, Expr *expr, AosiSymbols *symbols)
 {
-	const AosiNode *kernel = aosi_find_kernel(compiler, expr, symbols);
+	MemoryContext before = MemoryContextSwitchTo(compiler->context);
+	const AosiNode *node = aosi_find_kernel(compiler, expr, symbols);
 
-	if (kernel != NULL)
-		return kernel;
 	expr = aosi_strip_relabel(expr);
+	if (node == NULL)
+		node = remember(
+			compiler, expr, symbols,
+			with_symbols(compiler, aosi_compile_question(compiler, expr, lane_of(expr)), symbols));
+	MemoryContextSwitchTo(before);
+	return node;
+}
 
-	AosiNode *node = aosi_compile_question(compiler, expr, lane_of(expr));
+const AosiNode *
+aosi_compile_column(AosiCompiler *compiler, Expr *expr)
+{
+	Expr *plain = aosi_strip_relabel(expr);
 
-	node->symbols = symbols;
-	return remember(compiler, expr, symbols, node);
+	return IsA(plain, Var) ? aosi_compile_operand(compiler, (Var *) plain)
+						   : aosi_compile(compiler, expr, NULL);
 }
 
 static void
@@ -538,18 +537,21 @@ AosiNode *
 aosi_compile_converted(AosiCompiler *compiler, Expr *expr, Oid type, AosiConverter converter,
 					   void *argument, AosiSymbols *symbols)
 {
+	MemoryContext before = MemoryContextSwitchTo(compiler->context);
 	AosiNode *node = aosi_compile_question(compiler, expr, aosi_value_type(type).lane);
 
-	node->symbols = symbols;
+	with_symbols(compiler, node, symbols);
 	node->pattern = NULL;
 	set_converter(node, type, converter, argument);
+	MemoryContextSwitchTo(before);
 	return node;
 }
 
 AosiFilters
 aosi_compile_filters(AosiCompiler *compiler, List *quals)
 {
-	AosiFilters filters = {.nodes = palloc(list_length(quals) * sizeof(AosiNode *))};
+	AosiFilters filters = {
+		.nodes = MemoryContextAlloc(compiler->context, list_length(quals) * sizeof(AosiNode *))};
 	ListCell *cell;
 
 	foreach (cell, quals)

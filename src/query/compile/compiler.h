@@ -3,8 +3,8 @@
  *
  * Compiling never fails: what has no kernel becomes a question for PostgreSQL.
  * Expressions must not be volatile, since answers are remembered, and their
- * Vars are renumbered by where their values come from.  Everything is made in
- * the current memory context, which has to last as long as the plan node.
+ * Vars are renumbered by where their values come from.  They must last as long as
+ * the compiler, which lives in the memory context that it was made in.
  */
 #ifndef AOSI_QUERY_COMPILE_COMPILER_H
 #define AOSI_QUERY_COMPILE_COMPILER_H
@@ -15,43 +15,43 @@
 #include "kernel/flow/top.h"
 #include "query/base/scalar.h"
 
-/* A Var's varno: a column of the table, of a join's inner side, or a result of a group. */
-#define AOSI_TABLE_VARNO 1
+/* A Var's varno: a column of the pipeline's source, or of a join's rows. */
+#define AOSI_SOURCE_VARNO 1
 #define AOSI_JOIN_VARNO(join) (2 + (join))
-#define AOSI_RESULT_VARNO AOSI_JOIN_VARNO(AOSI_MAX_JOINS)
 
-static inline Datum
-aosi_inner_value(const AosiInnerRows *rows, Size row, AttrNumber attnum, bool *isnull)
+/* What the compilers of one tree of operators share. */
+typedef struct AosiSession
 {
-	*isnull = rows->isnull[row * rows->columns + attnum - 1];
-	return rows->values[row * rows->columns + attnum - 1];
-}
+	PlanState *root;
+	List *subqueries; /* questions that have them, which are prepared once */
+
+	/* For EXPLAIN. */
+	int threads;
+	int64 questions;
+} AosiSession;
 
 typedef struct AosiCompiler
 {
 	AosiProgram program;
-	PlanState *parent;
+	AosiSession *session;
 	MemoryContext context;
 	ExprContext *econtext; /* for questions */
 
-	List *columns; /* the attribute number of each column of the program */
-	const AosiInnerRows *inner[AOSI_MAX_JOINS];
-
-	/* For a program over groups: each result's symbols, and how to work out the hard ones. */
-	AosiSymbols **result_symbols;
-	Datum (*finish_result)(struct AosiCompiler *compiler, const void *groups, int row, int result,
-						   bool *isnull);
-
+	List *columns;  /* the attribute numbers of the source's that are read */
 	List *compiled; /* each expression is compiled once */
 	int capacity;
 	int depth;
 	List *asked; /* for EXPLAIN: the names of what has no kernel */
 } AosiCompiler;
 
-extern AosiCompiler *aosi_compiler_create(PlanState *parent);
+extern AosiCompiler *aosi_compiler_create(AosiSession *session);
+extern void aosi_compiler_end(AosiCompiler *compiler);
 
-/* Results that are passed by reference, but for numerics, become symbols of `symbols`. */
+/* Results that are passed by reference, but for numerics, become symbols of `symbols`, or views. */
 extern const AosiNode *aosi_compile(AosiCompiler *compiler, Expr *expr, AosiSymbols *symbols);
+
+/* For a builder: a column's codes are left as they are. */
+extern const AosiNode *aosi_compile_column(AosiCompiler *compiler, Expr *expr);
 
 extern AosiFilters aosi_compile_filters(AosiCompiler *compiler, List *quals);
 
@@ -66,6 +66,9 @@ extern AosiNode *aosi_compile_converted(AosiCompiler *compiler, Expr *expr, Oid 
 /* A node of one argument, with no question.  The caller may set its other fields. */
 extern AosiNode *aosi_wrap(AosiCompiler *compiler, AosiOp op, AosiLaneType type,
 						   const AosiNode *arg);
+
+/* A node of these arguments, likewise. */
+extern AosiNode *aosi_add_node(AosiCompiler *compiler, AosiOp op, AosiLaneType type, List *args);
 
 /* The node, or for a boolean 0 and 1. */
 extern const AosiNode *aosi_as_integer(AosiCompiler *compiler, const AosiNode *node);

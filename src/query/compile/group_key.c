@@ -44,7 +44,7 @@ are_equal(AosiGroupKey *key, Datum a, Datum b)
 static bool
 has_classes(const AosiGroupKey *key)
 {
-	return !key->is_bitwise && key->type.lane == AOSI_LANE_SYMBOL;
+	return !key->is_bitwise && key->type.lane == AOSI_LANE_BYTES;
 }
 
 AosiGroupKey *
@@ -55,7 +55,11 @@ aosi_group_key_create(Expr *expr, Oid equality)
 
 	key->type = aosi_value_type(exprType((Node *) expr));
 	key->collation = exprCollation((Node *) expr);
-	key->is_bitwise = aosi_equality_is_bitwise(equality, key->collation);
+
+	/* The values of a char(n) all have the same padding. */
+	key->is_bitwise =
+		!OidIsValid(equality) || aosi_equality_is_bitwise(equality, key->collation) ||
+		(aosi_equality_is_padded(equality, key->collation) && exprTypmod((Node *) expr) >= 0);
 	if (!has_classes(key))
 		return key;
 	if (!get_op_hash_functions(equality, &hash, NULL))
@@ -101,6 +105,14 @@ aosi_compile_key(AosiCompiler *compiler, AosiGroupKey *key, Expr *expr)
 
 	const AosiNode *node = aosi_compile(compiler, expr, &key->values);
 
+	if (key->is_bitwise && node->type == AOSI_LANE_NUMBER)
+	{
+		AosiNode *symbol = aosi_wrap(compiler, AOSI_OP_INTERN, AOSI_LANE_SYMBOL,
+									 aosi_wrap(compiler, AOSI_OP_PAYLOAD, AOSI_LANE_BYTES, node));
+
+		symbol->symbols = &key->values;
+		return symbol;
+	}
 	if (key->is_bitwise)
 		return aosi_as_integer(compiler, node);
 	return aosi_wrap(compiler, AOSI_OP_KEY, AOSI_LANE_INT, node);

@@ -26,7 +26,7 @@ typedef struct AosiGroupKey
 	Oid collation;
 } AosiGroupKey;
 
-/* aosi_check_key() has accepted it. */
+/* aosi_check_key() has accepted it.  With no `equality`, values differ if they are written so. */
 extern AosiGroupKey *aosi_group_key_create(Expr *expr, Oid equality);
 
 /* Forgets all values.  New ones go to `owner` and the current memory context. */

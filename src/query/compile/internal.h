@@ -37,7 +37,6 @@ typedef struct AosiNodeQuestion
 } AosiNodeQuestion;
 
 /* In compile.c. */
-extern AosiNode *aosi_add_node(AosiCompiler *compiler, AosiOp op, AosiLaneType type, List *args);
 extern List *aosi_compile_each(AosiCompiler *compiler, List *exprs);
 extern const AosiNode *aosi_find_kernel(AosiCompiler *compiler, Expr *expr, AosiSymbols *symbols);
 extern const AosiNode *aosi_compile_operand(AosiCompiler *compiler, Var *var);

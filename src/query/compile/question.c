@@ -10,8 +10,10 @@
 #include "executor/executor.h"
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
+#include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 #include "utils/lsyscache.h"
+#include "utils/memutils.h"
 
 #include "query/compile/internal.h"
 #include "query/base/expression.h"
@@ -29,20 +31,15 @@ typedef struct Operands
 AosiNodeQuestion *
 aosi_set_question(AosiNode *node, Expr *expr, List *operand_exprs, List *operand_nodes)
 {
+	MemoryContext before = MemoryContextSwitchTo(GetMemoryChunkContext(node));
 	AosiNodeQuestion *question = palloc0(sizeof(AosiNodeQuestion));
 
 	question->expr = expr;
-	question->operand_exprs = operand_exprs;
-	question->operand_nodes = operand_nodes;
+	question->operand_exprs = list_copy(operand_exprs);
+	question->operand_nodes = list_copy(operand_nodes);
 	node->question = question;
+	MemoryContextSwitchTo(before);
 	return question;
-}
-
-static bool
-evaluates_all_arguments(Node *node)
-{
-	return IsA(node, List) || IsA(node, FuncExpr) || IsA(node, OpExpr) || IsA(node, RelabelType) ||
-		   IsA(node, CoerceViaIO) || IsA(node, ScalarArrayOpExpr) || IsA(node, ArrayExpr);
 }
 
 static const AosiNode *
@@ -51,7 +48,7 @@ operand_for(Node *node, const Operands *operands)
 	if (IsA(node, Var))
 		return aosi_compile_operand(operands->compiler, (Var *) node);
 	if (!operands->is_certain || node == operands->root || IsA(node, List) ||
-		aosi_value_type(exprType(node)).lane == AOSI_LANE_SYMBOL)
+		aosi_value_type(exprType(node)).lane == AOSI_LANE_BYTES)
 		return NULL;
 
 	const AosiNode *kernel = aosi_find_kernel(operands->compiler, (Expr *) node, NULL);
@@ -75,7 +72,7 @@ collect_operands(Node *node, Operands *operands)
 		operands->nodes = lappend(operands->nodes, (void *) operand);
 		return false;
 	}
-	operands->is_certain &= evaluates_all_arguments(node);
+	operands->is_certain &= aosi_evaluates_all_arguments(node);
 	expression_tree_walker(node, collect_operands, operands);
 	operands->is_certain = was_certain;
 	return false;
@@ -109,7 +106,7 @@ aosi_compile_question(AosiCompiler *compiler, Expr *expr, AosiLaneType type)
 	AosiNode *node = aosi_add_node(compiler, op, type, args);
 
 	aosi_set_question(node, expr, operands.exprs, operands.nodes);
-	if (is_per_entry && node->args[0]->op == AOSI_OP_COLUMN)
+	if (is_per_entry)
 		node->pattern = aosi_compile_pattern(compiler, expr);
 	if (op != AOSI_OP_CONSTANT && node->pattern == NULL && !IsA(expr, Var))
 		compiler->asked = list_append_unique(
@@ -118,21 +115,48 @@ aosi_compile_question(AosiCompiler *compiler, Expr *expr, AosiLaneType type)
 	return node;
 }
 
+static void
+need_econtext(AosiCompiler *compiler)
+{
+	if (compiler->econtext == NULL)
+		compiler->econtext = CreateExprContext(compiler->session->root->state);
+}
+
 /* Questions are short, and never worth compiling to machine code. */
 ExprState *
 aosi_init_expr(AosiCompiler *compiler, Expr *expr)
 {
-	EState *estate = compiler->parent->state;
+	EState *estate = compiler->session->root->state;
 	int jit_flags = estate->es_jit_flags;
 
-	if (compiler->econtext == NULL)
-		compiler->econtext = CreateExprContext(estate);
+	need_econtext(compiler);
 	estate->es_jit_flags = 0;
 
-	ExprState *state = ExecInitExpr(expr, compiler->parent);
+	ExprState *state = ExecInitExpr(expr, compiler->session->root);
 
 	estate->es_jit_flags = jit_flags;
 	return state;
+}
+
+/* The state of a subquery joins the plan's for good, and may hold a hash table. */
+static ExprState *
+init_question(AosiCompiler *compiler, Expr *expr)
+{
+	AosiSession *session = compiler->session;
+	ListCell *cell;
+
+	if (!contain_subplans((Node *) expr))
+		return aosi_init_expr(compiler, expr);
+	need_econtext(compiler);
+	foreach (cell, session->subqueries)
+		if (equal(((ExprState *) lfirst(cell))->expr, expr))
+			return lfirst(cell);
+
+	MemoryContext before = MemoryContextSwitchTo(session->root->state->es_query_cxt);
+
+	session->subqueries = lappend(session->subqueries, aosi_init_expr(compiler, copyObject(expr)));
+	MemoryContextSwitchTo(before);
+	return llast(session->subqueries);
 }
 
 static void
@@ -150,14 +174,14 @@ prepare(AosiCompiler *compiler, AosiNodeQuestion *question)
 		question->type = aosi_value_type(exprType((Node *) question->expr));
 	question->slot = MakeSingleTupleTableSlot(ExecTypeFromExprList(operands), &TTSOpsVirtual);
 	question->state =
-		aosi_init_expr(compiler, (Expr *) aosi_replace((Node *) question->expr, operands,
-													   aosi_vars_for(operands, AOSI_TABLE_VARNO)));
+		init_question(compiler, (Expr *) aosi_replace((Node *) question->expr, operands,
+													  aosi_vars_for(operands, AOSI_SOURCE_VARNO)));
 	MemoryContextSwitchTo(before);
 }
 
 static Datum
-operand_datum(const AosiCompiler *compiler, const AosiNodeQuestion *question, int index,
-			  const AosiFrame *frame, int lane, bool *isnull)
+operand_datum(const AosiNodeQuestion *question, int index, const AosiFrame *frame, int lane,
+			  bool *isnull)
 {
 	const AosiNode *node = list_nth(question->operand_nodes, index);
 	const AosiValueType *type = &question->operand_types[index];
@@ -166,13 +190,9 @@ operand_datum(const AosiCompiler *compiler, const AosiNodeQuestion *question, in
 	*isnull = value.isnull;
 	if (node->type != AOSI_LANE_ENTRY || value.isnull)
 		return aosi_scalar_to_datum(type, node->symbols, &value);
-	if (node->op == AOSI_OP_COLUMN)
-		return aosi_value_to_datum(
-			type->physical,
-			aosi_dictionary_value(&frame->batch.input->vectors[node->index]->dictionary,
-								  (uint32) value.word));
-	return aosi_inner_value(compiler->inner[node->index], value.word,
-							((Var *) list_nth(question->operand_exprs, index))->varattno, isnull);
+	return aosi_value_to_datum(
+		type->physical,
+		aosi_dictionary_value(&aosi_vector_of(frame, node)->dictionary, (uint32) value.word));
 }
 
 static Datum
@@ -183,8 +203,7 @@ evaluate(AosiCompiler *compiler, AosiNodeQuestion *question, const AosiFrame *fr
 
 	ExecClearTuple(slot);
 	for (int i = 0; i < list_length(question->operand_nodes); i++)
-		slot->tts_values[i] =
-			operand_datum(compiler, question, i, frame, lane, &slot->tts_isnull[i]);
+		slot->tts_values[i] = operand_datum(question, i, frame, lane, &slot->tts_isnull[i]);
 	compiler->econtext->ecxt_scantuple = ExecStoreVirtualTuple(slot);
 
 	Datum datum = ExecEvalExpr(question->state, compiler->econtext, isnull);
@@ -207,10 +226,7 @@ aosi_answer_question(const AosiNode *node, const AosiFrame *frame, int lane)
 	ResetExprContext(compiler->econtext);
 
 	MemoryContext before = MemoryContextSwitchTo(compiler->econtext->ecxt_per_tuple_memory);
-	Datum datum =
-		node->op == AOSI_OP_RESULT
-			? compiler->finish_result(compiler, frame->batch.groups, lane, node->index, &isnull)
-			: evaluate(compiler, question, frame, lane, &isnull);
+	Datum datum = evaluate(compiler, question, frame, lane, &isnull);
 	AosiScalar answer = aosi_datum_to_scalar(&question->type, node->symbols, datum, isnull);
 
 	MemoryContextSwitchTo(before);

@@ -9,6 +9,7 @@
 
 #include "am/write/publication.h"
 #include "am/read/row_scan.h"
+#include "query/base/skipping.h"
 #include "query/delete/intercept.h"
 #include "query/base/discretion.h"
 #include "table/write/delete.h"
@@ -86,8 +87,8 @@ delete_before_lookups(ModifyTableState *deleter, ScanState *node)
 	if (!uses_only_dimensions(relation, varno, quals))
 		return true;
 
-	AosiScan *scan = aosi_scan_begin(relation, node->ps.state->es_snapshot,
-									 aosi_predicate_make(relation, varno, quals, &node->ps));
+	AosiScan *scan =
+		aosi_scan_begin(relation, node->ps.state->es_snapshot, aosi_predicate_of(node, quals));
 
 	delete_proved(deleter, scan);
 
@@ -110,8 +111,7 @@ narrow(ScanState *node, bool deletes)
 	 * node counts the rows that it filters out, so to be discreet is to skip none.
 	 */
 	if (plan->plan.qual == NIL ? deletes : !aosi_needs_discretion(node))
-		predicate = aosi_predicate_make(node->ss_currentRelation, plan->scanrelid, plan->plan.qual,
-										&node->ps);
+		predicate = aosi_predicate_of(node, plan->plan.qual);
 
 	pull_varattnos((Node *) plan->plan.targetlist, plan->scanrelid, &used);
 	pull_varattnos((Node *) plan->plan.qual, plan->scanrelid, &used);

@@ -32,10 +32,20 @@ typedef struct Builder
 static AosiClause *build(Builder *builder, Node *qual, bool negated);
 
 static bool
-is_constant(Node *node)
+awaits_subquery(Node *node, void *estate)
 {
-	return IsA(node, Const) || (!contain_var_clause(node) && !contain_subplans(node) &&
-								!contain_volatile_functions(node));
+	if (node != NULL && IsA(node, Param) && ((Param *) node)->paramkind == PARAM_EXEC)
+		return ((EState *) estate)->es_param_exec_vals[((Param *) node)->paramid].execPlan != NULL;
+	return node != NULL && expression_tree_walker(node, awaits_subquery, estate);
+}
+
+/* A subquery that has not run might fail, though no row needs it. */
+static bool
+is_constant(const Builder *builder, Node *node)
+{
+	return IsA(node, Const) ||
+		   (!contain_var_clause(node) && !contain_subplans(node) &&
+			!contain_volatile_functions(node) && !awaits_subquery(node, builder->estate));
 }
 
 /* The result is not toasted, and lives as long as the predicate. */
@@ -74,7 +84,7 @@ static char *
 constant_text(Builder *builder, Node *node)
 {
 	bool isnull = true;
-	Datum datum = is_constant(node) ? evaluate(builder, node, &isnull) : 0;
+	Datum datum = is_constant(builder, node) ? evaluate(builder, node, &isnull) : 0;
 
 	return isnull ? NULL : TextDatumGetCString(datum);
 }
@@ -243,7 +253,7 @@ build_operator(Builder *builder, OpExpr *expression, bool negated)
 	if (list_length(expression->args) != 2 || !op_strict(expression->opno))
 		return fixed(AOSI_MATCH_SOME);
 
-	bool on_right = is_constant(linitial(expression->args));
+	bool on_right = is_constant(builder, linitial(expression->args));
 	Node *operand = list_nth(expression->args, on_right);
 	Node *constant = list_nth(expression->args, !on_right);
 	AosiCondition condition = {
@@ -259,7 +269,7 @@ build_operator(Builder *builder, OpExpr *expression, bool negated)
 	};
 	bool isnull;
 
-	if (!is_constant(constant) || !find_operand(builder, operand, &condition.operand))
+	if (!is_constant(builder, constant) || !find_operand(builder, operand, &condition.operand))
 		return fixed(AOSI_MATCH_SOME);
 	condition.call.constants[0] = evaluate(builder, constant, &isnull);
 	return isnull ? truth(false) : tested(builder, aosi_test_of_condition(&condition));
@@ -278,7 +288,7 @@ build_array(Builder *builder, ScalarArrayOpExpr *expression, bool negated)
 	AosiOperatorCall *call = &condition.call;
 	bool isnull;
 
-	if (!op_strict(expression->opno) || !is_constant(lsecond(expression->args)) ||
+	if (!op_strict(expression->opno) || !is_constant(builder, lsecond(expression->args)) ||
 		!find_operand(builder, linitial(expression->args), &condition.operand))
 		return fixed(AOSI_MATCH_SOME);
 
@@ -372,7 +382,7 @@ build(Builder *builder, Node *qual, bool negated)
 	if (IsA(qual, BoolExpr))
 		return build_list(builder, ((BoolExpr *) qual)->args, is_andclause(qual) != negated,
 						  negated);
-	if (is_constant(qual))
+	if (is_constant(builder, qual))
 	{
 		bool isnull;
 		bool result = DatumGetBool(evaluate(builder, qual, &isnull));

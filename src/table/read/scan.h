@@ -18,6 +18,7 @@
 #include "utils/snapshot.h"
 
 #include "storage/ranges.h"
+#include "memory/cache.h"
 #include "table/predicate/filter.h"
 #include "vector/vector.h"
 
@@ -81,6 +82,9 @@ extern void aosi_scan_drop_whole_partitions(AosiScan *scan);
  */
 extern const AosiVector *aosi_scan_vector(AosiScan *scan, int piece, AttrNumber attnum);
 extern void aosi_scan_release(AosiScan *scan, int piece);
+
+/* Gives a pinned column of the arena's one more pin, which outlasts the scan; or returns false. */
+extern bool aosi_scan_pin_again(AosiScan *scan, int piece, AttrNumber attnum, AosiPin *pin);
 
 /* Reads the columns as an older descriptor of the relation has them.  No piece may be pinned. */
 extern void aosi_scan_read_as(AosiScan *scan, TupleDesc descriptor);

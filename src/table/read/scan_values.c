@@ -136,6 +136,21 @@ aosi_scan_vector(AosiScan *scan, int piece, AttrNumber attnum)
 	return held->vector;
 }
 
+bool
+aosi_scan_pin_again(AosiScan *scan, int piece, AttrNumber attnum, AosiPin *pin)
+{
+	const AosiPieceSource *source = scan->pieces[piece].source;
+	AosiColumn column;
+
+	if (!aosi_column_find(source->piece, attnum - 1, &column))
+		return false;
+	*pin = column.pin;
+	if (column.vector == source->columns[attnum - 1].vector)
+		return true;
+	aosi_column_release(&column);
+	return false;
+}
+
 void
 aosi_scan_release(AosiScan *scan, int piece)
 {

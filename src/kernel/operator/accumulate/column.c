@@ -61,14 +61,14 @@ bool
 aosi_accumulate_column(const AosiAccumulator *accumulator, const AosiNode *argument, bool is_whole,
 					   const AosiFeed *feed)
 {
-	const AosiBatch *batch = feed->batch;
+	const AosiBatch *batch = &feed->frame->batch;
 	bool is_sum = accumulator->kind == AOSI_SUM_INT || accumulator->kind == AOSI_SUM_NUMBER;
 	const AosiNode *column = is_sum ? argument : aosi_zoned_column(argument);
 
-	if (column == NULL || column->op != AOSI_OP_COLUMN)
+	if (column == NULL || column->op != AOSI_OP_COLUMN || column->source > 0)
 		return false;
 
-	const AosiVector *vector = batch->input->vectors[column->index];
+	const AosiVector *vector = aosi_vector_of(feed->frame, column);
 
 	if (vector->zone.null_count == vector->rows)
 		return true;
@@ -82,7 +82,7 @@ aosi_accumulate_column(const AosiAccumulator *accumulator, const AosiNode *argum
 	AosiSum *sum = (AosiSum *) feed->states;
 	AosiMask live;
 
-	aosi_load_nulls(batch, vector, &live);
+	aosi_load_nulls(feed->frame, column, &live);
 	aosi_mask_minus(&live, feed->live, &live);
 
 	int count = feed->simd->count(&live);

@@ -307,12 +307,16 @@ serve_extreme_symbols(void *argument)
 static void
 keep_first(const AosiFeed *feed, AosiKept *kept, int lane)
 {
-	const AosiBatch *batch = feed->batch;
-	int64_t place = batch->input->number * AOSI_MAX_VECTOR_ROWS +
-					(batch->rows != NULL ? batch->rows[lane] : batch->first + lane);
+	const AosiBatch *batch = &feed->frame->batch;
+	int64_t seen = 1 + (int64_t) (feed->first_place + batch->input->place) +
+				   (batch->rows != NULL ? batch->rows[lane] : batch->first + lane);
 
-	if (kept->seen == 0)
-		keep_number(kept, 1 + place, aosi_number_at(feed->values, lane));
+	if (kept->seen != 0)
+		return;
+	if (aosi_mask_test(&feed->values->nulls, lane))
+		*kept = (AosiKept){.seen = seen, .scale = AOSI_KEPT_NULL};
+	else
+		keep_number(kept, seen, aosi_number_at(feed->values, lane));
 }
 
 void
@@ -396,6 +400,7 @@ aosi_accumulator_value(const AosiAccumulator *accumulator, const int64_t *state)
 			break;
 		case AOSI_EXTREME_NUMBER:
 		case AOSI_FIRST:
+			value.isnull |= kept->scale == AOSI_KEPT_NULL;
 			value.number = kept_number(kept);
 			value.word = kept->word;
 			break;

@@ -20,7 +20,7 @@ typedef enum AosiAccumulatorKind
 	AOSI_EXTREME_INT,
 	AOSI_EXTREME_NUMBER,
 	AOSI_EXTREME_SYMBOL,
-	AOSI_FIRST, /* how a key was written, where equal values may differ */
+	AOSI_FIRST, /* a value of the group's first row, which may be NULL */
 	AOSI_QUANTILES,
 	AOSI_VALUES /* each distinct word, as a sample that weighs how often it came */
 } AosiAccumulatorKind;
@@ -37,7 +37,7 @@ typedef struct AosiAccumulator
 	bool is_distinct; /* it is given each word once for a group */
 	bool is_max;      /* for an extreme; for quantiles, the order is descending */
 	bool is_sortable; /* its words stand for floats */
-	int key;          /* for AOSI_FIRST */
+	int key;          /* for AOSI_FIRST: the key that it spells, or -1 */
 
 	int quantile_count;
 	AosiQuantile *quantiles;
@@ -95,6 +95,9 @@ typedef struct AosiKept
 	int64_t scale;
 } AosiKept;
 
+/* The scale of a first value that is NULL. */
+#define AOSI_KEPT_NULL (-1)
+
 typedef struct AosiSample
 {
 	int64_t value;
@@ -122,7 +125,8 @@ typedef struct AosiFeed
 	const AosiSimd *simd;
 	AosiTally *tally;
 	AosiPile *pile;         /* for samples */
-	const AosiBatch *batch; /* for AOSI_FIRST */
+	const AosiFrame *frame; /* if the values are those of its batch */
+	uint64_t first_place;   /* added to those of its rows */
 
 	int count;
 	const AosiMask *live; /* not empty */

@@ -148,14 +148,14 @@ aosi_apply_deferred(AosiGrouping *grouping, AosiWorker *worker, const int64_t *c
 		if (accumulator->is_distinct)
 			continue;
 		if (values.words != NULL)
-			aggregation->simd->within(values.words, sizeof(int64_t), aosi_mask_words(count),
-									  AOSI_NULL_WORD, 0, &missing);
+			aggregation->workspace->simd->within(
+				values.words, sizeof(int64_t), aosi_mask_words(count), AOSI_NULL_WORD, 0, &missing);
 		aosi_mask_first(&live, count);
 		(accumulator->companion != 0 ? aosi_mask_and : aosi_mask_minus)(&live, &live, &missing);
 		if (aosi_mask_any(&live))
 			aosi_accumulate(accumulator,
 							&(AosiFeed){.worker = worker,
-										.simd = aggregation->simd,
+										.simd = aggregation->workspace->simd,
 										.tally = &(AosiTally){0},
 										.count = count,
 										.live = &live,

@@ -1,12 +1,10 @@
 /*
- * The groups of a finished aggregation: their results, the sifting by HAVING
- * and by a limit, and the rounds in which the backend reads them.
+ * The groups of a finished aggregation, as the source of the next pipeline.
+ *
+ * A result becomes a vector only when a step reads it, so the groups that HAVING
+ * or a limit turns down cost little.
  */
 #include "kernel/operator/aggregate/internal.h"
-#include "kernel/expression/ops.h"
-
-/* A worker pauses once this much waits to be read. */
-#define OUTPUT_BYTES ((size_t) 512 * 1024)
 
 static bool
 average(const AosiAccumulator *accumulator, const int64_t *state, AosiScalar *value)
@@ -22,6 +20,18 @@ average(const AosiAccumulator *accumulator, const int64_t *state, AosiScalar *va
 	return true;
 }
 
+/* Where a group's row has a key, or NULL if its set leaves that out. */
+static const int64_t *
+key_of(const AosiGroups *groups, int row, int key)
+{
+	uint64_t bit = (uint64_t) 1 << key;
+
+	if ((groups->set & bit) == 0)
+		return NULL;
+	return groups->rows + (size_t) row * groups->width +
+		   (key == 0 ? 0 : __builtin_popcountll(groups->set & (bit - 1)));
+}
+
 bool
 aosi_group_result(const AosiGroups *groups, int row, AosiResult result, AosiScalar *value)
 {
@@ -29,14 +39,9 @@ aosi_group_result(const AosiGroups *groups, int row, AosiResult result, AosiScal
 		return false;
 	if (result.kind == AOSI_RESULT_KEY)
 	{
-		uint64_t bit = (uint64_t) 1 << result.index;
-		int64_t word = AOSI_NULL_WORD;
+		const int64_t *key = key_of(groups, row, result.index);
+		int64_t word = key != NULL ? *key : AOSI_NULL_WORD;
 
-		if (groups->set & bit)
-			word =
-				groups
-					->rows[(size_t) row * groups->width +
-						   (result.index == 0 ? 0 : __builtin_popcountll(groups->set & (bit - 1)))];
 		*value = (AosiScalar){.isnull = word == AOSI_NULL_WORD, .word = word};
 		return true;
 	}
@@ -48,70 +53,111 @@ aosi_group_result(const AosiGroups *groups, int row, AosiResult result, AosiScal
 	return result.kind == AOSI_RESULT_VALUE || value->isnull || average(accumulator, state, value);
 }
 
-static void
-load_result(AosiFrame *frame, const AosiNode *node, const AosiMask *active, AosiRegister *out)
+static bool
+symbols_are_codes(const AosiSymbols *symbols)
 {
-	const AosiGroups *groups = frame->batch.groups;
-	AosiResult result = groups->shape->results[node->index];
-	AosiMask doubtful = {0};
+	return symbols != NULL && symbols->count == 0 && symbols->base.count > 0;
+}
 
-	if (result.kind == AOSI_RESULT_VALUE &&
-		groups->shape->accumulators[result.index].kind == AOSI_COUNT)
-	{
-		const AosiAccumulator count = groups->shape->accumulators[result.index];
-		const int64_t *state = aosi_group_state(groups, 0, result.index);
-
-		for (int i = 0, lanes = frame->batch.count, width = groups->width; i < lanes;
-			 i++, state += width)
-			out->words[i] = aosi_count_of(&count, state);
-		aosi_mask_fill(&out->nulls, false);
-		return;
-	}
-	if (node->type == AOSI_LANE_NUMBER)
-		aosi_numbers_widen(frame, out, NULL);
-	aosi_for_each_lane(lane, active)
-	{
-		AosiScalar value;
-
-		if (aosi_group_result(groups, lane, result, &value))
-			aosi_store_lane(node, out, lane, &value);
+static void
+add_keys(AosiBuilder *builder, const int64_t *key, int width, int count)
+{
+	for (int row = 0; row < count; row++, key += width)
+		if (*key == AOSI_NULL_WORD)
+			aosi_builder_add_null(builder);
 		else
-			aosi_mask_set(&doubtful, lane);
-	}
-	aosi_ask_lanes(frame, node, &doubtful, out);
-	if (node->type == AOSI_LANE_NUMBER)
-		aosi_numbers_narrow(frame, out, active);
-}
-
-static AosiGroups
-groups_of(const AosiSet *set, const int64_t *rows)
-{
-	return (AosiGroups){.shape = set->aggregation->shape,
-						.set = set->keys,
-						.keys = set->grouping.shape.keys,
-						.width = set->grouping.shape.width,
-						.rows = rows};
+			builder->words[builder->rows++] = *key;
 }
 
 static void
-sift(AosiAggregation *aggregation, AosiWorker *worker, AosiGroups *groups, int count,
-	 AosiMask *kept)
+add_value(AosiBuilder *builder, const AosiResult *result, const AosiScalar *value)
 {
-	const AosiAggregateShape *shape = aggregation->shape;
-	AosiFrame *frame = aosi_frame(&aggregation->sifter, worker);
+	if (value->isnull)
+		aosi_builder_add_null(builder);
+	else if (builder->form == AOSI_BUILDER_CODES)
+		builder->words[builder->rows++] = value->word;
+	else if (result->symbols != NULL)
+		aosi_builder_add_bytes(builder, aosi_final_symbol_value(result->symbols, value->word));
+	else if (result->type == AOSI_LANE_NUMBER)
+		aosi_builder_add_number(builder, &value->number);
+	else
+		aosi_builder_add_word(builder, value->word);
+}
 
-	aosi_frame_next_batch(frame, count);
-	frame->batch.load_result = load_result;
-	frame->batch.groups = groups;
+/* Returns false if the backend has to work them out. */
+static bool
+add_results(AosiBuilder *builder, const AosiGroups *groups, int count, const AosiResult *result)
+{
+	const AosiAccumulator *accumulators = groups->shape->accumulators;
+	bool are_codes = symbols_are_codes(result->symbols);
 
-	bool has_any = aosi_apply_filters(frame, &shape->having, kept);
-
-	aggregation->workers[worker->index]->sifted_out += count - frame->simd->count(kept);
-	if (has_any && aggregation->top != NULL)
+	if (result->kind == AOSI_RESULT_OTHER)
+		return false;
+	if (are_codes)
+		aosi_builder_expect(builder, 0, &result->symbols->base);
+	if (result->kind == AOSI_RESULT_KEY && (are_codes || result->symbols == NULL) &&
+		key_of(groups, 0, result->index) != NULL)
+		add_keys(builder, key_of(groups, 0, result->index), groups->width, count);
+	else if (result->kind == AOSI_RESULT_VALUE && accumulators[result->index].kind == AOSI_COUNT)
 	{
-		aosi_top_observe(aggregation->top, frame, &shape->order, kept);
-		aosi_top_sift(aggregation->top, frame, &shape->order, kept);
+		const AosiAccumulator counter = accumulators[result->index];
+		const int64_t *state = aosi_group_state(groups, 0, result->index);
+
+		for (int row = 0, width = groups->width; row < count; row++, state += width)
+			builder->words[row] = aosi_count_of(&counter, state);
+		builder->rows = count;
 	}
+	else
+		for (int row = 0; row < count; row++)
+		{
+			AosiScalar value;
+
+			if (!aosi_group_result(groups, row, *result, &value))
+				return false;
+			add_value(builder, result, &value);
+		}
+	return true;
+}
+
+/* Groups on their way through the pipeline. */
+typedef struct Giving
+{
+	AosiAggregation *aggregation;
+	AosiAggregateWorker *ours;
+	AosiGroups groups;
+	int count;
+	int result;
+} Giving;
+
+static void
+serve_results(void *argument)
+{
+	Giving *giving = argument;
+	AosiAggregation *aggregation = giving->aggregation;
+
+	aggregation->finish(aggregation->context, &giving->groups, giving->count, giving->result,
+						&giving->ours->builders[giving->result]);
+}
+
+static void
+load_result(const AosiInput *input, AosiWorker *worker, int column)
+{
+	Giving *giving = input->context;
+	AosiWorkspace *workspace = giving->aggregation->workspace;
+	const AosiResult *result = &giving->groups.shape->results[column];
+	AosiBuilder *builder = &giving->ours->builders[column];
+
+	if (builder->words == NULL)
+		aosi_builder_init(builder, result->type, AOSI_LANES, workspace->simd, &workspace->blocks);
+	aosi_builder_clear(builder);
+	if (!add_results(builder, &giving->groups, giving->count, result))
+	{
+		aosi_builder_clear(builder);
+		giving->result = column;
+		aosi_ask(worker, serve_results, giving);
+	}
+	aosi_builder_finish(builder, &giving->ours->vectors[column]);
+	input->vectors[column] = &giving->ours->vectors[column];
 }
 
 bool
@@ -120,65 +166,36 @@ aosi_output_groups(AosiGrouping *grouping, AosiWorker *worker, int64_t *rows, in
 	AosiSet *set = grouping->context;
 	AosiAggregation *aggregation = set->aggregation;
 	const AosiAggregateShape *shape = aggregation->shape;
-	AosiAggregateWorker *ours = aosi_aggregate_worker(aggregation, worker);
-	AosiGroups groups = groups_of(set, rows);
-	size_t row_bytes = groups.width * sizeof(int64_t);
-	AosiMask kept;
+	Giving giving = {.aggregation = aggregation,
+					 .ours = aosi_aggregate_worker(aggregation, worker),
+					 .groups = {.shape = shape,
+								.set = set->keys,
+								.keys = grouping->shape.keys,
+								.width = grouping->shape.width,
+								.rows = rows},
+					 .count = count};
 
 	for (int a = 0; a < shape->accumulator_count; a++)
 		for (int row = 0; shape->accumulators[a].kind == AOSI_QUANTILES && row < count; row++)
-			aosi_samples_seal((AosiSamples *) aosi_group_state(&groups, row, a),
-							  &shape->accumulators[a], worker, aggregation->owner);
-
-	aosi_mask_first(&kept, count);
-	if (shape->having.count > 0 || aggregation->top != NULL)
-		sift(aggregation, worker, &groups, count, &kept);
-
-	ours->output =
-		aosi_block_grow(aggregation->owner, ours->output, ours->output_rows * row_bytes,
-						(ours->output_rows + aggregation->simd->count(&kept)) * row_bytes);
-	aosi_for_each_lane(row, &kept) memcpy(ours->output + ours->output_rows++ * groups.width,
-										  rows + (size_t) row * groups.width, row_bytes);
-	return ours->output_rows * row_bytes < OUTPUT_BYTES;
-}
-
-/* Has the workers fill their outputs again.  Returns false when all sets have been drained. */
-static bool
-next_round(AosiAggregation *aggregation)
-{
-	aggregation->set += aggregation->is_set_drained;
-	aggregation->is_set_drained = false;
-	if (aggregation->set == aggregation->shape->set_count)
-		return false;
-
-	/* Nothing that makes an aggregation give up can happen any more. */
-	if (aosi_grouping_drain(&aggregation->sets[aggregation->set].grouping,
-							aosi_table_budget(aggregation),
-							&aggregation->is_set_drained) != AOSI_HALT_NONE)
-		aosi_halt(AOSI_HALT_NO_MEMORY);
-	aggregation->reader = 0;
-	return true;
+			aosi_samples_seal((AosiSamples *) aosi_group_state(&giving.groups, row, a),
+							  &shape->accumulators[a], worker, &aggregation->workspace->blocks);
+	aosi_pipeline_feed(aggregation->output, worker,
+					   &(AosiInput){.place = atomic_fetch_add(&aggregation->given, count),
+									.rows = count,
+									.vectors = memset(giving.ours->loaded, 0,
+													  shape->result_count * sizeof(AosiVector *)),
+									.load = load_result,
+									.context = &giving});
+	return !atomic_load_explicit(&aggregation->output->sink->is_full, memory_order_relaxed);
 }
 
 bool
-aosi_aggregation_next(AosiAggregation *aggregation, AosiGroups *group)
+aosi_aggregation_give(AosiAggregation *aggregation, AosiPipeline *pipeline)
 {
-	do
-		for (; aggregation->reader < AOSI_MAX_WORKERS; aggregation->reader++)
-		{
-			AosiAggregateWorker *ours = aggregation->workers[aggregation->reader];
-
-			if (ours == NULL)
-				continue;
-			if (aggregation->next_row < ours->output_rows)
-			{
-				*group = groups_of(&aggregation->sets[aggregation->set], ours->output);
-				group->rows += aggregation->next_row++ * group->width;
-				return true;
-			}
-			aggregation->groups_sifted_out += ours->sifted_out;
-			aggregation->next_row = ours->output_rows = ours->sifted_out = 0;
-		}
-	while (next_round(aggregation));
-	return false;
+	if (aggregation->set == aggregation->shape->set_count)
+		return false;
+	aggregation->output = pipeline;
+	aggregation->set += aosi_grouping_drain(&aggregation->sets[aggregation->set].grouping,
+											aosi_table_budget(aggregation));
+	return true;
 }

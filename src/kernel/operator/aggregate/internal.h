@@ -24,10 +24,10 @@ typedef struct AosiAggregateWorker
 	int64_t *buffers; /* one for each key, then room for the columns of a row of values or a
 						 deferred row */
 
-	/* Groups that wait to be read. */
-	int64_t *output;
-	size_t output_rows;
-	int64_t sifted_out;
+	/* By result, for the groups that it is giving. */
+	AosiBuilder *builders;
+	AosiVector *vectors;
+	const AosiVector **loaded;
 } AosiAggregateWorker;
 
 extern AosiAggregateWorker *aosi_aggregate_worker(AosiAggregation *aggregation,

@@ -3,9 +3,14 @@
  */
 #include "kernel/operator/aggregate/internal.h"
 
-/* Whatever the limit is, a table may have this much, and what cannot be spilled that much. */
+/* Whatever the limit is, a table may have this much. */
 #define MIN_TABLE_BYTES ((size_t) 256 * 1024)
-#define MIN_UNSPILLED_BYTES ((size_t) 1024 * 1024)
+
+/* A table of more than the first size asks for a budget of so many times its own, and the second.
+ */
+#define SMALL_TABLE_BYTES ((size_t) 512 * 1024)
+#define BUDGET_FACTOR 3
+#define ROOMY_BUDGET ((size_t) 32 * 1024 * 1024)
 
 /* A grid may take a quarter of a table's budget, and be only so much larger than the input. */
 #define BYTES_PER_CELL 16
@@ -33,14 +38,17 @@ aosi_aggregate_worker(AosiAggregation *aggregation, const AosiWorker *worker)
 	if (ours == NULL)
 	{
 		const AosiAggregateShape *shape = aggregation->shape;
-		AosiPile pile = {.owner = aggregation->owner};
+		AosiPile pile = {.owner = &aggregation->workspace->blocks};
 
 		ours = aosi_pile_zalloc(&pile, sizeof(AosiAggregateWorker));
 		ours->tallies = aosi_pile_zalloc(&pile, shape->accumulator_count * sizeof(AosiTally));
 		ours->has_many = aosi_pile_zalloc(&pile, shape->accumulator_count * sizeof(bool));
-		ours->samples.owner = aggregation->owner;
+		ours->builders = aosi_pile_zalloc(&pile, shape->result_count * sizeof(AosiBuilder));
+		ours->vectors = aosi_pile_alloc(&pile, shape->result_count * sizeof(AosiVector));
+		ours->loaded = aosi_pile_alloc(&pile, shape->result_count * sizeof(AosiVector *));
+		ours->samples.owner = &aggregation->workspace->blocks;
 		ours->buffers =
-			aosi_block_alloc(aggregation->owner,
+			aosi_block_alloc(&aggregation->workspace->blocks,
 							 (2 * shape->key_count + 2 +
 							  (aggregation->deferred_words > 0 ? aggregation->deferred_words : 0)) *
 								 AOSI_LANES * sizeof(int64_t));
@@ -65,7 +73,7 @@ aosi_table_budget(const AosiAggregation *aggregation)
 {
 	size_t unspilled = unspilled_bytes(aggregation);
 	size_t left = unspilled < aggregation->memory_limit ? aggregation->memory_limit - unspilled : 0;
-	size_t budget = left / aggregation->max_workers / aggregation->table_count;
+	size_t budget = left / aggregation->workspace->max_workers / aggregation->table_count;
 
 	if (budget < MIN_TABLE_BYTES)
 		return MIN_TABLE_BYTES;
@@ -80,11 +88,25 @@ check_memory(AosiAggregation *aggregation, AosiAggregateWorker *ours)
 		atomic_fetch_add(&aggregation->sample_bytes, ours->samples.bytes - ours->reported_bytes);
 		ours->reported_bytes = ours->samples.bytes;
 	}
+}
 
-	size_t bytes = unspilled_bytes(aggregation);
+/* Borrows what it can, so that a table of this size may go on growing. */
+static size_t
+budget_for(AosiAggregation *aggregation, size_t bytes)
+{
+	size_t wanted = bytes < SMALL_TABLE_BYTES ? 0 : bytes * BUDGET_FACTOR + ROOMY_BUDGET;
+	size_t budget = aosi_table_budget(aggregation);
 
-	if (bytes > MIN_UNSPILLED_BYTES && bytes > aggregation->memory_limit / 4 * 3)
-		aosi_halt(AOSI_HALT_MEMORY_LIMIT);
+	for (; budget < wanted && budget < AOSI_MAX_TABLE_BYTES;
+		 budget = aosi_table_budget(aggregation))
+	{
+		size_t more = aggregation->memory_limit / 2 + 1;
+
+		if (!aosi_reserve(aggregation->workspace, more))
+			break;
+		aggregation->memory_limit += more;
+	}
+	return budget;
 }
 
 /* Where the lanes of a batch have their groups. */
@@ -101,8 +123,9 @@ static Targets
 find_groups(AosiSet *set, AosiWorker *worker, AosiKeyColumns columns, int count, bool is_uniform,
 			uint32_t *offsets)
 {
-	AosiKeyTable *table =
-		aosi_grouping_reserve(&set->grouping, worker, count, aosi_table_budget(set->aggregation));
+	AosiKeyTable *table = aosi_grouping_reserve(
+		&set->grouping, worker, count,
+		budget_for(set->aggregation, aosi_grouping_bytes(&set->grouping, worker)));
 	uint32_t before = table->count;
 
 	aosi_key_table_add(table, columns, is_uniform ? 1 : count, offsets);
@@ -134,7 +157,7 @@ make_feed(AosiAggregation *aggregation, AosiWorker *worker, int accumulator, con
 	AosiAggregateWorker *ours = aggregation->workers[worker->index];
 
 	return (AosiFeed){.worker = worker,
-					  .simd = aggregation->simd,
+					  .simd = aggregation->workspace->simd,
 					  .tally = &ours->tallies[accumulator],
 					  .pile = &ours->samples,
 					  .count = count,
@@ -197,7 +220,8 @@ collect_values(AosiValueSet *values, AosiFrame *frame, AosiKeyColumns set_keys,
 {
 	_Alignas(64) uint32_t offsets[AOSI_LANES];
 	AosiGrouping *grouping = &values->grouping;
-	size_t budget = aosi_table_budget(values->set->aggregation);
+	size_t budget =
+		budget_for(values->set->aggregation, aosi_grouping_bytes(grouping, frame->worker));
 	const int64_t *columns[AOSI_MAX_KEYS];
 	int keys = grouping->shape.keys;
 
@@ -247,7 +271,8 @@ feed_accumulator(AosiSet *set, int index, AosiFrame *frame, const AosiMask *acti
 	AosiFeed feed =
 		make_feed(aggregation, frame->worker, index, targets, frame->batch.count, &live);
 
-	feed.batch = &frame->batch;
+	feed.frame = frame;
+	feed.first_place = aggregation->first_place;
 	if (accumulator->kind == AOSI_COUNT || accumulator->kind == AOSI_SUM_INT ||
 		accumulator->kind == AOSI_SUM_REAL || accumulator->kind == AOSI_EXTREME_INT)
 		feed.wasted = targets->wasted;
@@ -262,7 +287,8 @@ feed_accumulator(AosiSet *set, int index, AosiFrame *frame, const AosiMask *acti
 			return;
 	}
 	if (accumulator->kind == AOSI_FIRST &&
-		((set->keys >> accumulator->key & 1) == 0 || !keep_founders(frame, targets, &live)))
+		((accumulator->key >= 0 && (set->keys >> accumulator->key & 1) == 0) ||
+		 (set->keys != 0 && !keep_founders(frame, targets, &live))))
 		return;
 	if (argument != NULL)
 	{
@@ -277,7 +303,8 @@ feed_accumulator(AosiSet *set, int index, AosiFrame *frame, const AosiMask *acti
 			feed.partners = aosi_evaluate(frame, aggregation->inputs->partners[index], &live);
 			aosi_mask_minus(&live, &live, &feed.partners->nulls);
 		}
-		aosi_mask_minus(&live, &live, &feed.values->nulls);
+		if (accumulator->kind != AOSI_FIRST)
+			aosi_mask_minus(&live, &live, &feed.values->nulls);
 		if (!aosi_mask_any(&live))
 			return;
 	}
@@ -332,7 +359,9 @@ consume(AosiSink *sink, AosiFrame *frame, AosiMorsel *morsel, const AosiMask *ac
 
 		bool is_deferred =
 			set->grouping.deferred_width > 0 &&
-			aosi_grouping_defers(&set->grouping, frame->worker, aosi_table_budget(aggregation)) &&
+			aosi_grouping_defers(
+				&set->grouping, frame->worker,
+				budget_for(aggregation, aosi_grouping_bytes(&set->grouping, frame->worker))) &&
 			aosi_defer_batch(set, frame, active, columns);
 		Targets targets = is_deferred ? (Targets){.states = ours->buffers}
 									  : find_groups(set, frame->worker, columns, frame->batch.count,
@@ -380,15 +409,18 @@ static AosiGrouping
 make_grouping(const AosiAggregation *aggregation, int keys, int words, void *context)
 {
 	size_t cells = aosi_table_budget(aggregation) / BYTES_PER_CELL;
+	size_t roomy = ROOMY_BUDGET * aggregation->workspace->max_workers * aggregation->table_count;
 
+	if (aosi_could_reserve(aggregation->workspace, roomy * BUDGET_FACTOR))
+		cells += ROOMY_BUDGET * BUDGET_FACTOR / BYTES_PER_CELL;
 	if (cells > MIN_CELLS + aggregation->expected_rows * CELLS_PER_ROW)
 		cells = MIN_CELLS + aggregation->expected_rows * CELLS_PER_ROW;
-	return (AosiGrouping){.shape = {.simd = aggregation->simd,
-									.owner = aggregation->owner,
+	return (AosiGrouping){.shape = {.simd = aggregation->workspace->simd,
+									.owner = &aggregation->workspace->blocks,
 									.keys = keys,
 									.width = keys + words > 0 ? keys + words : 1,
 									.max_cells = cells},
-						  .file = aggregation->file,
+						  .file = aggregation->workspace->file,
 						  .context = context};
 }
 
@@ -458,9 +490,11 @@ void
 aosi_aggregation_start(AosiAggregation *aggregation)
 {
 	const AosiAggregateShape *shape = aggregation->shape;
-	AosiPile pile = {.owner = aggregation->owner};
+	AosiPile pile = {.owner = &aggregation->workspace->blocks};
 	bool reads_columns = shape->key_count > 0;
 
+	aggregation->memory_limit = aggregation->workspace->share;
+	aosi_reserve_anyway(aggregation->workspace, aggregation->memory_limit);
 	for (int a = 0; a < shape->accumulator_count; a++)
 	{
 		AosiAccumulator *accumulator = &shape->accumulators[a];
@@ -492,12 +526,6 @@ aosi_aggregation_start(AosiAggregation *aggregation)
 	aggregation->sink.fewest_lanes = !reads_columns         ? 0
 									 : shape->key_count > 0 ? AOSI_LANES * 3 / 4
 															: AOSI_LANES / 4;
-
-	aggregation->sifter = (AosiRun){.program = shape->sifter,
-									.simd = aggregation->simd,
-									.owner = aggregation->owner,
-									.memo_bytes = MIN_TABLE_BYTES};
-	aosi_run_start(&aggregation->sifter);
 }
 
 static bool
@@ -519,7 +547,7 @@ sums_may_have_wrapped(const AosiAggregation *aggregation, int accumulator)
 		   (double) aosi_number_powers[AOSI_NUMBER_DIGITS - 1];
 }
 
-AosiHalt
+void
 aosi_aggregation_finish(AosiAggregation *aggregation)
 {
 	const AosiAggregateShape *shape = aggregation->shape;
@@ -527,16 +555,9 @@ aosi_aggregation_finish(AosiAggregation *aggregation)
 	for (int a = 0; a < shape->accumulator_count; a++)
 	{
 		if (sums_may_have_wrapped(aggregation, a))
-			return AOSI_HALT_NUMERIC;
+			aosi_halt(AOSI_HALT_NUMERIC);
 		for (int s = 0; s < shape->set_count && aosi_collects_values(&shape->accumulators[a]); s++)
-		{
-			bool is_done;
-			AosiHalt halt = aosi_grouping_drain(&aggregation->sets[s].values[a].grouping,
-												aosi_table_budget(aggregation), &is_done);
-
-			if (halt != AOSI_HALT_NONE)
-				return halt;
-		}
+			aosi_grouping_drain(&aggregation->sets[s].values[a].grouping,
+								aosi_table_budget(aggregation));
 	}
-	return AOSI_HALT_NONE;
 }

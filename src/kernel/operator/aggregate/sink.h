@@ -13,7 +13,7 @@
 #include "kernel/operator/accumulate/state.h"
 #include "kernel/operator/group/tables.h"
 #include "kernel/flow/pipeline.h"
-#include "kernel/flow/top.h"
+#include "kernel/store/builder.h"
 
 /* A distinct value takes a key too, and a quantile's weight one more word. */
 #define AOSI_MAX_GROUP_KEYS (AOSI_MAX_KEYS - 2)
@@ -30,6 +30,8 @@ typedef struct AosiResult
 {
 	AosiResultKind kind;
 	int index;
+	AosiLaneType type;
+	AosiSymbols *symbols; /* if its words are those */
 } AosiResult;
 
 /* What one pipeline gives an aggregation. */
@@ -49,16 +51,12 @@ typedef struct AosiAggregateShape
 	uint64_t *sets; /* a bit for each key in the set */
 	int accumulator_count;
 	AosiAccumulator *accumulators;
+	int result_count;
 	AosiResult *results;
 
 	/* Tables whose memory counts against the limit. */
 	int symbol_table_count;
 	AosiSymbols **symbol_tables;
-
-	/* A program over groups, which has the results as its leaves. */
-	const AosiProgram *sifter;
-	AosiFilters having;
-	AosiOrder order;
 } AosiAggregateShape;
 
 /* Groups of one set, in rows that follow each other. */
@@ -78,15 +76,16 @@ typedef struct AosiAggregation
 	/* Set by the owner, in a struct that is otherwise zeroed. */
 	const AosiAggregateShape *shape;
 	const AosiAggregateInputs *inputs; /* of the pipeline that is running */
-	const AosiSimd *simd;
-	AosiBlocks *owner;
-	AosiSpillFile *file;
-	size_t memory_limit;
-	int max_workers;
+	uint64_t first_place;              /* added to those of its rows */
+	AosiWorkspace *workspace;
 	uint64_t expected_rows;
-	AosiTop *top; /* NULL if all groups are wanted */
 
-	AosiRun sifter;
+	/* On the backend's thread: adds a result of the first `count` groups. */
+	void (*finish)(void *context, const AosiGroups *groups, int count, int result,
+				   AosiBuilder *builder);
+	void *context;
+
+	atomic_size_t memory_limit; /* what it has reserved */
 	int state_words;
 	struct AosiSet *sets;
 	int deferred_words;          /* that a deferred row has besides its keys; -1 if none can be */
@@ -95,23 +94,18 @@ typedef struct AosiAggregation
 	atomic_size_t sample_bytes;
 	struct AosiAggregateWorker *workers[AOSI_MAX_WORKERS];
 
-	int64_t groups_sifted_out;
-
-	/* Where the reading of the groups has got to. */
+	/* Where the giving of the groups has got to. */
+	AosiPipeline *output;
 	int set;
-	bool is_set_drained;
-	int reader;
-	size_t next_row;
+	_Atomic uint64_t given;
 } AosiAggregation;
 
 /* These are for the backend's thread.  Pipelines run into `sink` between the first two. */
 extern void aosi_aggregation_start(AosiAggregation *aggregation);
+extern void aosi_aggregation_finish(AosiAggregation *aggregation);
 
-/* If this halts, no group is to be read. */
-extern AosiHalt aosi_aggregation_finish(AosiAggregation *aggregation);
-
-/* Gives one group, which lasts until the next call.  False if there is no more. */
-extern bool aosi_aggregation_next(AosiAggregation *aggregation, AosiGroups *group);
+/* Feeds groups to a pipeline, with a column for each result.  False if none was left. */
+extern bool aosi_aggregation_give(AosiAggregation *aggregation, AosiPipeline *pipeline);
 
 static inline const int64_t *
 aosi_group_state(const AosiGroups *groups, int row, int accumulator)

@@ -301,12 +301,11 @@ survey_groups(void *context, AosiWorker *worker)
 		grouping->passes = passes;
 }
 
-static AosiHalt
+static void
 prepare_drain(AosiGrouping *grouping)
 {
 	AosiKeyTable *largest = NULL;
 	uint64_t put_aside = 0;
-	AosiHalt halt;
 
 	for (int i = 0; i < AOSI_MAX_WORKERS; i++)
 	{
@@ -329,7 +328,7 @@ prepare_drain(AosiGrouping *grouping)
 			largest = &share->table;
 	}
 	if (largest == NULL)
-		return AOSI_HALT_NONE;
+		return;
 	grouping->rows += put_aside;
 
 	/* One thread merges into a grid as quickly as two slice, hash and merge. */
@@ -337,39 +336,38 @@ prepare_drain(AosiGrouping *grouping)
 							  FEW_GROUPS + (largest->cells != NULL ? largest->count : 0))
 	{
 		grouping->only = largest;
-		halt = grouping->rows > largest->count ? aosi_launch(0, merge_into_only, grouping)
-											   : AOSI_HALT_NONE;
+		if (grouping->rows > largest->count)
+			aosi_launch(0, merge_into_only, grouping);
 		grouping->part_count = (int) ((largest->count + PART_ROWS - 1) / PART_ROWS);
-		return halt;
+		return;
 	}
 
-	halt = aosi_launch(grouping->rows * MERGE_EFFORT, slice_tables, grouping);
+	aosi_launch(grouping->rows * MERGE_EFFORT, slice_tables, grouping);
 	atomic_store(&grouping->claimed, 0);
 
 	/* At first, as if no two rows were of one group. */
 	grouping->passes = passes_for(grouping, grouping->rows / AOSI_SLICES);
-	if (halt == AOSI_HALT_NONE && grouping->passes > 1)
-		halt = aosi_launch(0, survey_groups, grouping);
+	if (grouping->passes > 1)
+		aosi_launch(0, survey_groups, grouping);
 	grouping->part_count = AOSI_SLICES * grouping->passes;
-	return halt;
 }
 
-AosiHalt
-aosi_grouping_drain(AosiGrouping *grouping, size_t budget, bool *is_done)
+bool
+aosi_grouping_drain(AosiGrouping *grouping, size_t budget)
 {
 	grouping->budget = budget;
-
-	AosiHalt halt = grouping->is_draining ? AOSI_HALT_NONE : prepare_drain(grouping);
-
+	if (!grouping->is_draining)
+		prepare_drain(grouping);
 	grouping->is_draining = true;
-	if (halt == AOSI_HALT_NONE)
-		halt = aosi_launch(grouping->rows * MERGE_EFFORT, drain_parts, grouping);
-	*is_done = atomic_load(&grouping->claimed) >= grouping->part_count;
-	for (int i = 0; *is_done && i < AOSI_MAX_WORKERS; i++)
+	aosi_launch(grouping->rows * MERGE_EFFORT, drain_parts, grouping);
+
+	bool is_done = atomic_load(&grouping->claimed) >= grouping->part_count;
+
+	for (int i = 0; is_done && i < AOSI_MAX_WORKERS; i++)
 		if (grouping->shares[i] != NULL)
 		{
 			aosi_share_free(grouping->shares[i]);
 			grouping->shares[i] = NULL;
 		}
-	return halt;
+	return is_done;
 }

@@ -46,6 +46,14 @@ aosi_grouping_table(AosiGrouping *grouping, AosiWorker *worker)
 	return &aosi_share_of(grouping, worker)->table;
 }
 
+size_t
+aosi_grouping_bytes(AosiGrouping *grouping, AosiWorker *worker)
+{
+	const AosiShare *share = aosi_share_of(grouping, worker);
+
+	return aosi_key_table_bytes(&share->table, 0) + share->stored_bytes;
+}
+
 int
 aosi_staging_rows(const AosiGrouping *grouping)
 {
@@ -123,63 +131,25 @@ aosi_copy_in_order(const AosiShare *share, size_t first, int count, int64_t *res
 	}
 }
 
-typedef struct Transfer
-{
-	AosiSpillFile *file;
-	uint64_t offset;
-	void *bytes;
-	size_t size;
-} Transfer;
-
-static Transfer
-transfer_of(const AosiGrouping *grouping, const AosiStack *stack, size_t first, size_t count,
-			int64_t *rows)
-{
-	size_t bytes = stack->width * sizeof(int64_t);
-
-	return (Transfer){grouping->file, stack->offset + first * bytes, rows, count * bytes};
-}
-
-static void
-serve_read(void *argument)
-{
-	Transfer *transfer = argument;
-
-	transfer->file->read(transfer->file, transfer->offset, transfer->bytes, transfer->size);
-}
-
-static void
-serve_write(void *argument)
-{
-	Transfer *transfer = argument;
-
-	transfer->file->write(transfer->file, transfer->offset, transfer->bytes, transfer->size);
-}
-
 void
 aosi_read_stack(const AosiGrouping *grouping, AosiWorker *worker, const AosiStack *stack,
 				size_t first, size_t count, int64_t *into)
 {
-	Transfer transfer = transfer_of(grouping, stack, first, count, into);
+	size_t bytes = stack->width * sizeof(int64_t);
 
 	if (stack->rows != NULL)
-	{
-		memcpy(into, stack->rows + first * stack->width, transfer.size);
-		return;
-	}
-	if (!transfer.file->try_read(transfer.file, transfer.offset, into, transfer.size))
-		aosi_ask(worker, serve_read, &transfer);
-	aosi_poll(worker);
+		memcpy(into, stack->rows + first * stack->width, count * bytes);
+	else
+		aosi_spill_read(grouping->file, worker, stack->offset + first * bytes, into, count * bytes);
 }
 
 void
 aosi_write_stack(const AosiGrouping *grouping, AosiWorker *worker, const AosiStack *stack,
 				 size_t first, size_t count, int64_t *rows)
 {
-	Transfer transfer = transfer_of(grouping, stack, first, count, rows);
+	size_t bytes = stack->width * sizeof(int64_t);
 
-	aosi_ask(worker, serve_write, &transfer);
-	aosi_poll(worker);
+	aosi_spill_write(grouping->file, worker, stack->offset + first * bytes, rows, count * bytes);
 }
 
 AosiStack *

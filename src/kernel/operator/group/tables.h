@@ -13,20 +13,8 @@
 #ifndef AOSI_KERNEL_OPERATOR_GROUP_TABLES_H
 #define AOSI_KERNEL_OPERATOR_GROUP_TABLES_H
 
-#include "kernel/runtime/crew.h"
 #include "kernel/runtime/key_table.h"
-
-/* A temporary file.  `write` and `read` run on the backend's thread. */
-typedef struct AosiSpillFile
-{
-	void (*write)(struct AosiSpillFile *file, uint64_t offset, const void *bytes, size_t size);
-	void (*read)(struct AosiSpillFile *file, uint64_t offset, void *bytes, size_t size);
-
-	/* Any thread may try this first, and leave it to `read` to report a failure. */
-	bool (*try_read)(const struct AosiSpillFile *file, uint64_t offset, void *bytes, size_t size);
-
-	_Atomic uint64_t size;
-} AosiSpillFile;
+#include "kernel/runtime/workspace.h"
 
 typedef struct AosiGrouping AosiGrouping;
 
@@ -69,7 +57,10 @@ struct AosiGrouping
 /* The worker's table. */
 extern AosiKeyTable *aosi_grouping_table(AosiGrouping *grouping, AosiWorker *worker);
 
-/* The same, spilled first if `more` rows would take it past `budget` bytes. */
+/* The memory that it and the worker's deferred rows take. */
+extern size_t aosi_grouping_bytes(AosiGrouping *grouping, AosiWorker *worker);
+
+/* The table, spilled first if `more` rows would take it past `budget` bytes. */
 extern AosiKeyTable *aosi_grouping_reserve(AosiGrouping *grouping, AosiWorker *worker, int more,
 										   size_t budget);
 
@@ -83,10 +74,10 @@ extern void aosi_grouping_flush(AosiGrouping *grouping, AosiWorker *worker);
 
 /*
  * On the backend's thread, once nothing more is added: hands over each group
- * once.  It returns early if `consume` asks it to, and is then called again.
+ * once.  It returns false if `consume` has had it pause, and is then called again.
  * `budget` is for each worker's merging.  At the end it frees the tables.
  */
-extern AosiHalt aosi_grouping_drain(AosiGrouping *grouping, size_t budget, bool *is_done);
+extern bool aosi_grouping_drain(AosiGrouping *grouping, size_t budget);
 
 /* Points columns[k] at word k of the rows, copied to `buffers`, for the first `words` words. */
 extern void aosi_rows_to_columns(const int64_t *rows, int width, int count, int words,

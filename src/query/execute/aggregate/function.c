@@ -61,7 +61,7 @@ aosi_check_key(Oid type, Oid equality, Oid collation)
 	AosiValueType value = aosi_value_type(type);
 	TypeCacheEntry *cached = lookup_type_cache(value.base, TYPECACHE_EQ_OPR);
 
-	if (aosi_equality_is_bitwise(equality, collation))
+	if (!OidIsValid(equality) || aosi_equality_is_bitwise(equality, collation))
 		return NULL;
 	if (value.lane == AOSI_LANE_FLOAT || value.lane == AOSI_LANE_NUMBER
 			? equality == cached->eq_opr
@@ -106,8 +106,8 @@ choose_extreme(AosiFunction *function, Oid collation)
 	const AosiValueType *type = &function->argument_type;
 
 	/* Strings are compared once for each group, not once for each row. */
-	function->is_distinct = type->lane == AOSI_LANE_SYMBOL;
-	if (type->lane == AOSI_LANE_SYMBOL)
+	function->is_distinct = type->lane == AOSI_LANE_BYTES;
+	if (type->lane == AOSI_LANE_BYTES)
 	{
 		function->accumulator = AOSI_EXTREME_SYMBOL;
 		return (function->type.base == TEXTOID || function->type.base == BPCHAROID) &&

@@ -14,6 +14,7 @@
 #include "query/execute/aggregate/layout.h"
 #include "query/execute/aggregate/result.h"
 #include "query/base/expression.h"
+#include "query/base/plan.h"
 
 typedef struct Feed
 {
@@ -71,10 +72,27 @@ lay_out_key(AosiLayout *layout, int index, Expr *expr)
 	AosiGroupKey *key = list_nth(layout->keys, index);
 	Feed first = {.accumulator = {.kind = AOSI_FIRST, .key = index}, .argument = expr, .key = key};
 
-	layout->output_symbols[index] = &key->values;
-	layout->shape.results[index] = key->is_bitwise
-									   ? (AosiResult){AOSI_RESULT_KEY, index}
-									   : (AosiResult){AOSI_RESULT_VALUE, add_feed(layout, &first)};
+	AosiResult *result = &layout->shape.results[index];
+
+	*result = key->is_bitwise ? (AosiResult){AOSI_RESULT_KEY, index}
+							  : (AosiResult){AOSI_RESULT_VALUE, add_feed(layout, &first)};
+	if (key->type.lane == AOSI_LANE_BYTES ||
+		(key->type.lane == AOSI_LANE_NUMBER && key->is_bitwise))
+		result->symbols = &key->values;
+}
+
+/* A column that is no key, and yet the same in all of a group's rows, or good in any one. */
+static void
+lay_out_column(AosiLayout *layout, int index, Expr *expr)
+{
+	Feed first = {.accumulator = {.kind = AOSI_FIRST, .key = -1}, .argument = expr};
+	AosiResult *result = &layout->shape.results[index];
+
+	if (!aosi_type_by_value(layout->outputs[index].type.physical))
+		first.key = add_key(layout, expr, InvalidOid);
+	*result = (AosiResult){AOSI_RESULT_VALUE, add_feed(layout, &first)};
+	if (first.key != NULL)
+		result->symbols = &((Feed *) list_nth(layout->feeds, result->index))->key->values;
 }
 
 static bool
@@ -226,20 +244,16 @@ lay_out_aggregate(AosiLayout *layout, int index, Aggref *aggregate)
 		function->states[1] = add_feed(layout, &(Feed){.accumulator = {.kind = AOSI_SUM_NUMBER},
 													   .argument = square(function),
 													   .filter = aggregate->aggfilter});
+	if (result.kind == AOSI_RESULT_VALUE && function->accumulator == AOSI_EXTREME_SYMBOL)
+		result.symbols = &feed->key->values;
 	layout->shape.results[index] = result;
 	layout->outputs[index].function = function;
-	layout->output_symbols[index] = feed->key != NULL ? &feed->key->values : NULL;
 }
 
 static void
 lay_out_grouping(AosiLayout *layout, int index, GroupingFunc *grouping)
 {
-	AosiOutput *output = &layout->outputs[index];
-	ListCell *cell;
-
-	foreach (cell, grouping->args)
-		output->grouped_keys =
-			lappend_int(output->grouped_keys, aosi_position(layout->key_exprs, lfirst(cell)));
+	layout->outputs[index].grouped_keys = grouping->cols;
 	layout->shape.results[index].kind = AOSI_RESULT_OTHER;
 }
 
@@ -270,7 +284,7 @@ finish_shape(AosiLayout *layout, List *sets)
 	{
 		AosiGroupKey *each = lfirst(cell);
 
-		if (each->type.lane != AOSI_LANE_SYMBOL)
+		if (each->type.lane != AOSI_LANE_BYTES)
 			continue;
 		shape->symbol_tables[shape->symbol_table_count++] = &each->values;
 		if (!each->is_bitwise)
@@ -279,20 +293,19 @@ finish_shape(AosiLayout *layout, List *sets)
 }
 
 AosiLayout *
-aosi_layout_create(List *exprs, List *equalities, List *sets)
+aosi_layout_create(List *exprs, List *key_list, List *sets)
 {
 	AosiLayout *layout = palloc0(sizeof(AosiLayout));
 	int count = list_length(exprs);
-	int keys = list_length(equalities);
+	int keys = list_length(key_list);
 
 	layout->shape.key_count = keys;
 	layout->shape.results = palloc0(count * sizeof(AosiResult));
 	layout->key_exprs = list_truncate(list_copy(exprs), keys);
-	layout->output_count = count;
+	layout->shape.result_count = count;
 	layout->outputs = palloc0(count * sizeof(AosiOutput));
-	layout->output_symbols = palloc0(count * sizeof(AosiSymbols *));
 	for (int k = 0; k < keys; k++)
-		add_key(layout, list_nth(exprs, k), list_nth_oid(equalities, k));
+		add_key(layout, list_nth(exprs, k), aosi_key_clause(list_nth(key_list, k))->eqop);
 	for (int i = 0; i < count; i++)
 	{
 		Expr *expr = list_nth(exprs, i);
@@ -302,8 +315,11 @@ aosi_layout_create(List *exprs, List *equalities, List *sets)
 			lay_out_key(layout, i, expr);
 		else if (IsA(expr, Aggref))
 			lay_out_aggregate(layout, i, (Aggref *) expr);
+		else if (IsA(expr, GroupingFunc))
+			lay_out_grouping(layout, i, (GroupingFunc *) expr);
 		else
-			lay_out_grouping(layout, i, castNode(GroupingFunc, expr));
+			lay_out_column(layout, i, expr);
+		layout->shape.results[i].type = layout->outputs[i].type.lane;
 	}
 	finish_shape(layout, sets);
 	return layout;
@@ -312,7 +328,7 @@ aosi_layout_create(List *exprs, List *equalities, List *sets)
 static const AosiNode *
 compile_argument(AosiCompiler *compiler, Feed *feed, Expr *expr)
 {
-	if (feed->accumulator.kind == AOSI_COUNT)
+	if (feed->accumulator.kind == AOSI_COUNT || (feed->accumulator.key < 0 && feed->key != NULL))
 		return aosi_compile_key(compiler, feed->key, expr);
 
 	const AosiNode *node =
@@ -323,9 +339,25 @@ compile_argument(AosiCompiler *compiler, Feed *feed, Expr *expr)
 	return aosi_as_integer(compiler, node);
 }
 
-AosiAggregateInputs *
-aosi_layout_compile(AosiLayout *layout, AosiCompiler *compiler, List *columns, List *outputs)
+List *
+aosi_layout_exprs(const AosiLayout *layout)
 {
+	List *exprs = list_copy(layout->key_exprs);
+	ListCell *cell;
+
+	foreach (cell, layout->feeds)
+	{
+		const Feed *feed = lfirst(cell);
+
+		exprs = list_concat(exprs, list_make3(feed->filter, feed->partner, feed->argument));
+	}
+	return list_difference_ptr(exprs, list_make1(NULL));
+}
+
+AosiAggregateInputs *
+aosi_layout_compile(AosiLayout *layout, AosiCompiler *compiler, List *outputs)
+{
+	MemoryContext before = MemoryContextSwitchTo(compiler->context);
 	AosiAggregateInputs *inputs = palloc(sizeof(AosiAggregateInputs));
 	int feeds = list_length(layout->feeds);
 
@@ -336,21 +368,25 @@ aosi_layout_compile(AosiLayout *layout, AosiCompiler *compiler, List *columns, L
 	for (int k = 0; k < layout->shape.key_count; k++)
 		inputs->keys[k] = aosi_compile_key(
 			compiler, list_nth(layout->keys, k),
-			(Expr *) aosi_replace(list_nth(layout->key_exprs, k), columns, outputs));
+			(Expr *) aosi_substitute(list_nth(layout->key_exprs, k), OUTER_VAR, outputs));
 	for (int a = 0; a < feeds; a++)
 	{
 		Feed *feed = list_nth(layout->feeds, a);
 
 		if (feed->filter != NULL)
 			inputs->filters[a] = aosi_compile(
-				compiler, (Expr *) aosi_replace((Node *) feed->filter, columns, outputs), NULL);
+				compiler, (Expr *) aosi_substitute((Node *) feed->filter, OUTER_VAR, outputs),
+				NULL);
 		if (feed->partner != NULL)
 			inputs->partners[a] = aosi_compile(
-				compiler, (Expr *) aosi_replace((Node *) feed->partner, columns, outputs), NULL);
+				compiler, (Expr *) aosi_substitute((Node *) feed->partner, OUTER_VAR, outputs),
+				NULL);
 		if (feed->argument != NULL)
 			inputs->arguments[a] = compile_argument(
-				compiler, feed, (Expr *) aosi_replace((Node *) feed->argument, columns, outputs));
+				compiler, feed,
+				(Expr *) aosi_substitute((Node *) feed->argument, OUTER_VAR, outputs));
 	}
+	MemoryContextSwitchTo(before);
 	return inputs;
 }
 
@@ -375,7 +411,7 @@ aosi_layout_output(const AosiLayout *layout, const AosiGroups *groups, int row, 
 	if (aosi_group_result(groups, row, layout->shape.results[output], &value))
 	{
 		*isnull = value.isnull;
-		return aosi_scalar_to_datum(&how->type, layout->output_symbols[output], &value);
+		return aosi_scalar_to_datum(&how->type, layout->shape.results[output].symbols, &value);
 	}
 	if (how->function != NULL)
 		return aosi_finish_aggregate(how->function, groups, row, isnull);

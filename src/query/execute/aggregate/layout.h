@@ -2,7 +2,7 @@
  * The layout of an aggregation: from a plan's keys and aggregates to the shape
  * that the kernel computes, and back from its groups to datums.
  *
- * Aggregates share accumulators where they can.  One layout serves all sources,
+ * Aggregates share accumulators where they can.  One layout serves all streams,
  * and each compiles its own inputs for it.
  */
 #ifndef AOSI_QUERY_EXECUTE_AGGREGATE_LAYOUT_H
@@ -26,17 +26,18 @@ typedef struct AosiLayout
 	List *keys;  /* an AosiGroupKey for each, followed by those of distinct values */
 	List *feeds; /* what each accumulator is fed */
 
-	int output_count;
 	AosiOutput *outputs;
-	AosiSymbols **output_symbols;
 } AosiLayout;
 
-/* `exprs` are the keys, followed by aggregates and GROUPING()s. */
-extern AosiLayout *aosi_layout_create(List *exprs, List *equalities, List *sets);
+/* `exprs` are the scan tuple; they, the keys and the sets are as plan.h has them. */
+extern AosiLayout *aosi_layout_create(List *exprs, List *keys, List *sets);
 
-/* `columns` are what the layout's expressions call the source's `outputs`. */
+/* What it evaluates for each row. */
+extern List *aosi_layout_exprs(const AosiLayout *layout);
+
+/* `outputs` are the stream's. */
 extern AosiAggregateInputs *aosi_layout_compile(AosiLayout *layout, AosiCompiler *compiler,
-												List *columns, List *outputs);
+												List *outputs);
 
 /* Before each aggregation.  What it gathers goes to `owner` and the current memory context. */
 extern void aosi_layout_start(AosiLayout *layout, AosiBlocks *owner);

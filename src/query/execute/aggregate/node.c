@@ -1,312 +1,155 @@
 /*
- * AosiAggregate: the plan node that groups and aggregates its sources.
+ * AosiAggregate: the operator that groups and aggregates its input.
  */
 #include "postgres.h"
 
 #include "executor/executor.h"
-#include "miscadmin.h"
-#include "optimizer/optimizer.h"
-#include "optimizer/tlist.h"
 #include "utils/memutils.h"
 
-#include "query/execute/aggregate/layout.h"
 #include "query/base/backend.h"
 #include "query/base/expression.h"
-#include "query/execute/flow/source.h"
-#include "query/base/temp_file.h"
+#include "query/execute/aggregate/layout.h"
+#include "query/execute/flow/operator.h"
+#include "query/execute/flow/sources.h"
+#include "query/execute/nodes.h"
 
 typedef struct AggregateState
 {
-	AosiPlanState node;
-	PlanState *input;
-
-	/* Made on first use. */
-	AosiLayout *layout;
-	List *sources;
-	List *inputs; /* for each source */
+	AosiOperator op;
+	AosiLayout *layout; /* made on first use */
 
 	/* Of one execution. */
-	MemoryContext context;
+	AosiSource groups;
 	AosiAggregation *aggregation;
-	AosiTempFile file;
-
-	uint64 spilled_bytes;
+	MemoryContext scratch;
 } AggregateState;
 
 static void
-begin_aggregate(CustomScanState *css, EState *estate, int eflags)
+finish_results(void *context, const AosiGroups *groups, int count, int result, AosiBuilder *builder)
 {
-	AggregateState *state = (AggregateState *) css;
+	AggregateState *state = context;
+	MemoryContext before = MemoryContextSwitchTo(state->scratch);
 
-	aosi_check_execute((Node *) aosi_plan_of(&state->node)->custom_scan_tlist);
-	state->node.eflags = eflags & ~EXEC_FLAG_REWIND;
-	state->input =
-		ExecInitNode(aosi_find_source(linitial(aosi_plan_of(&state->node)->custom_plans)), estate,
-					 state->node.eflags);
-	css->custom_ps = list_make1(state->input);
-	state->context =
-		AllocSetContextCreate(estate->es_query_cxt, "aosi aggregate", ALLOCSET_DEFAULT_SIZES);
-	aosi_temp_file_init(&state->file, state->context);
-}
-
-static Datum
-finish_result(AosiCompiler *compiler, const void *groups, int row, int result, bool *isnull)
-{
-	return aosi_layout_output(((AggregateState *) compiler->parent)->layout, groups, row, result,
-							  isnull);
-}
-
-/* Arrays and strings that the backend puts together have no symbols to stand for them. */
-static bool
-can_sift_by(const AosiLayout *layout, Node *expr)
-{
-	ListCell *cell;
-
-	foreach (cell, pull_var_clause(expr, 0))
+	for (int row = 0; row < count; row++)
 	{
-		const AosiFunction *function =
-			layout->outputs[((Var *) lfirst(cell))->varattno - 1].function;
+		bool isnull;
+		Datum datum = aosi_layout_output(state->layout, groups, row, result, &isnull);
 
-		if (function != NULL && (function->is_array || function->kind >= AOSI_FUNCTION_STRING))
-			return false;
+		CHECK_FOR_INTERRUPTS();
+		aosi_builder_add_datum(builder, &state->layout->outputs[result].type, datum, isnull);
+		MemoryContextReset(state->scratch);
 	}
-	return aosi_can_compile(expr);
+	MemoryContextSwitchTo(before);
 }
 
-/* HAVING is checked again on the groups that are left, so any first part of it will do. */
-static void
-compile_sifter(AggregateState *state)
-{
-	AosiLayout *layout = state->layout;
-	AosiCompiler *compiler = aosi_compiler_create(&state->node.css.ss.ps);
-	List *having =
-		(List *) aosi_renumber((Node *) state->node.css.ss.ps.plan->qual, AOSI_RESULT_VARNO);
-	List *keys = (List *) aosi_renumber((Node *) aosi_bound_keys(&state->node), AOSI_RESULT_VARNO);
-	int count = 0;
-
-	compiler->result_symbols = layout->output_symbols;
-	compiler->finish_result = finish_result;
-	while (count < list_length(having) && can_sift_by(layout, list_nth(having, count)))
-		count++;
-	if (count == list_length(having) && can_sift_by(layout, (Node *) keys))
-		aosi_compile_bound(&state->node, compiler, keys, &layout->shape.order);
-	layout->shape.having = aosi_compile_filters(compiler, list_truncate(having, count));
-	layout->shape.sifter = &compiler->program;
-	state->node.compilers = lappend(state->node.compilers, compiler);
-}
-
-static void
-prepare(AggregateState *state)
+static AosiLayout *
+layout_of(AggregateState *state)
 {
 	if (state->layout != NULL)
-		return;
+		return state->layout;
 
-	MemoryContext before = MemoryContextSwitchTo(state->node.css.ss.ps.state->es_query_cxt);
-	List *exprs =
-		aosi_without_mark(get_tlist_exprs(aosi_plan_of(&state->node)->custom_scan_tlist, true),
-						  intVal(aosi_own(&state->node, AOSI_AGGREGATE_MARK)));
-	int results = intVal(aosi_own(&state->node, AOSI_AGGREGATE_RESULTS));
-	List *columns = list_copy_tail(exprs, results);
-	ListCell *cell;
+	MemoryContext before = MemoryContextSwitchTo(state->op.css.ss.ps.state->es_query_cxt);
 
-	state->layout = aosi_layout_create(list_truncate(exprs, results),
-									   aosi_own(&state->node, AOSI_AGGREGATE_EQUALITIES),
-									   aosi_own(&state->node, AOSI_AGGREGATE_SETS));
-	state->sources = aosi_sources_of(state->input, &state->node);
-	foreach (cell, state->sources)
-	{
-		AosiSource *source = lfirst(cell);
-
-		aosi_source_compile(source, list_length(source->quals));
-		state->inputs = lappend(state->inputs, aosi_layout_compile(state->layout, source->compiler,
-																   columns, source->outputs));
-	}
-	compile_sifter(state);
+	state->layout =
+		aosi_layout_create(aosi_scan_exprs(&state->op), aosi_own(&state->op, AOSI_AGGREGATE_KEYS),
+						   aosi_own(&state->op, AOSI_AGGREGATE_SETS));
 	MemoryContextSwitchTo(before);
+	return state->layout;
 }
 
 static void
-start_aggregation(AggregateState *state)
+aggregate_input(AggregateState *state)
 {
-	MemoryContext before = MemoryContextSwitchTo(state->context);
+	AosiOperator *op = &state->op;
 	AosiAggregation *aggregation = palloc0(sizeof(AosiAggregation));
+	AosiStream *stream = aosi_child_next(op->outer);
 
-	aggregation->shape = &state->layout->shape;
-	aggregation->simd = aosi_chosen_simd();
-	aggregation->owner = aosi_blocks_create();
-	aggregation->file = &state->file.spill;
-	aggregation->memory_limit = get_hash_memory_limit();
-	aggregation->max_workers = aosi_max_workers();
-	aggregation->expected_rows = (uint64) Min(state->input->plan->plan_rows, PG_INT32_MAX);
-	aggregation->top = aosi_start_bound(&state->node, aggregation->owner);
-	aosi_layout_start(state->layout, aggregation->owner);
-	aosi_aggregation_start(aggregation);
 	state->aggregation = aggregation;
-	MemoryContextSwitchTo(before);
-}
-
-static AosiHalt
-read_source(AosiSource *source, AosiSink *sink)
-{
-	AosiHalt halt = AOSI_HALT_NONE;
-
-	for (int piece = 0; piece < source->scan->piece_count && halt == AOSI_HALT_NONE;)
+	state->scratch = AllocSetContextCreate(op->context, "aosi result", ALLOCSET_DEFAULT_SIZES);
+	aggregation->shape = &layout_of(state)->shape;
+	aggregation->workspace = op->workspace;
+	aggregation->expected_rows =
+		(uint64) Min(Max(outerPlan(aosi_plan_of(op))->plan_rows, stream != NULL ? stream->rows : 0),
+					 PG_INT32_MAX);
+	aggregation->finish = finish_results;
+	aggregation->context = state;
+	aosi_layout_start(state->layout, &op->workspace->blocks);
+	aosi_aggregation_start(aggregation);
+	for (; stream != NULL; stream = aosi_child_next(op->outer))
 	{
-		while (piece < source->scan->piece_count && aosi_source_add_piece(source, piece++))
-			;
-		halt = aosi_source_run_wave(source, sink);
+		aggregation->inputs = aosi_layout_compile(state->layout, stream->compiler, stream->outputs);
+		aggregation->first_place += AOSI_STREAM_PLACES;
+		aosi_stream_drain(stream, &aggregation->sink);
 	}
-	return halt;
-}
-
-static AosiHalt
-aggregate_sources(AggregateState *state)
-{
-	int64 number = 0;
-	ListCell *cell;
-
-	start_aggregation(state);
-	foreach (cell, state->sources)
-	{
-		AosiSource *source = lfirst(cell);
-
-		if (!aosi_source_open(source))
-		{
-			if (state->node.halt != AOSI_HALT_NONE)
-				return state->node.halt;
-			continue;
-		}
-		source->first_number = number;
-		number += source->scan->piece_count;
-		state->aggregation->inputs = list_nth(state->inputs, foreach_current_index(cell));
-
-		AosiHalt halt = read_source(source, &state->aggregation->sink);
-
-		if (halt != AOSI_HALT_NONE)
-			return halt;
-		if (source->kept == NULL)
-			aosi_source_close(source);
-	}
-	return aosi_aggregation_finish(state->aggregation);
-}
-
-static void
-release(AggregateState *state)
-{
-	ListCell *cell;
-
-	foreach (cell, state->sources)
-		aosi_source_close(lfirst(cell));
-	state->spilled_bytes = Max(state->spilled_bytes, state->file.spill.size);
-	aosi_temp_file_close(&state->file);
-	state->aggregation = NULL;
-	MemoryContextReset(state->context);
-}
-
-static void
-give_up(AggregateState *state)
-{
-	if (state->node.halt == AOSI_HALT_NO_MEMORY)
-		aosi_check_halt(state->node.halt);
-	release(state);
-	aosi_node_fall_back(&state->node);
+	aosi_aggregation_finish(aggregation);
 }
 
 static bool
-next_group(AosiPlanState *node)
+run_groups(AosiSource *source, AosiStream *stream)
 {
-	AggregateState *state = (AggregateState *) node;
-	TupleTableSlot *slot = node->css.ss.ss_ScanTupleSlot;
-	AosiGroups group;
-	bool found = aosi_aggregation_next(state->aggregation, &group);
+	AggregateState *state = (AggregateState *) ((char *) source - offsetof(AggregateState, groups));
 
-	InstrCountFiltered1(node, state->aggregation->groups_sifted_out);
-	state->aggregation->groups_sifted_out = 0;
-	if (!found)
-		return false;
-
-	MemoryContext before =
-		MemoryContextSwitchTo(node->css.ss.ps.ps_ExprContext->ecxt_per_tuple_memory);
-
-	memset(slot->tts_isnull, true, slot->tts_tupleDescriptor->natts);
-	for (int i = 0; i < state->layout->output_count; i++)
-		slot->tts_values[i] = aosi_layout_output(state->layout, &group, 0, i, &slot->tts_isnull[i]);
-	MemoryContextSwitchTo(before);
-	return true;
+	return aosi_aggregation_give(state->aggregation, &stream->pipeline);
 }
 
-/* Its slot may be of any kind, and the nodes above expect a virtual one. */
-static TupleTableSlot *
-next_of_fallback(AggregateState *state)
+static AosiStream *
+next_aggregate(AosiOperator *op)
 {
-	TupleTableSlot *slot = ExecProcNode(state->node.fallback);
+	AggregateState *state = (AggregateState *) op;
 
-	return TupIsNull(slot) ? NULL : ExecCopySlot(state->node.css.ss.ps.ps_ResultTupleSlot, slot);
+	if (state->aggregation != NULL)
+		return NULL;
+	aggregate_input(state);
+
+	AosiStream *stream = aosi_operator_stream(op, aosi_scan_exprs(op));
+
+	state->groups.run = run_groups;
+	stream->source = &state->groups;
+	return stream;
 }
 
-static TupleTableSlot *
-exec_aggregate(CustomScanState *css)
+/* A group's rows share its keys, unless some grouping set leaves the key out. */
+static void
+screen_aggregate(AosiOperator *op, int column, const AosiScreen *screen)
 {
-	AggregateState *state = (AggregateState *) css;
+	List *keys = aosi_own(op, AOSI_AGGREGATE_KEYS);
+	ListCell *cell;
 
-	if (state->node.fallback == NULL && state->aggregation == NULL)
-	{
-		prepare(state);
-		state->node.halt = aggregate_sources(state);
-		if (state->node.halt != AOSI_HALT_NONE)
-			give_up(state);
-	}
-	if (state->node.fallback != NULL)
-		return next_of_fallback(state);
-	return aosi_node_execute(&state->node, next_group);
+	if (column >= list_length(keys) || !IsA(aosi_key_expr(list_nth(keys, column)), Var))
+		return;
+	foreach (cell, (List *) aosi_own(op, AOSI_AGGREGATE_SETS))
+		if (!list_member_int(lfirst(cell), column))
+			return;
+	aosi_child_screen(op->outer, ((Var *) aosi_key_expr(list_nth(keys, column)))->varattno, screen);
 }
 
 static void
-end_aggregate(CustomScanState *css)
+reset_aggregate(AosiOperator *op)
 {
-	AggregateState *state = (AggregateState *) css;
-
-	release(state);
-	ExecEndNode(state->node.fallback);
-	ExecEndNode(state->input);
+	((AggregateState *) op)->aggregation = NULL;
 }
 
-static void
-rescan_aggregate(CustomScanState *css)
+static List *
+explain_aggregate(AosiOperator *op, List *ancestors, ExplainState *es)
 {
-	AggregateState *state = (AggregateState *) css;
+	int sets = list_length(aosi_own(op, AOSI_AGGREGATE_SETS));
 
-	release(state);
-	aosi_forget_shared_subplans(&css->ss.ps);
-	aosi_node_rescan_child(&state->node, linitial(css->custom_ps));
-}
-
-static void
-explain_aggregate(CustomScanState *css, List *ancestors, ExplainState *es)
-{
-	AggregateState *state = (AggregateState *) css;
-	uint64 spilled = Max(state->spilled_bytes, state->file.spill.size);
-
-	prepare(state);
-	aosi_explain_exprs(&state->node, "Group Key", state->layout->key_exprs, ancestors, es);
-	if (state->layout->shape.set_count > 1)
-		ExplainPropertyInteger("Grouping Sets", NULL, state->layout->shape.set_count, es);
-	if (spilled > 0)
-		ExplainPropertyInteger("Disk Usage", "kB", (spilled + 1023) / 1024, es);
-	aosi_explain_node(&state->node, ancestors, es);
+	aosi_explain_keys(op, "Group Key", aosi_own(op, AOSI_AGGREGATE_KEYS), false, ancestors, es);
+	if (sets > 1)
+		ExplainPropertyInteger("Grouping Sets", NULL, sets, es);
+	return aosi_layout_exprs(layout_of((AggregateState *) op));
 }
 
 static Node *
 create_aggregate(CustomScan *plan)
 {
-	static const CustomExecMethods methods = {.CustomName = "AosiAggregate",
-											  .BeginCustomScan = begin_aggregate,
-											  .ExecCustomScan = exec_aggregate,
-											  .EndCustomScan = end_aggregate,
-											  .ReScanCustomScan = rescan_aggregate,
-											  .ExplainCustomScan = explain_aggregate};
+	static CustomExecMethods exec = {.CustomName = "AosiAggregate"};
+	static const AosiOperatorMethods methods = {.next = next_aggregate,
+												.screen = screen_aggregate,
+												.reset = reset_aggregate,
+												.explain = explain_aggregate};
 
-	return aosi_node_create(sizeof(AggregateState), &methods);
+	return aosi_operator_create(sizeof(AggregateState), &methods, &exec);
 }
 
 const CustomScanMethods aosi_aggregate_methods = {"AosiAggregate", create_aggregate};

@@ -1,440 +1,201 @@
 /*
- * Readers: the rows of a scan or a join, one at a time.
+ * Readers: the rows of a root, one at a time, for PostgreSQL.
+ *
+ * Workers collect a stream's rows in order until the store has enough, and go on
+ * when those have been read.  The target list is PostgreSQL's to evaluate.
  */
 #include "postgres.h"
 
 #include "access/sysattr.h"
 #include "executor/executor.h"
-#include "miscadmin.h"
 #include "optimizer/optimizer.h"
+#include "utils/memutils.h"
 
 #include "query/base/backend.h"
-#include "query/base/expression.h"
-#include "query/execute/flow/reader.h"
-#include "query/execute/flow/survey.h"
-#include "table/base/datum.h"
+#include "query/execute/flow/operator.h"
+#include "query/execute/flow/sources.h"
 
-/* Waves grow between these, so that a reader that stops early has done little in vain. */
-#define FIRST_WAVE_ROWS 8192
-#define MAX_WAVE_ROWS (4 * 1024 * 1024)
-#define WAVE_GROWTH 4
-
-/* Workers pause when they have listed this much. */
-#define MAX_LISTED_BYTES ((size_t) 4 * 1024 * 1024)
-
-/* Where an attribute of the scan tuple comes from. */
-typedef struct Column
-{
-	int slot_index;
-	int join; /* -1 for the table */
-	AttrNumber attnum;
-	const AosiVector *vector; /* of the piece in hand */
-} Column;
-
-typedef struct Stream
-{
-	AosiSource *source;
-	AosiOrder order;
-	Column *columns;
-	int column_count;
-} Stream;
+/* Rounds grow between these, so that a reader that stops early has done little in vain. */
+#define FIRST_ROUND_BYTES ((size_t) 1)
+#define MAX_ROUND_BYTES ((size_t) 2 * 1024 * 1024)
+#define ROUND_GROWTH 128
 
 typedef struct AosiReader
 {
-	AosiSink sink;
-	AosiPlanState *node;
-	List *streams;
-	bool may_stop_early;
-	bool needs_tid;
-	AosiBlocks *blocks;
+	int quals;     /* that are tested as vectors */
+	List *columns; /* of the scan tuple that are in use, from 0 */
+	AosiValueType *types;
 
-	/* Where it has got to. */
-	int next_stream;
-	Stream *stream;
-	AosiTop *top;
-	const bool *wanted; /* by piece, if there is a bound */
-	uint64 wave_rows;
-	int first_piece; /* the wave was made of the pieces from this to the last */
-	int last_piece;
-	bool has_wave;
-	int done;   /* morsels that have been run */
-	int morsel; /* in hand */
-	int64 row;  /* among those listed for it */
-	int pinned; /* the piece that the columns' vectors are of, or -1 */
-	atomic_size_t listed_bytes;
+	/* Of one execution. */
+	MemoryContext context;
+	AosiTempFile file;
+	bool is_started;
+	AosiStream *stream;
+	AosiStore store;
+	AosiCollector collector;
+
+	/* Where it has got to in the store. */
+	uint32 next_chunk;
+	const AosiVector *vectors;
+	void *block;
+	uint32 rows;
+	uint32 row;
 } AosiReader;
 
-/* Lists each row's number, followed by its match in each join. */
-static void
-list_rows(AosiSink *sink, AosiFrame *frame, AosiMorsel *morsel, const AosiMask *active)
+static AosiReader *
+create_reader(AosiOperator *op)
 {
-	AosiReader *reader = (AosiReader *) sink;
-	const AosiBatch *batch = &frame->batch;
-	int joins = reader->stream->source->pipeline->join_count;
-	size_t row_bytes = (1 + joins) * sizeof(uint32);
-	AosiMask lanes = *active;
+	PlanState *state = &op->css.ss.ps;
+	MemoryContext before = MemoryContextSwitchTo(state->state->es_query_cxt);
+	AosiReader *reader = palloc0(sizeof(AosiReader));
+	List *exprs = aosi_scan_exprs(op);
+	Bitmapset *used = NULL;
 
-	if (reader->top != NULL && !aosi_top_sift(reader->top, frame, &reader->stream->order, &lanes))
-		return;
+	reader->quals = aosi_eager_quals(op);
 
-	int count = frame->simd->count(&lanes);
+	List *row_quals = list_copy_tail(state->plan->qual, reader->quals);
 
-	morsel->output =
-		aosi_block_grow(frame->run->owner, morsel->output, morsel->output_count * row_bytes,
-						(morsel->output_count + count + 16) * row_bytes);
+	state->qual = ExecInitQual(row_quals, state);
+	pull_varattnos((Node *) list_make2(state->plan->targetlist, row_quals), INDEX_VAR, &used);
+	for (int i = 0; i < list_length(exprs); i++)
+		if (bms_is_member(i + 1 - FirstLowInvalidHeapAttributeNumber, used))
+			reader->columns = lappend_int(reader->columns, i);
+	reader->types = aosi_value_types(exprs);
+	reader->context =
+		AllocSetContextCreate(CurrentMemoryContext, "aosi reader", ALLOCSET_SMALL_SIZES);
+	MemoryContextSwitchTo(before);
+	return reader;
+}
 
-	uint32 *next = (uint32 *) morsel->output + morsel->output_count * (1 + joins);
+static void
+start_reading(AosiOperator *op, AosiReader *reader)
+{
+	MemoryContext before = MemoryContextSwitchTo(reader->context);
 
-	if (joins == 0)
-		frame->simd->positions(&lanes, batch->first, next);
-	else
-		aosi_for_each_lane(lane, &lanes)
-		{
-			*next++ = batch->rows != NULL ? batch->rows[lane] : batch->first + lane;
-			for (int j = 0; j < joins; j++)
-				*next++ = batch->matches[j][lane];
-		}
-	morsel->output_count += count;
-	if (atomic_fetch_add(&reader->listed_bytes, count * row_bytes) > MAX_LISTED_BYTES)
-		atomic_store(&sink->is_full, true);
+	aosi_temp_file_init(&reader->file, reader->context);
+	aosi_store_init(&reader->store, list_length(reader->columns),
+					aosi_workspace_create(&reader->file.spill));
+	aosi_collector_init(&reader->collector, &reader->store, 1);
+	reader->collector.keeps_order = true;
+	reader->collector.pause_bytes =
+		boolVal(aosi_own(op, AOSI_MAY_STOP_EARLY)) ? FIRST_ROUND_BYTES : MAX_ROUND_BYTES;
+	if (op->css.ss.ps.qual == NULL)
+		reader->collector.enough_rows = intVal(aosi_own(op, AOSI_ENOUGH_ROWS));
+	reader->is_started = true;
+	MemoryContextSwitchTo(before);
 }
 
 static bool
-is_used(Bitmapset *used, AttrNumber attnum)
+next_stream(AosiOperator *op, AosiReader *reader)
 {
-	return bms_is_member(attnum - FirstLowInvalidHeapAttributeNumber, used);
-}
-
-static void
-map_columns(AosiReader *reader, Stream *stream, Bitmapset *used)
-{
-	TupleDesc descriptor = reader->node->css.ss.ss_ScanTupleSlot->tts_tupleDescriptor;
-
-	stream->columns = palloc(descriptor->natts * sizeof(Column));
-	for (int i = 0; i < descriptor->natts; i++)
-	{
-		Column column = {.slot_index = i, .join = -1, .attnum = i + 1};
-
-		if (TupleDescAttr(descriptor, i)->attisdropped ||
-			!(is_used(used, i + 1) || is_used(used, 0)))
-			continue;
-		if (stream->source->columns != NIL)
-		{
-			Var *var = list_nth_node(Var, stream->source->columns, i);
-
-			column.join = var->varno - AOSI_JOIN_VARNO(0);
-			column.attnum = var->varattno;
-		}
-		stream->columns[stream->column_count++] = column;
-	}
-}
-
-/* The quals up to the first that has to wait for its row to be asked for. */
-static int
-count_vector_quals(const AosiReader *reader, List *quals)
-{
-	int count = 0;
-
-	while (count < list_length(quals) && aosi_can_compile(list_nth(quals, count)) &&
-		   (!reader->may_stop_early || aosi_qual_is_harmless(list_nth(quals, count))))
-		count++;
-	return count;
-}
-
-static void
-create_reader(AosiPlanState *node)
-{
-	AosiReader *reader = palloc0(sizeof(AosiReader));
-	PlanState *state = &node->css.ss.ps;
-	bool is_scan = aosi_plan_is(state->plan, &aosi_scan_methods);
-	Index varno = is_scan ? aosi_plan_of(node)->scan.scanrelid : INDEX_VAR;
-	List *keys = aosi_bound_keys(node);
-	List *row_quals = NIL;
-	Bitmapset *used = NULL;
+	List *exprs = NIL;
 	ListCell *cell;
 
-	reader->sink.consume = list_rows;
-	reader->sink.holds_rows = true;
-	reader->node = node;
-	reader->blocks = aosi_blocks_create();
-	reader->may_stop_early = is_scan && boolVal(aosi_own(node, AOSI_SCAN_MAY_STOP_EARLY));
-	if (is_scan)
-		row_quals =
-			list_copy_tail(state->plan->qual, count_vector_quals(reader, state->plan->qual));
-	state->qual = ExecInitQual(row_quals, state);
-	pull_varattnos((Node *) list_make2(state->plan->targetlist, row_quals), varno, &used);
-
-	reader->needs_tid = (is_scan && boolVal(aosi_own(node, AOSI_SCAN_MAY_BE_CURRENT))) ||
-						is_used(used, SelfItemPointerAttributeNumber);
-
-	foreach (cell, aosi_sources_of(state, node))
-	{
-		Stream *stream = palloc0(sizeof(Stream));
-		AosiSource *source = stream->source = lfirst(cell);
-
-		aosi_source_compile(source, list_length(source->quals) - list_length(row_quals));
-		if (row_quals == NIL)
-			aosi_compile_bound(
-				node, source->compiler,
-				(List *) (is_scan ? aosi_renumber((Node *) keys, AOSI_TABLE_VARNO)
-								  : aosi_substitute((Node *) keys, INDEX_VAR, source->columns)),
-				&stream->order);
-		map_columns(reader, stream, used);
-		reader->streams = lappend(reader->streams, stream);
-	}
-	node->reader = reader;
-	node->row_quals = row_quals;
-}
-
-void
-aosi_reader_prepare(AosiPlanState *node)
-{
-	if (node->reader != NULL || node->is_driven)
-		return;
-
-	MemoryContext before = MemoryContextSwitchTo(node->css.ss.ps.state->es_query_cxt);
-
-	create_reader(node);
-	MemoryContextSwitchTo(before);
-}
-
-static void
-end_wave(AosiReader *reader)
-{
-	AosiSource *source = reader->stream->source;
-
-	for (int i = 0; i < reader->done; i++)
-		aosi_block_free(source->pipeline->morsels[i].output);
-	aosi_source_end_wave(source);
-	reader->has_wave = false;
-}
-
-static void
-run_morsels(AosiReader *reader)
-{
-	AosiSource *source = reader->stream->source;
-	bool has_work = source->filters.count > 0 || source->joins != NIL || reader->top != NULL;
-
-	atomic_store(&reader->listed_bytes, 0);
-	aosi_check_halt(aosi_source_run(source, has_work && !source->table->cursor, &reader->done));
-}
-
-/* Adds pieces from the one after the last wave, or takes the one before it. */
-static bool
-gather_pieces(AosiReader *reader, bool is_forward)
-{
-	AosiSource *source = reader->stream->source;
-	int count = source->scan->piece_count;
-
-	if (source->table->cursor != NULL)
-	{
-		int piece = aosi_scan_claim(source->scan, source->table->cursor);
-
-		return piece >= 0 && (aosi_source_add_piece(source, piece), true);
-	}
-	if (!is_forward)
-	{
-		reader->last_piece = reader->first_piece - 1;
-		if (reader->first_piece == 0)
-			return false;
-		aosi_source_add_piece(source, --reader->first_piece);
-		return true;
-	}
-
-	bool has_room = true;
-
-	reader->first_piece = reader->last_piece + 1;
-	while (has_room && reader->last_piece + 1 < count && source->wave_rows < reader->wave_rows)
-		if (reader->last_piece++, reader->wanted == NULL || reader->wanted[reader->last_piece])
-			has_room = aosi_source_add_piece(source, reader->last_piece);
-	reader->wave_rows = Min(reader->wave_rows * WAVE_GROWTH, MAX_WAVE_ROWS);
-	return reader->first_piece < count;
-}
-
-static bool
-next_wave(AosiReader *reader, bool is_forward)
-{
-	AosiSource *source = reader->stream->source;
-
-	if (!gather_pieces(reader, is_forward))
+	reader->stream = aosi_operator_next(op, reader->quals);
+	if (reader->stream == NULL)
 		return false;
-	aosi_source_begin_wave(source, &reader->sink);
-	reader->has_wave = true;
-	reader->pinned = -1;
-	reader->done = 0;
-	reader->morsel = is_forward ? -1 : source->pipeline->morsel_count;
+
+	MemoryContext before = MemoryContextSwitchTo(reader->stream->context);
+
+	foreach (cell, reader->columns)
+		exprs = lappend(exprs, list_nth(reader->stream->outputs, lfirst_int(cell)));
+	aosi_stream_aim(reader->stream, exprs, &reader->collector);
+	reader->stream->may_pause = boolVal(aosi_own(op, AOSI_MAY_STOP_EARLY));
+	MemoryContextSwitchTo(before);
 	return true;
 }
 
 static bool
-next_morsel(AosiReader *reader, bool is_forward)
+next_round(AosiOperator *op, AosiReader *reader)
 {
-	AosiPipeline *pipeline = reader->stream->source->pipeline;
+	AosiCollector *collector = &reader->collector;
 
-	/* Joins can list any number of rows, and do not go backward. */
-	if (reader->has_wave && reader->morsel >= 0 && pipeline->join_count > 0)
+	aosi_store_clear(&reader->store);
+	reader->file.spill.size = 0;
+	reader->next_chunk = 0;
+	while (reader->store.chunk_count == 0)
 	{
-		aosi_block_free(pipeline->morsels[reader->morsel].output);
-		pipeline->morsels[reader->morsel].output = NULL;
-	}
-	for (;;)
-	{
-		if (!reader->has_wave && !next_wave(reader, is_forward))
+		if (reader->stream == NULL && !next_stream(op, reader))
 			return false;
-		reader->morsel += is_forward ? 1 : -1;
-		if (reader->morsel >= 0 && reader->morsel < pipeline->morsel_count)
-			break;
-		end_wave(reader);
+		if (aosi_stream_run(reader->stream, &collector->sink))
+			continue;
+		aosi_stream_close(reader->stream);
+		reader->stream = NULL;
 	}
-	while (reader->morsel >= reader->done)
-		run_morsels(reader);
-	reader->row = is_forward ? -1 : (int64) pipeline->morsels[reader->morsel].output_count;
+	collector->pause_bytes = Min(collector->pause_bytes * ROUND_GROWTH, MAX_ROUND_BYTES);
+	aosi_store_order(&reader->store);
 	return true;
 }
 
-/* All that comes of a morsel is listed at once, and joins may multiply its rows without end. */
 static bool
-can_list_morsels(const AosiPipeline *pipeline)
+next_chunk(AosiOperator *op, AosiReader *reader)
 {
-	double row_bytes = (1 + pipeline->join_count) * sizeof(uint32);
+	aosi_block_free(reader->block);
+	reader->block = NULL;
+	if (!reader->is_started)
+		start_reading(op, reader);
+	if (reader->next_chunk == reader->store.chunk_count && !next_round(op, reader))
+		return false;
 
-	return AOSI_MIN_MORSEL_ROWS * aosi_pipeline_fanout(pipeline) * row_bytes <=
-		   (double) Max(get_hash_memory_limit(), MAX_LISTED_BYTES);
+	const AosiChunk *chunk = reader->store.chunks[reader->next_chunk++];
+
+	reader->vectors = aosi_chunk_open(&reader->store, chunk, NULL, &reader->store.workspace->blocks,
+									  &reader->block);
+	reader->rows = chunk->rows;
+	reader->row = 0;
+	return true;
 }
 
 static bool
-next_stream(AosiReader *reader)
+next_row(AosiOperator *op)
 {
-	while (reader->next_stream < list_length(reader->streams) &&
-		   reader->node->halt == AOSI_HALT_NONE)
-	{
-		Stream *stream = list_nth(reader->streams, reader->next_stream++);
+	AosiReader *reader = op->reader;
+	TupleTableSlot *slot = op->css.ss.ss_ScanTupleSlot;
+	ListCell *cell;
 
-		if (reader->stream != NULL)
-			aosi_source_close(reader->stream->source);
-		reader->stream = NULL;
-		if (!aosi_source_open(stream->source))
-			continue;
-		if (!can_list_morsels(stream->source->pipeline))
-		{
-			aosi_source_close(stream->source);
-			reader->node->halt = AOSI_HALT_JOIN_LIMIT;
-			break;
-		}
-		reader->stream = stream;
-		reader->first_piece = 0;
-		reader->last_piece = -1;
-		reader->wave_rows = reader->may_stop_early || stream->source->joins != NIL ? FIRST_WAVE_ROWS
-																				   : MAX_WAVE_ROWS;
-		if (reader->top == NULL)
-			reader->top = aosi_start_bound(reader->node, reader->blocks);
-		if (reader->top != NULL && stream->order.count > 0)
-			reader->wanted = aosi_survey(stream->source, reader->top, &stream->order);
-		return true;
-	}
-	return false;
-}
-
-/* The piece that is left behind has no morsel still to run, if it was the earlier. */
-static void
-pin_columns(AosiReader *reader, int piece)
-{
-	Stream *stream = reader->stream;
-	AosiScan *scan = stream->source->scan;
-
-	if (reader->pinned >= 0 && reader->pinned < piece)
-		aosi_scan_release(scan, reader->pinned);
-	for (int c = 0; c < stream->column_count; c++)
-		if (stream->columns[c].join < 0)
-			stream->columns[c].vector = aosi_scan_vector(scan, piece, stream->columns[c].attnum);
-	reader->pinned = piece;
-}
-
-static inline Datum
-vector_datum(const AosiVector *vector, uint32 row, bool *isnull)
-{
-	uint8 buffer[AOSI_DECIMAL_BYTES];
-
-	*isnull = aosi_vector_is_null(vector, row);
-	if (*isnull)
-		return (Datum) 0;
-	if (vector->zone.kind == AOSI_VECTOR_INT)
-		return (Datum) (vector->base + aosi_vector_code(vector, row) * vector->stride);
-	return aosi_value_to_datum(vector->type, aosi_vector_value(vector, row, buffer));
-}
-
-static void
-fill_slot(AosiReader *reader, const AosiMorsel *morsel)
-{
-	const Stream *stream = reader->stream;
-	const AosiSource *source = stream->source;
-	TupleTableSlot *slot = reader->node->css.ss.ss_ScanTupleSlot;
-	const uint32 *listed =
-		(uint32 *) morsel->output + reader->row * (1 + source->pipeline->join_count);
-
-	if (morsel->input->piece != reader->pinned)
-		pin_columns(reader, morsel->input->piece);
+	if (reader->row == reader->rows && !next_chunk(op, reader))
+		return false;
 
 	MemoryContext before =
-		MemoryContextSwitchTo(reader->node->css.ss.ps.ps_ExprContext->ecxt_per_tuple_memory);
+		MemoryContextSwitchTo(op->css.ss.ps.ps_ExprContext->ecxt_per_tuple_memory);
 
 	memset(slot->tts_isnull, true, slot->tts_tupleDescriptor->natts);
-	for (int c = 0; c < stream->column_count; c++)
+	foreach (cell, reader->columns)
 	{
-		const Column *column = &stream->columns[c];
-		int i = column->slot_index;
+		int i = lfirst_int(cell);
 
-		if (column->join < 0)
-			slot->tts_values[i] = vector_datum(column->vector, listed[0], &slot->tts_isnull[i]);
-		else
-			slot->tts_values[i] =
-				aosi_inner_value(source->compiler->inner[column->join], listed[1 + column->join],
-								 column->attnum, &slot->tts_isnull[i]);
+		slot->tts_values[i] =
+			aosi_vector_datum(&reader->vectors[foreach_current_index(cell)], &reader->types[i],
+							  reader->row, &slot->tts_isnull[i]);
 	}
 	MemoryContextSwitchTo(before);
-	slot->tts_tableOid = RelationGetRelid(source->scan->relation);
-	if (reader->needs_tid)
-		aosi_scan_tid(source->scan, reader->pinned, listed[0], &slot->tts_tid);
+	reader->row++;
+	return true;
 }
 
-bool
-aosi_reader_next(AosiPlanState *node)
+TupleTableSlot *
+aosi_reader_execute(CustomScanState *state)
 {
-	AosiReader *reader = node->reader;
-	bool is_forward = !ScanDirectionIsBackward(node->css.ss.ps.state->es_direction);
+	AosiOperator *op = (AosiOperator *) state;
 
-	for (;;)
-	{
-		if (reader->has_wave)
-		{
-			const AosiMorsel *morsel = &reader->stream->source->pipeline->morsels[reader->morsel];
-
-			reader->row += is_forward ? 1 : -1;
-			if ((uint64) reader->row < morsel->output_count)
-			{
-				fill_slot(reader, morsel);
-				return true;
-			}
-		}
-		if ((reader->stream == NULL || !next_morsel(reader, is_forward)) &&
-			(!is_forward || !next_stream(reader)))
-			return false;
-	}
+	if (op->reader == NULL)
+		op->reader = create_reader(op);
+	return aosi_operator_project(op, next_row);
 }
 
 void
-aosi_reader_reset(AosiPlanState *node)
+aosi_reader_reset(AosiOperator *op)
 {
-	AosiReader *reader = node->reader;
+	AosiReader *reader = op->reader;
 
-	if (reader == NULL)
+	if (reader == NULL || !reader->is_started)
 		return;
 	if (reader->stream != NULL)
-		aosi_source_close(reader->stream->source);
-	aosi_blocks_free(reader->blocks);
-	reader->next_stream = 0;
-	reader->stream = NULL;
-	reader->top = NULL;
-	reader->wanted = NULL;
-	reader->has_wave = false;
+		aosi_stream_close(reader->stream);
+	aosi_temp_file_close(&reader->file);
+	MemoryContextReset(reader->context);
+	*reader = (AosiReader){.quals = reader->quals,
+						   .columns = reader->columns,
+						   .types = reader->types,
+						   .context = reader->context};
 }

@@ -1,0 +1,331 @@
+/*
+ * A table as a stream's source.
+ */
+#include "postgres.h"
+
+#include "executor/executor.h"
+#include "miscadmin.h"
+#include "nodes/makefuncs.h"
+#include "pgstat.h"
+
+#include "compat.h"
+#include "memory/arena.h"
+#include "query/base/expression.h"
+#include "query/base/skipping.h"
+#include "query/execute/scan/table.h"
+
+#define MAX_WAVE_PIECES 4096
+
+/* For a reader that may stop early, waves grow from this. */
+#define FIRST_WAVE_ROWS 8192
+#define WAVE_GROWTH 4
+
+/* The share of the arena that one backend pins for the dictionaries of operators' rows. */
+#define KEPT_SHARE 4
+
+/* Operators keep codes in place of strings, so their dictionaries stay pinned to the end. */
+typedef struct AosiKeptDictionaries
+{
+	List *pins;   /* for each, of a vector that holds it */
+	List *arrays; /* their bytes, by which they are known */
+	Size bytes;
+	MemoryContextCallback at_end;
+} Kept;
+
+static Size kept_bytes;
+
+static void
+forget_kept(void *argument)
+{
+	kept_bytes -= ((Kept *) argument)->bytes;
+	((Kept *) argument)->bytes = 0;
+}
+
+void
+aosi_table_release(AosiScanState *node)
+{
+	ListCell *cell;
+
+	if (node->kept == NULL)
+		return;
+	foreach (cell, node->kept->pins)
+		aosi_cache_unpin(lfirst(cell));
+	node->kept->pins = node->kept->arrays = NIL;
+	forget_kept(node->kept);
+}
+
+static bool
+keep_dictionary(AosiTableSource *table, int piece, AttrNumber attnum,
+				const AosiDictionary *dictionary)
+{
+	AosiScanState *node = table->node;
+	Size bytes = dictionary->offsets[dictionary->count] + dictionary->count * sizeof(uint32);
+	AosiPin pin;
+
+	if (node->kept != NULL && list_member_ptr(node->kept->arrays, dictionary->bytes))
+		return true;
+	if (kept_bytes + bytes > aosi_arena_size() / KEPT_SHARE ||
+		!aosi_scan_pin_again(table->scan, piece, attnum, &pin))
+		return false;
+
+	MemoryContext before = MemoryContextSwitchTo(node->op.css.ss.ps.state->es_query_cxt);
+
+	if (node->kept == NULL)
+	{
+		node->kept = palloc0(sizeof(Kept));
+		node->kept->at_end = (MemoryContextCallback){.func = forget_kept, .arg = node->kept};
+		MemoryContextRegisterResetCallback(CurrentMemoryContext, &node->kept->at_end);
+	}
+	node->kept->pins =
+		lappend(node->kept->pins, memcpy(palloc(sizeof(AosiPin)), &pin, sizeof(AosiPin)));
+	node->kept->arrays = lappend(node->kept->arrays, (void *) dictionary->bytes);
+	node->kept->bytes += bytes + pin.object->size;
+	kept_bytes += bytes + pin.object->size;
+	MemoryContextSwitchTo(before);
+	return true;
+}
+
+/* Gives a column's vectors, from input `first` on, the fullest dictionary of that one's lineage. */
+static void
+unify_lineage(AosiTableSource *table, AttrNumber attnum, int first, bool *is_done)
+{
+	uint64 lineage = table->inputs[first].vectors[attnum - 1]->dictionary.lineage;
+	int fullest = first;
+
+	for (int i = first; i < table->input_count; i++)
+	{
+		const AosiDictionary *ours = &table->inputs[i].vectors[attnum - 1]->dictionary;
+
+		if (ours->lineage == lineage &&
+			ours->count > table->inputs[fullest].vectors[attnum - 1]->dictionary.count)
+			fullest = i;
+	}
+
+	AosiDictionary dictionary = table->inputs[fullest].vectors[attnum - 1]->dictionary;
+
+	dictionary.is_transient =
+		!keep_dictionary(table, table->inputs[fullest].piece, attnum, &dictionary);
+	for (int i = first; i < table->input_count; i++)
+	{
+		const AosiVector **vector = &table->inputs[i].vectors[attnum - 1];
+
+		if ((*vector)->dictionary.lineage != lineage)
+			continue;
+
+		AosiVector *copy = aosi_pile_alloc(&table->pile, sizeof(AosiVector));
+
+		*copy = **vector;
+		copy->dictionary = dictionary;
+		*vector = copy;
+		is_done[i] = true;
+	}
+}
+
+void
+aosi_table_begin_wave(AosiTableSource *table)
+{
+	bool *is_done = aosi_pile_alloc(&table->pile, table->input_count);
+	ListCell *cell;
+
+	foreach (cell, table->node->op.is_driven ? table->stream->compiler->columns : NIL)
+	{
+		memset(is_done, false, table->input_count);
+		for (int i = 0; i < table->input_count; i++)
+		{
+			const AosiVector *vector = table->inputs[i].vectors[lfirst_int(cell) - 1];
+
+			if (!is_done[i] && vector->zone.kind == AOSI_VECTOR_DICTIONARY &&
+				vector->dictionary.lineage != 0)
+				unify_lineage(table, (AttrNumber) lfirst_int(cell), i, is_done);
+		}
+	}
+	aosi_pipeline_begin_wave(&table->stream->pipeline, table->inputs, table->input_count);
+	table->has_wave = true;
+}
+
+void
+aosi_table_end_wave(AosiTableSource *table)
+{
+	for (int i = 0; i < table->input_count; i++)
+		aosi_scan_release(table->scan, table->inputs[i].piece);
+	aosi_pile_reset(&table->pile);
+	table->input_count = 0;
+	table->wave_rows = 0;
+	table->has_wave = false;
+}
+
+const AosiZone *
+aosi_table_zone(const AosiTableSource *table, int piece, const AosiNode *node)
+{
+	const AosiNode *column = aosi_zoned_column(node);
+
+	if (column == NULL || column->source > 0)
+		return NULL;
+	return aosi_scan_zone(table->scan, piece, (AttrNumber) (column->index + 1));
+}
+
+static bool
+passes_screens(const AosiTableSource *table, int piece)
+{
+	ListCell *cell;
+
+	foreach (cell, table->node->screenings)
+	{
+		const AosiScreening *screening = lfirst(cell);
+		const AosiScreen *screen = screening->screen;
+		const AosiZone *zone = aosi_scan_zone(table->scan, piece, screening->attnum);
+
+		if (screen->min > screen->max ||
+			(zone != NULL && (zone->null_count == table->scan->pieces[piece].rows ||
+							  zone->max < screen->min || zone->min > screen->max)))
+			return false;
+	}
+	return true;
+}
+
+bool
+aosi_table_add_piece(AosiTableSource *table, int piece)
+{
+	const AosiScanPiece *listed = &table->scan->pieces[piece];
+	Relation relation = table->scan->relation;
+	ListCell *cell;
+
+	CHECK_FOR_INTERRUPTS();
+	if (!passes_screens(table, piece))
+	{
+		table->node->pieces_ruled_out++;
+		return true;
+	}
+
+	const AosiVector **vectors = aosi_pile_alloc(
+		&table->pile, RelationGetNumberOfAttributes(relation) * sizeof(AosiVector *));
+	MemoryContext before = MemoryContextSwitchTo(table->stream->context);
+
+	foreach (cell, table->stream->compiler->columns)
+		vectors[lfirst_int(cell) - 1] =
+			aosi_scan_vector(table->scan, piece, (AttrNumber) lfirst_int(cell));
+	MemoryContextSwitchTo(before);
+	table->inputs[table->input_count++] =
+		(AosiInput){.place = (uint64) piece * AOSI_MAX_VECTOR_ROWS,
+					.rows = listed->rows,
+					.visible = listed->visible,
+					.is_proven = listed->all_match,
+					.has_exact_zones = true,
+					.vectors = vectors,
+					.piece = piece};
+	table->wave_rows += listed->rows;
+	if (relation->pgstat_info != NULL)
+		AOSI_ROWS_RETURNED(relation) += listed->visible_rows;
+	return table->input_count < table->input_capacity && !aosi_scan_is_full(table->scan);
+}
+
+static bool
+gather_wave(AosiTableSource *table)
+{
+	bool has_room = true;
+
+	table->most_rows = table->stream->may_pause ? Min(table->most_rows * WAVE_GROWTH, PG_UINT32_MAX)
+												: PG_UINT64_MAX;
+	for (; has_room && table->next_piece < table->scan->piece_count &&
+		   table->wave_rows < table->most_rows;
+		 table->next_piece++)
+		if (table->wanted == NULL || table->wanted[table->next_piece])
+			has_room = aosi_table_add_piece(table, table->next_piece);
+	return table->input_count > 0;
+}
+
+static bool
+run_table(AosiSource *source, AosiStream *stream)
+{
+	AosiTableSource *table = (AosiTableSource *) source;
+
+	if (!table->has_wave)
+	{
+		if (!gather_wave(table))
+			return false;
+		aosi_table_begin_wave(table);
+	}
+	if (aosi_pipeline_run_wave(&stream->pipeline) == stream->pipeline.morsel_count)
+		aosi_table_end_wave(table);
+	return true;
+}
+
+static void
+close_table(AosiSource *source)
+{
+	aosi_scan_end(((AosiTableSource *) source)->scan);
+}
+
+AosiTableSource *
+aosi_table_of(const AosiStream *stream)
+{
+	return stream->source->run == run_table ? (AosiTableSource *) stream->source : NULL;
+}
+
+static void
+begin_scan(AosiTableSource *table)
+{
+	AosiScanState *node = table->node;
+	ScanState *state = &node->op.css.ss;
+	AosiScan *scan = table->scan =
+		aosi_scan_begin(state->ss_currentRelation, state->ps.state->es_snapshot,
+						aosi_predicate_of(state, state->ps.plan->qual));
+
+	pgstat_count_heap_scan(state->ss_currentRelation);
+	node->partitions += scan->partitions;
+	node->partitions_skipped += scan->partitions_skipped;
+	node->segments += scan->segments;
+	node->segments_skipped += scan->segments_skipped;
+	for (int i = 0; i < scan->piece_count; i++)
+		table->stream->rows += scan->pieces[i].visible_rows;
+	table->input_capacity = Min(scan->piece_count, MAX_WAVE_PIECES);
+	table->inputs = palloc(table->input_capacity * sizeof(AosiInput));
+}
+
+static List *
+table_columns(TupleDesc descriptor)
+{
+	List *vars = NIL;
+
+	for (int i = 0; i < descriptor->natts; i++)
+	{
+		Form_pg_attribute attribute = TupleDescAttr(descriptor, i);
+
+		vars = lappend(vars, makeVar(AOSI_SOURCE_VARNO, attribute->attnum, attribute->atttypid,
+									 attribute->atttypmod, attribute->attcollation, 0));
+	}
+	return vars;
+}
+
+AosiStream *
+aosi_table_stream(AosiScanState *node, int quals)
+{
+	ScanState *state = &node->op.css.ss;
+	AosiStream *stream = aosi_operator_stream(&node->op, NIL);
+	MemoryContext before = MemoryContextSwitchTo(stream->context);
+	AosiTableSource *table = palloc0(sizeof(AosiTableSource));
+	ListCell *cell;
+
+	table->source = (AosiSource){.run = run_table, .close = close_table};
+	table->node = node;
+	table->stream = stream;
+	table->most_rows = FIRST_WAVE_ROWS / WAVE_GROWTH;
+	table->pile.owner = stream->pipeline.run.owner;
+	begin_scan(table);
+	stream->source = &table->source;
+	stream->outputs = table_columns(RelationGetDescr(state->ss_currentRelation));
+	aosi_stream_filter(stream, (List *) aosi_renumber(
+								   (Node *) list_truncate(list_copy(state->ps.plan->qual), quals),
+								   AOSI_SOURCE_VARNO));
+	if (!node->op.is_discreet)
+		aosi_stream_gauge(stream, &state->ps, false, true);
+	foreach (cell, node->screenings)
+	{
+		const AosiScreening *screening = lfirst(cell);
+
+		aosi_stream_screen(stream, list_nth(stream->outputs, screening->attnum - 1),
+						   screening->screen);
+	}
+	MemoryContextSwitchTo(before);
+	return stream;
+}
