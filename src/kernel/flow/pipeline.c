@@ -93,6 +93,8 @@ apply_screen(AosiFrame *frame, const AosiStep *step, Stage *stage, AosiMask *lan
 		return count;
 	}
 	aosi_screen_apply(step->screen, frame, step->screened, lanes);
+	if (!step->is_optional)
+		return frame->simd->count(lanes);
 	stage->tried += count;
 	count = frame->simd->count(lanes);
 	stage->kept += count;

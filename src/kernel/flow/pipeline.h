@@ -54,6 +54,7 @@ typedef struct AosiStep
 	AosiFilters filters;
 	const AosiScreen *screen;
 	const AosiNode *screened;
+	bool is_optional; /* the screen may rest while it lets most lanes through */
 	void (*probe)(const struct AosiStep *step, AosiCourse *course, AosiFrame *frame,
 				  const AosiMask *active);
 	const void *context;

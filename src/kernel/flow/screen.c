@@ -26,7 +26,7 @@ void
 aosi_screen_make(AosiScreen *screen, const AosiVector *vector, uint32_t first, bool wants_bits,
 				 AosiWorkspace *workspace)
 {
-	*screen = (AosiScreen){.min = vector->zone.min, .max = vector->zone.max};
+	*screen = (AosiScreen){.min = vector->zone.min, .max = vector->zone.max, .step = 1};
 	if (vector->zone.null_count == vector->rows || first == vector->rows)
 		*screen = (AosiScreen){.min = 1};
 	if (!wants_bits || screen->min >= screen->max)
@@ -76,7 +76,7 @@ aosi_screen_apply(const AosiScreen *screen, AosiFrame *frame, const AosiNode *no
 
 	if (screen->shift == 0)
 	{
-		frame->simd->test_bits(values, screen->min, screen->bits, 1, frame->batch.words, active);
+		frame->simd->test_bits(values, screen->min, screen->bits, screen->step, frame->batch.words, active);
 		return;
 	}
 	aosi_mask_fill(&passing, false);

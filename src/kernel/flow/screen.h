@@ -15,6 +15,7 @@ typedef struct AosiScreen
 	int64_t min; /* above `max` if it lets nothing through */
 	int64_t max;
 	uint64_t *bits; /* NULL if it has only its bounds */
+	int step;       /* from one word of a bitmap to the next */
 	int shift;      /* from a hash to its word; 0 for a bitmap */
 } AosiScreen;
 

@@ -79,6 +79,18 @@ typedef struct AosiSimd
 	void (*test_bits)(const int64_t *in, int64_t base, const uint64_t *bits, int step, int words,
 					  AosiMask *lanes);
 
+	/*
+	 * In pairs of a word of bits and a word for the number of bits before it: the first sets
+	 * those numbers and returns the total.  The second gives that for bit in[lanes[i]].
+	 */
+	uint32_t (*count_ranks)(uint64_t *pairs, size_t count);
+	void (*rank)(const int64_t *in, const uint64_t *pairs, const uint32_t *lanes, int count,
+				 uint32_t *out);
+
+	/* out = cells[in], and cells[spare] in the lanes that are not set. */
+	void (*look_up)(const int64_t *in, const AosiMask *lanes, int words, const uint32_t *cells,
+					uint64_t spare, uint32_t *out);
+
 	/* Whether code - low <= span, unsigned and in the codes' width. */
 	void (*within)(const void *codes, int width, int words, uint64_t low, uint64_t span,
 				   AosiMask *out);

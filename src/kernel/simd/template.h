@@ -117,6 +117,44 @@ test_bits(const int64_t *restrict in, int64_t base, const uint64_t *restrict bit
 	}
 }
 
+LOOP uint32_t
+count_ranks(uint64_t *pairs, size_t count)
+{
+	uint32_t total = 0;
+
+	for (size_t i = 0; i < count; i++)
+	{
+		pairs[2 * i + 1] = total;
+		total += __builtin_popcountll(pairs[2 * i]);
+	}
+	return total;
+}
+
+LOOP void
+rank(const int64_t *restrict in, const uint64_t *restrict pairs, const uint32_t *restrict lanes,
+	 int count, uint32_t *restrict out)
+{
+	ONE_BY_ONE({
+		uint64_t number = in[lanes[i]];
+		const uint64_t *pair = pairs + number / 64 * 2;
+
+		((volatile uint32_t *) out)[i] =
+			pair[1] + __builtin_popcountll(pair[0] & (((uint64_t) 1 << number % 64) - 1));
+	});
+}
+
+LOOP void
+look_up(const int64_t *restrict in, const AosiMask *restrict lanes, int words,
+		const uint32_t *restrict cells, uint64_t spare, uint32_t *restrict out)
+{
+	int count = words * 64;
+
+	for (int w = 0; w < words; w++)
+		for (int j = 0, i = w * 64; j < 64; j++, i++)
+			out[i] = (uint32_t) (spare ^ ((spare ^ in[i]) & SELECTOR(lanes->words[w], j)));
+	ONE_BY_ONE(((volatile uint32_t *) out)[i] = cells[out[i]]);
+}
+
 LOOP void
 gather(const void *restrict codes, int width, const uint32_t *restrict rows, int count,
 	   int64_t base, uint64_t stride, int64_t *restrict out)
@@ -587,6 +625,9 @@ const AosiSimd SIMD_TABLE = {
 	.widen = widen,
 	.gather = gather,
 	.narrow = narrow,
+	.count_ranks = count_ranks,
+	.rank = rank,
+	.look_up = look_up,
 	.subtract = subtract,
 	.test_bits = test_bits,
 	.within = within,

@@ -80,7 +80,25 @@ has_exec_param(Node *node, void *context)
 {
 	if (node != NULL && IsA(node, Param))
 		return ((Param *) node)->paramkind == PARAM_EXEC;
-	return node != NULL && expression_tree_walker(node, has_exec_param, context);
+	return node != NULL &&
+		   (IsA(node, SubPlan) || expression_tree_walker(node, has_exec_param, context));
+}
+
+bool
+aosi_has_exec_params(Node *expr)
+{
+	return has_exec_param(expr, NULL);
+}
+
+Expr *
+aosi_null_test(Expr *arg, NullTestType type)
+{
+	NullTest *test = makeNode(NullTest);
+
+	test->arg = arg;
+	test->nulltesttype = type;
+	test->location = -1;
+	return (Expr *) test;
 }
 
 /* What is the same for all rows fails at the first that reaches it, as it would on heap. */
@@ -118,8 +136,7 @@ is_harmful(Node *node, void *context)
 		default:
 			break;
 	}
-	return contain_var_clause(node) || contain_subplans(node) || contain_volatile_functions(node) ||
-		   has_exec_param(node, NULL);
+	return contain_var_clause(node) || contain_volatile_functions(node) || aosi_has_exec_params(node);
 }
 
 bool

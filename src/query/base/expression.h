@@ -12,6 +12,11 @@ extern bool aosi_can_compile(Node *expr);
 /* Whether expressions can be evaluated for any row without an error or a side effect. */
 extern bool aosi_is_harmless(Node *expr);
 
+/* Whether it reads a subquery's result, or a value of a plan node above. */
+extern bool aosi_has_exec_params(Node *expr);
+
+extern Expr *aosi_null_test(Expr *arg, NullTestType type);
+
 /* Whether all of a node's arguments are evaluated whenever it is. */
 extern bool aosi_evaluates_all_arguments(Node *node);
 

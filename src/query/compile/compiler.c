@@ -14,6 +14,7 @@
 #include "utils/lsyscache.h"
 #include "utils/typcache.h"
 
+#include "query/base/expression.h"
 #include "query/compile/internal.h"
 
 /* Evaluation recurses on a helper's stack, so what lies deeper is left to PostgreSQL. */
@@ -321,16 +322,6 @@ compile_case(AosiCompiler *compiler, CaseExpr *expr, AosiSymbols *symbols)
 						symbols);
 }
 
-static Expr *
-make_null_test(Expr *arg, NullTestType type)
-{
-	NullTest *test = makeNode(NullTest);
-
-	test->arg = arg;
-	test->nulltesttype = type;
-	return (Expr *) test;
-}
-
 /* The comparison within a NULLIF or an IS DISTINCT FROM. */
 static Expr *
 make_equality(OpExpr *expr)
@@ -362,8 +353,8 @@ compile_distinct(AosiCompiler *compiler, OpExpr *expr)
 	Expr *b = lsecond(expr->args);
 
 	return compile_arms(compiler, AOSI_OP_CASE, (Expr *) expr,
-						list_make5(make_null_test(a, IS_NULL), make_null_test(b, IS_NOT_NULL),
-								   make_null_test(b, IS_NULL), makeBoolConst(true, false),
+						list_make5(aosi_null_test(a, IS_NULL), aosi_null_test(b, IS_NOT_NULL),
+								   aosi_null_test(b, IS_NULL), makeBoolConst(true, false),
 								   make_notclause(make_equality(expr))),
 						NULL);
 }

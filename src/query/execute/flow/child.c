@@ -180,6 +180,7 @@ aosi_child_next(AosiChild *child)
 	return stream;
 }
 
+/* A discreet scan takes none: what it would skip depends on zones, which speak of hidden rows. */
 void
 aosi_child_screen(AosiChild *child, AttrNumber attnum, const AosiScreen *screen)
 {
@@ -188,7 +189,7 @@ aosi_child_screen(AosiChild *child, AttrNumber attnum, const AosiScreen *screen)
 
 	foreach (cell, child->members)
 		aosi_child_screen(lfirst(cell), attnum, screen);
-	if (op == NULL || op->methods->screen == NULL)
+	if (op == NULL || op->is_discreet || (op->methods->screen == NULL && !op->methods->passes_rows))
 		return;
 
 	Var *var = (Var *) list_nth_node(TargetEntry, child->state->plan->targetlist, attnum - 1)->expr;
@@ -196,11 +197,14 @@ aosi_child_screen(AosiChild *child, AttrNumber attnum, const AosiScreen *screen)
 	if (!IsA(var, Var))
 		return;
 	aosi_operator_open(op);
-	op->is_screened = true;
 
 	MemoryContext before = MemoryContextSwitchTo(op->context);
+	AosiScreening *screening = palloc(sizeof(AosiScreening));
 
-	op->methods->screen(op, var->varattno - 1, screen);
+	*screening = (AosiScreening){var->varattno - 1, screen};
+	op->screenings = lappend(op->screenings, screening);
+	if (op->methods->screen != NULL)
+		op->methods->screen(op, screening->column, screen);
 	MemoryContextSwitchTo(before);
 }
 

@@ -80,7 +80,7 @@ reset_operator(AosiOperator *op)
 	op->disk_bytes = Max(op->disk_bytes, op->file.spill.size);
 	aosi_temp_file_close(&op->file);
 	op->workspace = NULL;
-	op->is_screened = false;
+	op->screenings = NIL;
 	MemoryContextReset(op->context);
 }
 
@@ -93,9 +93,12 @@ rescan_operator(CustomScanState *css)
 	aosi_reader_reset(op);
 	aosi_forget_shared_subplans(&css->ss.ps);
 	ExecClearTuple(css->ss.ss_ScanTupleSlot);
-	if (op->workspace != NULL && !op->is_screened && op->methods->rewind != NULL &&
-		op->methods->rewind(op))
+	if (op->workspace != NULL && (op->screenings == NIL || op->methods->screen == NULL) &&
+		op->methods->rewind != NULL && op->methods->rewind(op))
+	{
+		op->screenings = NIL;
 		return;
+	}
 	reset_operator(op);
 	aosi_child_rescan(op->outer);
 	aosi_child_rescan(op->inner);
@@ -146,6 +149,20 @@ aosi_operator_stream(AosiOperator *op, List *columns)
 	return aosi_stream_create(op->session, op->css.ss.ps.state->es_query_cxt, columns);
 }
 
+void
+aosi_operator_screen(AosiOperator *op, AosiStream *stream)
+{
+	ListCell *cell;
+
+	foreach (cell, op->screenings)
+	{
+		const AosiScreening *screening = lfirst(cell);
+
+		aosi_stream_screen(stream, list_nth(stream->outputs, screening->column), screening->screen,
+						   op->methods->passes_rows);
+	}
+}
+
 AosiStream *
 aosi_operator_next(AosiOperator *op, int quals)
 {
@@ -156,6 +173,9 @@ aosi_operator_next(AosiOperator *op, int quals)
 
 	MemoryContext before = MemoryContextSwitchTo(op->context);
 	AosiStream *stream = op->methods->next(op);
+
+	if (stream != NULL && op->methods->screen != NULL && !op->methods->passes_rows)
+		aosi_operator_screen(op, stream);
 
 	/* A table's source has applied its own. */
 	if (stream != NULL && quals > 0 && ((Scan *) plan)->scanrelid == 0)

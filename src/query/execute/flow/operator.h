@@ -38,9 +38,12 @@ typedef struct AosiOperatorMethods
 
 	/*
 	 * Before the first stream: no row is wanted whose column of the scan tuple,
-	 * counted from 0, fails the screen.  The operator may make use of that.
+	 * counted from 0, fails the screen.  The operator may hand that to an input,
+	 * which may drop any of the rows that fail it.  Since that can leave a group
+	 * incomplete, its own streams are then screened too, unless it `passes_rows`.
 	 */
 	void (*screen)(AosiOperator *op, int column, const AosiScreen *screen);
+	bool passes_rows;
 
 	/* Goes back to its first stream and returns true, if it can keep what it has made. */
 	bool (*rewind)(AosiOperator *op);
@@ -54,6 +57,12 @@ typedef struct AosiOperatorMethods
 	/* Prints its own lines, and returns the expressions that it evaluates. */
 	List *(*explain)(AosiOperator *op, List *ancestors, ExplainState *es);
 } AosiOperatorMethods;
+
+typedef struct AosiScreening
+{
+	int column;
+	const AosiScreen *screen;
+} AosiScreening;
 
 /* Each kind's state starts with this. */
 struct AosiOperator
@@ -71,7 +80,7 @@ struct AosiOperator
 	MemoryContext context;
 	AosiWorkspace *workspace;
 	AosiTempFile file;
-	bool is_screened;
+	List *screenings;
 	struct AosiReader *reader;
 
 	/* For EXPLAIN. */
@@ -106,6 +115,9 @@ extern void aosi_operator_open(AosiOperator *op);
 
 /* A stream that starts at this operator, with a column for each of `columns`. */
 extern AosiStream *aosi_operator_stream(AosiOperator *op, List *columns);
+
+/* Adds a step for each of its `screenings`.  The outputs are its scan tuple. */
+extern void aosi_operator_screen(AosiOperator *op, AosiStream *stream);
 
 /* Its next stream, through its first `quals` quals; the outputs are still the scan tuple. */
 extern AosiStream *aosi_operator_next(AosiOperator *op, int quals);

@@ -74,13 +74,14 @@ aosi_stream_filter(AosiStream *stream, List *quals)
 }
 
 void
-aosi_stream_screen(AosiStream *stream, Expr *expr, const AosiScreen *screen)
+aosi_stream_screen(AosiStream *stream, Expr *expr, const AosiScreen *screen, bool is_optional)
 {
 	const AosiNode *node = aosi_compile(stream->compiler, expr, NULL);
 	AosiStep *step = aosi_stream_add_step(stream);
 
 	step->screen = screen;
 	step->screened = node;
+	step->is_optional = is_optional;
 }
 
 Node *

@@ -69,7 +69,7 @@ create_filter(CustomScan *plan)
 {
 	static CustomExecMethods exec = {.CustomName = "AosiFilter"};
 	static const AosiOperatorMethods methods = {
-		.next = next_filter, .screen = screen_filter, .explain = explain_filter};
+		.next = next_filter, .screen = screen_filter, .passes_rows = true, .explain = explain_filter};
 
 	return aosi_operator_create(sizeof(AosiOperator), &methods, &exec);
 }

@@ -23,18 +23,11 @@ typedef struct Rows
 	AosiStore store;
 } Rows;
 
-typedef struct Screening
-{
-	int column;
-	const AosiScreen *screen;
-} Screening;
-
 typedef struct SharedState
 {
 	AosiOperator op;
 	Rows *rows;
 	bool has_given_stream;
-	List *screenings;
 } SharedState;
 
 static PlanState *
@@ -118,20 +111,15 @@ next_shared(AosiOperator *op)
 	foreach (cell, (List *) aosi_own(op, AOSI_SHARED_COLUMNS))
 		outputs = lappend(outputs, list_nth(stream->outputs, lfirst_int(cell)));
 	stream->outputs = outputs;
-	foreach (cell, state->screenings)
-		aosi_stream_screen(stream, list_nth(outputs, ((Screening *) lfirst(cell))->column),
-						   ((Screening *) lfirst(cell))->screen);
+	aosi_operator_screen(op, stream);
 	return stream;
 }
 
-static void
-screen_shared(AosiOperator *op, int column, const AosiScreen *screen)
+static bool
+rewind_shared(AosiOperator *op)
 {
-	SharedState *state = (SharedState *) op;
-	Screening *screening = palloc(sizeof(Screening));
-
-	*screening = (Screening){column, screen};
-	state->screenings = lappend(state->screenings, screening);
+	((SharedState *) op)->has_given_stream = false;
+	return op->outer == NULL || outerPlanState(op)->chgParam == NULL;
 }
 
 /* The reader that has the maker as its input is about to rescan that, or to end it. */
@@ -141,7 +129,6 @@ reset_shared(AosiOperator *op)
 	SharedState *state = (SharedState *) op;
 
 	state->has_given_stream = false;
-	state->screenings = NIL;
 	if (op->outer != NULL)
 		forget_rows(state->rows);
 }
@@ -170,7 +157,8 @@ create_shared(CustomScan *plan)
 	static CustomExecMethods exec = {.CustomName = "AosiShared"};
 	static const AosiOperatorMethods methods = {.next = next_shared,
 												.begin = begin_shared,
-												.screen = screen_shared,
+												.passes_rows = true,
+.rewind = rewind_shared,
 												.reset = reset_shared,
 												.end = end_shared,
 												.explain = explain_shared};

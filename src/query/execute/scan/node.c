@@ -26,18 +26,6 @@ next_scan(AosiOperator *op)
 	return aosi_table_stream(node, list_length(aosi_plan_of(op)->qual));
 }
 
-/* What a screen skips depends on the zones, which speak of hidden rows too. */
-static void
-screen_scan(AosiOperator *op, int column, const AosiScreen *screen)
-{
-	AosiScanState *node = (AosiScanState *) op;
-	AosiScreening *screening = palloc(sizeof(AosiScreening));
-
-	*screening = (AosiScreening){(AttrNumber) (column + 1), screen};
-	if (!op->is_discreet)
-		node->screenings = lappend(node->screenings, screening);
-}
-
 static void
 reset_scan(AosiOperator *op)
 {
@@ -45,7 +33,6 @@ reset_scan(AosiOperator *op)
 
 	aosi_scan_rows_reset(node);
 	node->has_given_stream = false;
-	node->screenings = NIL;
 }
 
 static void
@@ -113,7 +100,7 @@ create_scan(CustomScan *plan)
 									 .InitializeWorkerCustomScan = attach_shared};
 	static const AosiOperatorMethods methods = {.next = next_scan,
 												.begin = begin_scan,
-												.screen = screen_scan,
+												.passes_rows = true,
 												.reset = reset_scan,
 												.end = end_scan,
 												.explain = explain_scan};

@@ -169,11 +169,11 @@ passes_screens(const AosiTableSource *table, int piece)
 {
 	ListCell *cell;
 
-	foreach (cell, table->node->screenings)
+	foreach (cell, table->node->op.screenings)
 	{
 		const AosiScreening *screening = lfirst(cell);
 		const AosiScreen *screen = screening->screen;
-		const AosiZone *zone = aosi_scan_zone(table->scan, piece, screening->attnum);
+		const AosiZone *zone = aosi_scan_zone(table->scan, piece, (AttrNumber) (screening->column + 1));
 
 		if (screen->min > screen->max ||
 			(zone != NULL && (zone->null_count == table->scan->pieces[piece].rows ||
@@ -304,7 +304,6 @@ aosi_table_stream(AosiScanState *node, int quals)
 	AosiStream *stream = aosi_operator_stream(&node->op, NIL);
 	MemoryContext before = MemoryContextSwitchTo(stream->context);
 	AosiTableSource *table = palloc0(sizeof(AosiTableSource));
-	ListCell *cell;
 
 	table->source = (AosiSource){.run = run_table, .close = close_table};
 	table->node = node;
@@ -319,13 +318,7 @@ aosi_table_stream(AosiScanState *node, int quals)
 								   AOSI_SOURCE_VARNO));
 	if (!node->op.is_discreet)
 		aosi_stream_gauge(stream, &state->ps, false, true);
-	foreach (cell, node->screenings)
-	{
-		const AosiScreening *screening = lfirst(cell);
-
-		aosi_stream_screen(stream, list_nth(stream->outputs, screening->attnum - 1),
-						   screening->screen);
-	}
+	aosi_operator_screen(&node->op, stream);
 	MemoryContextSwitchTo(before);
 	return stream;
 }

@@ -19,7 +19,6 @@ typedef struct AosiScanState
 
 	/* Of one execution. */
 	bool has_given_stream;
-	List *screenings;
 
 	/* For EXPLAIN. */
 	int64 partitions;
@@ -28,12 +27,6 @@ typedef struct AosiScanState
 	int64 segments_skipped;
 	int64 pieces_ruled_out; /* by a screen or by a limit */
 } AosiScanState;
-
-typedef struct AosiScreening
-{
-	AttrNumber attnum;
-	const AosiScreen *screen;
-} AosiScreening;
 
 typedef struct AosiTableSource
 {

@@ -1,0 +1,153 @@
+/*
+ * The order of a word's rows in an index that has a range.
+ */
+#include "kernel/operator/join/index.h"
+
+#define SHORT_RUN 16
+#define WORDS_PER_CLAIM 64
+#define ROWS_PER_POLL 16384
+
+typedef struct Sorting
+{
+	AosiJoinIndex *index;
+	const AosiVector *lead;
+	const AosiVector *other; /* may be NULL */
+	int64_t flip;
+	size_t word_count; /* ranks, or slots of all parts */
+	atomic_size_t claimed;
+} Sorting;
+
+typedef struct Entries
+{
+	int64_t *leads;
+	uint32_t *rows;
+} Entries;
+
+static void
+sort_short(Entries run, size_t count)
+{
+	for (size_t i = 1; i < count; i++)
+	{
+		int64_t lead = run.leads[i];
+		uint32_t row = run.rows[i];
+		size_t at = i;
+
+		for (; at > 0 && run.leads[at - 1] > lead; at--)
+		{
+			run.leads[at] = run.leads[at - 1];
+			run.rows[at] = run.rows[at - 1];
+		}
+		run.leads[at] = lead;
+		run.rows[at] = row;
+	}
+}
+
+/* By merging, which costs next to nothing where the rows are in order.  `spare` holds half. */
+static void
+sort_run(Entries run, size_t count, Entries spare, AosiWorker *worker)
+{
+	size_t half = count / 2;
+
+	if (count <= SHORT_RUN)
+	{
+		sort_short(run, count);
+		return;
+	}
+	sort_run(run, half, spare, worker);
+	sort_run((Entries){run.leads + half, run.rows + half}, count - half, spare, worker);
+	if (run.leads[half - 1] <= run.leads[half])
+		return;
+	memcpy(spare.leads, run.leads, half * sizeof(int64_t));
+	memcpy(spare.rows, run.rows, half * sizeof(uint32_t));
+	for (size_t a = 0, b = half, to = 0; a < half; to++)
+	{
+		bool takes_b = b < count && run.leads[b] < spare.leads[a];
+
+		run.leads[to] = takes_b ? run.leads[b] : spare.leads[a];
+		run.rows[to] = takes_b ? run.rows[b] : spare.rows[a];
+		b += takes_b;
+		a += !takes_b;
+		if (to % ROWS_PER_POLL == ROWS_PER_POLL - 1)
+			aosi_poll(worker);
+	}
+}
+
+static void
+sort_word(Sorting *sorting, uint32_t start, uint32_t count, void **spare, AosiWorker *worker)
+{
+	AosiJoinIndex *index = sorting->index;
+	Entries run = {index->leads + start, index->rows + start};
+	int64_t reach = INT64_MIN;
+
+	for (uint32_t i = 0; i < count; i++)
+	{
+		run.leads[i] = aosi_vector_word(sorting->lead, run.rows[i]) ^ sorting->flip;
+		if (i % ROWS_PER_POLL == ROWS_PER_POLL - 1)
+			aosi_poll(worker);
+	}
+	*spare = aosi_block_grow(&index->blocks, *spare, 0, count / 2 * (sizeof(int64_t) + sizeof(uint32_t)));
+	sort_run(run, count, (Entries){*spare, (uint32_t *) ((int64_t *) *spare + count / 2)}, worker);
+	for (uint32_t i = 0; sorting->other != NULL && i < count; i++)
+	{
+		int64_t bound = aosi_vector_word(sorting->other, run.rows[i]) ^ sorting->flip;
+
+		index->reach[start + i] = reach = bound > reach ? bound : reach;
+		if (i % ROWS_PER_POLL == ROWS_PER_POLL - 1)
+			aosi_poll(worker);
+	}
+}
+
+static AosiIndexSlot
+rows_of_word(const AosiJoinIndex *index, size_t number)
+{
+	int part = 0;
+
+	if (index->starts != NULL)
+		return (AosiIndexSlot){.start = index->starts[number],
+							   .count = index->starts[number + 1] - index->starts[number]};
+	for (; number > index->slot_masks[part]; part++)
+		number -= (size_t) index->slot_masks[part] + 1;
+	return index->slots[part][number];
+}
+
+static void
+sort_words(void *context, AosiWorker *worker)
+{
+	Sorting *sorting = context;
+	void *spare = NULL;
+
+	for (size_t first; (first = atomic_fetch_add(&sorting->claimed, WORDS_PER_CLAIM)) < sorting->word_count;)
+		for (size_t i = first; i < first + WORDS_PER_CLAIM && i < sorting->word_count; i++)
+		{
+			AosiIndexSlot word = rows_of_word(sorting->index, i);
+
+			if (word.count > 0)
+				sort_word(sorting, word.start, word.count, &spare, worker);
+			aosi_poll(worker);
+		}
+	aosi_block_free(spare);
+}
+
+void
+aosi_index_sort(AosiJoinIndex *index, uint32_t rows)
+{
+	Sorting sorting = {.index = index,
+					   .lead = index->is_by_high ? index->high : index->low,
+					   .other = index->is_by_high ? index->low : index->high,
+					   .flip = index->is_by_high ? -1 : 0,
+					   .word_count = index->starts != NULL ? index->words : 0};
+
+	for (int part = 0; index->starts == NULL && part < index->part_count; part++)
+		sorting.word_count += (size_t) index->slot_masks[part] + 1;
+	index->leads = aosi_block_alloc(&index->blocks, rows * sizeof(int64_t));
+
+	/* A point reaches as far as it leads. */
+	if (sorting.other == sorting.lead)
+	{
+		index->reach = index->leads;
+		sorting.other = NULL;
+	}
+	else if (sorting.other != NULL)
+		index->reach = aosi_block_alloc(&index->blocks, rows * sizeof(int64_t));
+	aosi_launch(rows, sort_words, &sorting);
+}
