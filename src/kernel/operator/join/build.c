@@ -129,7 +129,7 @@ read_block(const AosiJoinIndex *index, int part, Block *block, AosiWorker *worke
 
 	aosi_poll(worker);
 	aosi_mask_first(&lanes, count);
-	lanes.words[0] &= ~(uint64_t) (first == 0);
+	aosi_mask_put(&lanes, 0, first > 0);
 	if (index->key_count == 0)
 		simd->fill(0, mask_words, block->words);
 	for (int k = 0; k < index->key_count; k++)
