@@ -1,16 +1,24 @@
 /*
- * The first of the two passes of an ORDER BY ... LIMIT over rows.  It finds the
- * bound and keeps no row; the second reads only the pieces that reach it.
+ * Reading a table for a limit: its pieces come in the order of the best row that
+ * their zones allow, which is their promise.  So a bound is soon tight, and the
+ * pieces that lie behind it are never loaded.
  */
-#ifndef AOSI_QUERY_EXECUTE_FLOW_SURVEY_H
-#define AOSI_QUERY_EXECUTE_FLOW_SURVEY_H
+#ifndef AOSI_QUERY_EXECUTE_SORT_SURVEY_H
+#define AOSI_QUERY_EXECUTE_SORT_SURVEY_H
 
-#include "query/execute/flow/source.h"
+#include "query/execute/flow/stream.h"
+
+/* Whether a stream can be read so.  The other functions need that. */
+extern bool aosi_has_promises(const AosiStream *stream, const AosiOrder *order);
+
+/* Like aosi_stream_drain().  With `top`, which the sink tightens, it leaves out what is behind. */
+extern void aosi_drain_by_promise(AosiStream *stream, AosiTop *top, const AosiOrder *order,
+								  AosiSink *sink);
 
 /*
- * Tightens `top` with the rows of an open source.  Returns, for each piece,
- * whether it may have a row that makes the limit.  That lasts while it is open.
+ * A first pass that tightens `top`, keeps no row, and loads only these columns.
+ * The stream then has only the pieces that may have a row which makes the limit.
  */
-extern const bool *aosi_survey(AosiSource *source, AosiTop *top, const AosiOrder *order);
+extern void aosi_survey(AosiStream *stream, AosiTop *top, const AosiOrder *order, List *columns);
 
 #endif
