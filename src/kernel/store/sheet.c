@@ -6,6 +6,9 @@
 #define MAX_ROWS ((uint64_t) INT32_MAX - 2 * AOSI_LANES)
 #define MAX_ENTRY_BYTES ((uint64_t) UINT32_MAX - 1024)
 
+/* With more entries than this for each row, it is cheaper to copy the rows' values. */
+#define SPARSE_ENTRIES 4
+
 /* Where a chunk's entries go in a dictionary of the sheet's own. */
 typedef struct Share
 {
@@ -21,7 +24,7 @@ typedef struct Column
 	uint64_t entries;
 	uint64_t entry_bytes;
 	bool joins_dictionaries;
-	bool is_mixed; /* numbers in several forms, which all become entries */
+	bool is_mixed; /* each row gets an entry: numbers in several forms, or a few of many strings */
 	Share *shares; /* by chunk */
 } Column;
 
@@ -131,6 +134,14 @@ plan_column(AosiChunk *const *chunks, uint32_t count, int c, Share *shares)
 	column.entry_bytes = 0;
 	if (column.joins_dictionaries)
 		share_out_entries(&column, chunks, count, c);
+	if (column.entries / SPARSE_ENTRIES > rows)
+	{
+		column.is_mixed = true;
+		column.entry_bytes = (column.entry_bytes / column.entries + 1) * rows;
+		column.entries = rows;
+		all->width = sizeof(int64_t);
+		return column;
+	}
 	if (all->zone.kind == AOSI_VECTOR_DICTIONARY)
 		all->width = aosi_code_width(column.joins_dictionaries ? column.entries : all->dictionary.count);
 	else if (all->zone.kind != AOSI_VECTOR_FLOAT)

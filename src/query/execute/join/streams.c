@@ -96,6 +96,8 @@ add_join_step(AosiJoinState *join, AosiStream *stream, int side, bool is_stored)
 
 	step->probe = aosi_probe;
 	step->context = probe;
+	stream->needs_all_rows |=
+		probe->matched_rows != NULL || probe->history != NULL || probe->on_second != NULL;
 	stream->pipeline.run.joined[stream->joins++] = join->round.vectors;
 
 	/* Nothing but the pairs depends on an inner join's conditions, so they can wait for those. */

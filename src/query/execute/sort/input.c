@@ -181,12 +181,11 @@ read_stream(Input *input, AosiStream *stream)
 	aosi_stream_aim(stream, list_concat_copy(stream->outputs, extras), &input->sorter.collector);
 	MemoryContextSwitchTo(before);
 
-	/* A join may have to know of every row that comes, to find those that have no match. */
-	AosiTop *top = stream->joins > 0 ? NULL : input->top;
+	AosiTop *top = stream->needs_all_rows ? NULL : input->top;
 
 	if (!aosi_has_promises(stream, &input->order))
 		aosi_stream_drain(stream, &input->sorter.sink);
-	else if (top != NULL && list_length(stream->compiler->columns) >=
+	else if (top != NULL && stream->joins == 0 && list_length(stream->compiler->columns) >=
 								list_length(sifted_columns) + SURVEYED_COLUMNS)
 	{
 		aosi_survey(stream, top, &input->order, sifted_columns);
