@@ -128,7 +128,8 @@ run_step(AosiCourse *course, int index, const AosiMask *active, int count)
 		if (step->screen != NULL)
 			count = apply_screen(frame, step, &course->stages[index], &lanes, count);
 		else
-			count = aosi_apply_filters(frame, &step->filters, &lanes) ? frame->simd->count(&lanes) : 0;
+			count =
+				aosi_apply_filters(frame, &step->filters, &lanes) ? frame->simd->count(&lanes) : 0;
 		enter(course, index + 1, &lanes, count);
 	}
 	switch_clock(course, before);
@@ -201,7 +202,8 @@ pack(AosiFrame *frame, Packed *packed, int joins, const uint32_t *lanes, const u
 	if (matches != NULL)
 	{
 		if (packed->rows[1 + joins] == NULL)
-			packed->rows[1 + joins] = aosi_pile_zalloc(&frame->pile, PACKED_ROWS * sizeof(uint32_t));
+			packed->rows[1 + joins] =
+				aosi_pile_zalloc(&frame->pile, PACKED_ROWS * sizeof(uint32_t));
 		memcpy(packed->rows[1 + joins] + packed->count, matches, count * sizeof(uint32_t));
 	}
 	packed->count += count;
@@ -357,7 +359,8 @@ course_of(AosiPipeline *pipeline, AosiWorker *worker)
 		course->frame = frame;
 		for (int s = 0; s <= last; s++)
 		{
-			course->stages[s].joins = s == 0 ? 0 : course->stages[s - 1].joins + is_join(pipeline, s - 1);
+			course->stages[s].joins =
+				s == 0 ? 0 : course->stages[s - 1].joins + is_join(pipeline, s - 1);
 			if (s < last && (is_join(pipeline, s) ||
 							 (course->stages[s].joins > 0 && pipeline->steps[s].filters.count > 0)))
 				course->stages[s].fewest_lanes = FEWEST_JOINED_LANES;
@@ -406,7 +409,8 @@ morsel_rows(const AosiPipeline *pipeline, const AosiInput *inputs, int count)
 	for (int i = 0; i < count; i++)
 		all += inputs[i].rows;
 
-	uint64_t even = all / MORSELS_PER_WAVE > MIN_SHARED_ROWS ? all / MORSELS_PER_WAVE : MIN_SHARED_ROWS;
+	uint64_t even =
+		all / MORSELS_PER_WAVE > MIN_SHARED_ROWS ? all / MORSELS_PER_WAVE : MIN_SHARED_ROWS;
 	double rows = (double) (even < AOSI_MORSEL_ROWS ? even : AOSI_MORSEL_ROWS) /
 				  (1 + (pipeline->fanout - 1) / 8);
 

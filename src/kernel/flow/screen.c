@@ -76,7 +76,8 @@ aosi_screen_apply(const AosiScreen *screen, AosiFrame *frame, const AosiNode *no
 
 	if (screen->shift == 0)
 	{
-		frame->simd->test_bits(values, screen->min, screen->bits, screen->step, frame->batch.words, active);
+		frame->simd->test_bits(values, screen->min, screen->bits, screen->step, frame->batch.words,
+							   active);
 		return;
 	}
 	aosi_mask_fill(&passing, false);
@@ -85,8 +86,8 @@ aosi_screen_apply(const AosiScreen *screen, AosiFrame *frame, const AosiNode *no
 		uint64_t hash = scramble(values[lane]);
 		uint64_t bits = three_bits(hash);
 
-		passing.words[lane / 64] |= (uint64_t) ((screen->bits[hash >> screen->shift] & bits) == bits)
-									<< lane % 64;
+		passing.words[lane / 64] |=
+			(uint64_t) ((screen->bits[hash >> screen->shift] & bits) == bits) << lane % 64;
 	}
 	*active = passing;
 }

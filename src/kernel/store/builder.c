@@ -20,7 +20,9 @@ aosi_builder_init(AosiBuilder *builder, AosiLaneType type, uint32_t capacity, co
 	*builder = (AosiBuilder){
 		.owner = owner,
 		.simd = simd,
-		.type = type == AOSI_LANE_BOOL ? AOSI_LANE_INT : type > AOSI_LANE_BYTES ? AOSI_LANE_BYTES : type,
+		.type = type == AOSI_LANE_BOOL   ? AOSI_LANE_INT
+				: type > AOSI_LANE_BYTES ? AOSI_LANE_BYTES
+										 : type,
 		.capacity = capacity,
 		.words = aosi_block_alloc(owner, ((size_t) capacity + SLACK_ROWS) * sizeof(int64_t)),
 		.nulls = aosi_block_zalloc(owner, null_bytes(capacity))};
@@ -117,9 +119,11 @@ need_entries(AosiBuilder *builder)
 		if (is_null(builder, row))
 			continue;
 		if (builder->form == AOSI_BUILDER_CODES)
-			*word = add_entry(builder, aosi_dictionary_value(&builder->dictionary, (uint32_t) *word));
+			*word =
+				add_entry(builder, aosi_dictionary_value(&builder->dictionary, (uint32_t) *word));
 		else
-			*word = add_number_entry(builder, &(AosiNumber){.value = *word, .scale = builder->scale});
+			*word =
+				add_number_entry(builder, &(AosiNumber){.value = *word, .scale = builder->scale});
 	}
 	builder->form = AOSI_BUILDER_BYTES;
 }
@@ -168,9 +172,9 @@ lasting_dictionary(const AosiFrame *frame, const AosiNode *node)
 static bool
 takes_codes(const AosiBuilder *builder, const AosiDictionary *dictionary)
 {
-	return dictionary != NULL &&
-		   (builder->form == AOSI_BUILDER_EMPTY ||
-			(builder->form == AOSI_BUILDER_CODES && builder->dictionary.lineage == dictionary->lineage));
+	return dictionary != NULL && (builder->form == AOSI_BUILDER_EMPTY ||
+								  (builder->form == AOSI_BUILDER_CODES &&
+								   builder->dictionary.lineage == dictionary->lineage));
 }
 
 static void
@@ -312,7 +316,8 @@ aosi_builder_add_rows(AosiBuilder *builder, const AosiVector *vector, const uint
 			builder->words[builder->rows++] = aosi_vector_word(vector, row);
 		else if (has_entries)
 			aosi_builder_add_bytes(
-				builder, aosi_dictionary_value(dictionary, (uint32_t) aosi_vector_code(vector, row)));
+				builder,
+				aosi_dictionary_value(dictionary, (uint32_t) aosi_vector_code(vector, row)));
 		else
 			aosi_builder_add_number(builder, &(AosiNumber){.value = aosi_vector_word(vector, row),
 														   .scale = vector->zone.scale});
@@ -351,14 +356,15 @@ aosi_builder_finish(AosiBuilder *builder, AosiVector *vector)
 									 [AOSI_LANE_NUMBER] = {AOSI_CLASS_NUMERIC, 0},
 									 [AOSI_LANE_BYTES] = {AOSI_CLASS_BYTES, 0}};
 
-	*vector = (AosiVector){.type = types[builder->type],
-						   .rows = builder->rows,
-						   .zone = {.min = INT64_MIN + 1, .max = INT64_MAX, .null_count = builder->null_count},
-						   .width = sizeof(int64_t),
-						   .stride = 1,
-						   .codes = builder->words,
-						   .nulls = builder->null_count > 0 ? builder->nulls : NULL,
-						   .dictionary = {.offsets = no_entries, .bytes = (const uint8_t *) no_entries}};
+	*vector = (AosiVector){
+		.type = types[builder->type],
+		.rows = builder->rows,
+		.zone = {.min = INT64_MIN + 1, .max = INT64_MAX, .null_count = builder->null_count},
+		.width = sizeof(int64_t),
+		.stride = 1,
+		.codes = builder->words,
+		.nulls = builder->null_count > 0 ? builder->nulls : NULL,
+		.dictionary = {.offsets = no_entries, .bytes = (const uint8_t *) no_entries}};
 	if (builder->type == AOSI_LANE_FLOAT)
 		vector->zone.kind = AOSI_VECTOR_FLOAT;
 	else if (builder->type == AOSI_LANE_BYTES || builder->form > AOSI_BUILDER_WORDS)

@@ -5,7 +5,8 @@
 
 #include <stdlib.h>
 
-/* Slabs grow to the size of a huge page, which is the cheapest memory to touch for the first time. */
+/* Slabs grow to the size of a huge page, which is the cheapest memory to touch for the first time.
+ */
 #define MIN_SLAB_BYTES ((size_t) 4096)
 #define MAX_SLAB_BYTES ((size_t) 2 * 1024 * 1024)
 
@@ -78,7 +79,8 @@ new_chunk(AosiStore *store)
 	}
 	if (chunk != NULL)
 	{
-		*chunk = (AosiChunk){.number = count, .entry_bytes = (size_t *) ((char *) chunk->vectors + vectors)};
+		*chunk = (AosiChunk){.number = count,
+							 .entry_bytes = (size_t *) ((char *) chunk->vectors + vectors)};
 		store->chunks[store->chunk_count++] = chunk;
 	}
 	pthread_mutex_unlock(&store->lock);
@@ -97,7 +99,8 @@ narrow_width(const AosiVector *vector)
 	return aosi_code_width((uint64_t) vector->zone.max - (uint64_t) vector->zone.min);
 }
 
-/* Copies an array to `memory` at `*at`, unless that is NULL, and returns its offset as a pointer. */
+/* Copies an array to `memory` at `*at`, unless that is NULL, and returns its offset as a pointer.
+ */
 static const void *
 place_array(uint8_t *memory, size_t *at, const void *from, size_t size, size_t room)
 {
@@ -115,7 +118,8 @@ place_array(uint8_t *memory, size_t *at, const void *from, size_t size, size_t r
 	return (const void *) (offset + 1);
 }
 
-/* Returns the size.  With `memory`, it packs the vectors there and gives their arrays as offsets. */
+/* Returns the size.  With `memory`, it packs the vectors there and gives their arrays as offsets.
+ */
 static size_t
 pack_vectors(const AosiStore *store, AosiChunk *chunk, uint8_t *memory)
 {
@@ -130,7 +134,8 @@ pack_vectors(const AosiStore *store, AosiChunk *chunk, uint8_t *memory)
 		to.width = narrow_width(from);
 		if (memory != NULL)
 			store->workspace->simd->narrow(from->codes, (int) rows, 0, (int) to.width, memory + at);
-		to.codes = place_array(memory, &at, NULL, rows * to.width, aosi_array_bytes(rows, to.width));
+		to.codes =
+			place_array(memory, &at, NULL, rows * to.width, aosi_array_bytes(rows, to.width));
 		if (from->nulls != NULL)
 			to.nulls = place_array(memory, &at, from->nulls, (rows + 63) / 64 * sizeof(uint64_t),
 								   aosi_bitmap_bytes(rows));

@@ -59,10 +59,9 @@ seal(AosiCollector *collector, AosiWorker *worker, Writer *writer, int part)
 		return;
 	aosi_store_add(store, worker, writer->builders, writer->rows, writer->place);
 	writer->rows = 0;
-	if ((collector->pause_bytes > 0 &&
-		 __atomic_load_n(&store->bytes, __ATOMIC_RELAXED) +
-				 __atomic_load_n(&store->rows, __ATOMIC_RELAXED) >=
-			 collector->pause_bytes))
+	if ((collector->pause_bytes > 0 && __atomic_load_n(&store->bytes, __ATOMIC_RELAXED) +
+											   __atomic_load_n(&store->rows, __ATOMIC_RELAXED) >=
+										   collector->pause_bytes))
 		atomic_store(&collector->sink.is_full, true);
 }
 
@@ -111,7 +110,8 @@ aosi_route_by_hash(AosiCollector *collector, AosiFrame *frame, const AosiMask *a
 	const AosiSimd *simd = frame->simd;
 	int mask_words = frame->batch.words;
 
-	simd->fill((int64_t) aosi_hash_word(1, (int64_t) collector->seed), mask_words, (int64_t *) hashes);
+	simd->fill((int64_t) aosi_hash_word(1, (int64_t) collector->seed), mask_words,
+			   (int64_t *) hashes);
 	for (int k = 0; k < collector->key_count; k++)
 	{
 		const AosiRegister *key = aosi_evaluate(frame, collector->keys[k], active);

@@ -39,7 +39,8 @@ typedef struct Making
 	atomic_uint claimed;
 } Making;
 
-/* Those of tables are random, so one of these is as unlikely to meet them as they are each other. */
+/* Those of tables are random, so one of these is as unlikely to meet them as they are each other.
+ */
 static _Atomic uint64_t last_lineage;
 
 static bool
@@ -55,7 +56,8 @@ sharer_of(AosiChunk *const *chunks, uint32_t index, int c)
 	const AosiDictionary *ours = &chunks[index]->vectors[c].dictionary;
 
 	/* Threads interleave their chunks, so it looks back a few. */
-	for (int i = (int) index - 1; !ours->is_transient && i >= 0 && index - i <= AOSI_MAX_WORKERS; i--)
+	for (int i = (int) index - 1; !ours->is_transient && i >= 0 && index - i <= AOSI_MAX_WORKERS;
+		 i--)
 	{
 		const AosiVector *theirs = &chunks[i]->vectors[c];
 
@@ -86,8 +88,9 @@ share_out_entries(Column *column, AosiChunk *const *chunks, uint32_t count, int 
 		{
 			share.lasting = dictionary->is_transient ? NULL : dictionary;
 			column->entries += dictionary->count;
-			column->entry_bytes += dictionary->is_transient ? chunks[i]->entry_bytes[c]
-															: dictionary->offsets[dictionary->count];
+			column->entry_bytes += dictionary->is_transient
+									   ? chunks[i]->entry_bytes[c]
+									   : dictionary->offsets[dictionary->count];
 		}
 		if (column->shares != NULL)
 			column->shares[i] = share;
@@ -143,7 +146,8 @@ plan_column(AosiChunk *const *chunks, uint32_t count, int c, Share *shares)
 		return column;
 	}
 	if (all->zone.kind == AOSI_VECTOR_DICTIONARY)
-		all->width = aosi_code_width(column.joins_dictionaries ? column.entries : all->dictionary.count);
+		all->width =
+			aosi_code_width(column.joins_dictionaries ? column.entries : all->dictionary.count);
 	else if (all->zone.kind != AOSI_VECTOR_FLOAT)
 	{
 		all->base = all->zone.min;
@@ -166,8 +170,8 @@ aosi_sheet_bytes(const AosiStore *store, uint32_t first, uint32_t end)
 	{
 		Column column = plan_column(store->chunks + first, end - first, c, NULL);
 
-		if (end - first > 1 &&
-			(column.entries > MAX_ROWS || column.entry_bytes > MAX_ENTRY_BYTES / (1 + column.is_mixed)))
+		if (end - first > 1 && (column.entries > MAX_ROWS ||
+								column.entry_bytes > MAX_ENTRY_BYTES / (1 + column.is_mixed)))
 			return SIZE_MAX;
 		bytes += rows * column.vector.width + rows / 8 + column.entries * sizeof(uint32_t) +
 				 column.entry_bytes;
@@ -238,8 +242,8 @@ copy_chunks(void *context, AosiWorker *worker)
 	for (uint32_t i; (i = atomic_fetch_add(&making->claimed, 1)) < making->count;)
 	{
 		void *block;
-		const AosiVector *vectors =
-			aosi_chunk_open(making->store, making->chunks[i], worker, &making->sheet->blocks, &block);
+		const AosiVector *vectors = aosi_chunk_open(making->store, making->chunks[i], worker,
+													&making->sheet->blocks, &block);
 
 		for (int c = 0; c < making->sheet->column_count; c++)
 		{
@@ -251,7 +255,8 @@ copy_chunks(void *context, AosiWorker *worker)
 			copy_codes(making->store->workspace->simd, &vectors[c], column, share->first_entry,
 					   making->first_rows[i]);
 			copy_nulls(&vectors[c], (uint64_t *) column->vector.nulls, making->first_rows[i]);
-			if (share->lasting != NULL || (aosi_has_own_entries(&vectors[c]) && has_values(&vectors[c])))
+			if (share->lasting != NULL ||
+				(aosi_has_own_entries(&vectors[c]) && has_values(&vectors[c])))
 				copy_entries(&vectors[c].dictionary, share, &column->vector.dictionary);
 		}
 		aosi_block_free(block);
@@ -283,7 +288,8 @@ allocate_arrays(AosiSheet *sheet, Column *column, AosiLeadRow lead)
 	}
 	if (column->joins_dictionaries)
 	{
-		uint32_t *offsets = aosi_block_alloc(&sheet->blocks, (column->entries + 2) * sizeof(uint32_t));
+		uint32_t *offsets =
+			aosi_block_alloc(&sheet->blocks, (column->entries + 2) * sizeof(uint32_t));
 
 		offsets[0] = 0;
 		vector->dictionary = (AosiDictionary){
@@ -323,7 +329,8 @@ aosi_sheet_make(AosiSheet *sheet, const AosiStore *store, uint32_t first, uint32
 				const AosiLaneType *types, AosiLeadRow lead, AosiWorker *worker)
 {
 	int columns = store->column_count;
-	Making making = {.sheet = sheet, .store = store, .chunks = store->chunks + first, .count = end - first};
+	Making making = {
+		.sheet = sheet, .store = store, .chunks = store->chunks + first, .count = end - first};
 
 	*sheet = (AosiSheet){.rows = lead != AOSI_NO_LEAD_ROW,
 						 .column_count = columns,

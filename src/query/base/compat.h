@@ -18,23 +18,10 @@
 #include "commands/explain_format.h"
 #include "commands/explain_state.h"
 #define AOSI_EXPLAINED_RELATIONS(es) ((es)->rtable_size)
-#define AOSI_GROUPING_MARK(root) ((root)->group_rtindex)
 #else
 #define AOSI_EXPLAINED_RELATIONS(es) list_length((es)->rtable)
-#define AOSI_GROUPING_MARK(root) 0
 #define get_op_index_interpretation get_op_btree_interpretation
 #endif
-
-/* The GROUP BY clause, without the keys that the planner has found redundant. */
-static inline List *
-aosi_group_clause(PlannerInfo *root)
-{
-#if PG_VERSION_NUM >= 160000
-	return root->processed_groupClause;
-#else
-	return root->parse->groupClause;
-#endif
-}
 
 static inline AclResult
 aosi_function_aclcheck(Oid function)
@@ -44,17 +31,6 @@ aosi_function_aclcheck(Oid function)
 #else
 	return pg_proc_aclcheck(function, GetUserId(), ACL_EXECUTE);
 #endif
-}
-
-/* From 18 on, keys that a grouping set may leave out bear a mark that their inputs lack. */
-static inline List *
-aosi_without_mark(List *exprs, int mark)
-{
-#if PG_VERSION_NUM >= 180000
-	if (mark > 0)
-		return (List *) remove_nulling_relids((Node *) exprs, bms_make_singleton(mark), NULL);
-#endif
-	return exprs;
 }
 
 /*
@@ -96,13 +72,16 @@ aosi_disable_path(Path *path)
 #endif
 }
 
-/* Before 18, being disabled is part of the cost. */
-static inline void
-aosi_inherit_disabled(Path *path, const Path *input)
+/* An Append with no members, of which none is pruned. */
+static inline Append *
+aosi_make_append(void)
 {
+	Append *append = makeNode(Append);
+
 #if PG_VERSION_NUM >= 180000
-	path->disabled_nodes += input->disabled_nodes;
+	append->part_prune_index = -1;
 #endif
+	return append;
 }
 
 #endif

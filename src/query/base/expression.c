@@ -11,6 +11,7 @@
 #include "nodes/pathnodes.h"
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
+#include "parser/parse_oper.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
@@ -91,6 +92,30 @@ aosi_has_exec_params(Node *expr)
 }
 
 Expr *
+aosi_builtin_operation(const char *name, void *a, void *b)
+{
+	Oid operator=
+		LookupOperName(NULL, list_make2(makeString("pg_catalog"), makeString(pstrdup(name))),
+					   getBaseType(exprType(a)), getBaseType(exprType(b)), false, -1);
+	Expr *expr =
+		make_opclause(operator, get_op_rettype(operator), false, a, b, InvalidOid, InvalidOid);
+
+	set_opfuncid((OpExpr *) expr);
+	return expr;
+}
+
+bool
+aosi_can_hold(List *exprs)
+{
+	ListCell *cell;
+
+	foreach (cell, exprs)
+		if (exprType(lfirst(cell)) == INTERNALOID || get_typlen(exprType(lfirst(cell))) < -1)
+			return false;
+	return true;
+}
+
+Expr *
 aosi_null_test(Expr *arg, NullTestType type)
 {
 	NullTest *test = makeNode(NullTest);
@@ -111,6 +136,10 @@ is_harmful(Node *node, void *context)
 	{
 		case T_SubPlan:
 			return true;
+		case T_Aggref:
+		case T_WindowFunc:
+		case T_GroupingFunc:
+			return false;
 		case T_Var:
 		case T_Const:
 		case T_Param:
@@ -136,7 +165,8 @@ is_harmful(Node *node, void *context)
 		default:
 			break;
 	}
-	return contain_var_clause(node) || contain_volatile_functions(node) || aosi_has_exec_params(node);
+	return contain_var_clause(node) || contain_volatile_functions(node) ||
+		   aosi_has_exec_params(node);
 }
 
 bool

@@ -9,11 +9,18 @@
 /* Whether an expression may be compiled: it is not volatile, and reads only plain columns. */
 extern bool aosi_can_compile(Node *expr);
 
-/* Whether expressions can be evaluated for any row without an error or a side effect. */
+/* Whether expressions can be evaluated for any row without an error or a side effect.
+ * An aggregate or a window function counts as a column. */
 extern bool aosi_is_harmless(Node *expr);
 
 /* Whether it reads a subquery's result, or a value of a plan node above. */
 extern bool aosi_has_exec_params(Node *expr);
+
+/* Whether vectors can have values of their types. */
+extern bool aosi_can_hold(List *exprs);
+
+/* One of PostgreSQL's own operators, for exactly the types of its arguments. */
+extern Expr *aosi_builtin_operation(const char *name, void *a, void *b);
 
 extern Expr *aosi_null_test(Expr *arg, NullTestType type);
 

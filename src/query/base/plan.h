@@ -21,10 +21,17 @@ typedef enum AosiPrivate
 	AOSI_MAY_STOP_EARLY, /* Boolean: no error may come of a row that is not reached */
 	AOSI_REASON,         /* String: why the node above is PostgreSQL's; or NULL */
 	AOSI_ENOUGH_ROWS,    /* Integer: no more rows are read of it; or 0 */
+	AOSI_IS_SOURCE,      /* Boolean: all of it can be compiled, so that an operator can drive it */
 	AOSI_OWN
 } AosiPrivate;
 
 #define aosi_private(plan, member) list_nth(((const CustomScan *) (plan))->custom_private, member)
+
+static inline List *
+aosi_common_private(bool is_source, bool may_stop_early)
+{
+	return list_make4(makeBoolean(may_stop_early), NULL, makeInteger(0), makeBoolean(is_source));
+}
 
 /*
  * A key is a list of an expression, whose collation is the key's, and a
@@ -36,8 +43,7 @@ typedef enum AosiPrivate
 
 enum AosiScanOwn
 {
-	AOSI_SCAN_IS_SOURCE = AOSI_OWN, /* Boolean: it can be an operator's input */
-	AOSI_SCAN_MAY_BE_CURRENT        /* Boolean: WHERE CURRENT OF may ask for its row */
+	AOSI_SCAN_MAY_BE_CURRENT = AOSI_OWN /* Boolean: WHERE CURRENT OF may ask for its row */
 };
 
 /* The scan tuple of an AosiFilter is its input's columns. */

@@ -23,6 +23,16 @@ typedef enum AosiSimdSetting
 extern int aosi_vectorize;    /* an AosiVectorize */
 extern int aosi_simd_setting; /* an AosiSimdSetting */
 
+/* Under aosi.vectorize = require, raises the error for what stays on the row path. */
+static inline void
+aosi_refuse_if_required(const char *reason)
+{
+	if (aosi_vectorize == AOSI_VECTORIZE_REQUIRE)
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("query cannot run on the vector path: %s", reason),
+				errhint("Set aosi.vectorize to on, to let it use the row path."));
+}
+
 /* Installs the planner's hooks. */
 extern void aosi_query_init(void);
 

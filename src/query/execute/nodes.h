@@ -20,4 +20,19 @@ aosi_plan_is(const Plan *plan, const CustomScanMethods *methods)
 	return IsA(plan, CustomScan) && ((const CustomScan *) plan)->methods == methods;
 }
 
+#define AOSI_ALL_METHODS                                                                           \
+	&aosi_scan_methods, &aosi_filter_methods, &aosi_shared_methods, &aosi_join_methods,            \
+		&aosi_aggregate_methods, &aosi_sort_methods, &aosi_window_methods
+
+static inline bool
+aosi_is_engine_plan(const Plan *plan)
+{
+	const CustomScanMethods *const all[] = {AOSI_ALL_METHODS};
+
+	for (int i = 0; i < lengthof(all); i++)
+		if (aosi_plan_is(plan, all[i]))
+			return true;
+	return false;
+}
+
 #endif

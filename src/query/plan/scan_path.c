@@ -5,32 +5,42 @@
 
 #include "access/table.h"
 #include "catalog/pg_class.h"
+#include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/prep.h"
 #include "optimizer/restrictinfo.h"
 
 #include "query/base/expression.h"
-#include "query/plan/path.h"
+#include "query/base/compat.h"
+#include "query/base/plan.h"
+#include "query/execute/nodes.h"
+#include "query/plan/scan_path.h"
 #include "query/base/settings.h"
 #include "table/base/relation.h"
 
 /* Listing the pieces and compiling, in units of cpu_tuple_cost: more than one index look-up. */
 #define STARTUP_TUPLES 1000
 
+/* What an operator costs for one lane, as a share of cpu_operator_cost. */
+#define LANE_COST_SHARE 0.05
+
 static Plan *
 plan_scan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist, List *clauses,
 		  List *children)
 {
-	CustomScan *plan =
-		aosi_make_plan(path, &aosi_scan_methods, tlist, aosi_private(path, AOSI_PRIVATE_OWN), NIL);
+	CustomScan *plan = makeNode(CustomScan);
 
+	plan->flags = path->flags;
+	plan->methods = &aosi_scan_methods;
+	plan->custom_private = path->custom_private;
+	plan->scan.plan.targetlist = tlist;
 	plan->scan.scanrelid = rel->relid;
 	plan->scan.plan.qual = extract_actual_clauses(clauses, false);
 	return &plan->scan.plan;
 }
 
-const CustomPathMethods aosi_scan_path_methods = {"AosiScan", plan_scan};
+static const CustomPathMethods scan_path_methods = {"AosiScan", plan_scan};
 
 static bool
 is_aosi_table(const RangeTblEntry *entry)
@@ -70,60 +80,40 @@ refusal(const RelOptInfo *rel, const RangeTblEntry *entry, List *quals)
 }
 
 static bool
-is_grouped(const PlannerInfo *root)
+is_by_row(List *quals)
 {
-	const Query *query = root->parse;
-
-	return query->hasAggs || query->groupClause != NIL || query->distinctClause != NIL;
-}
-
-static bool
-may_stop_early(const PlannerInfo *root)
-{
-	return root->tuple_fraction > 0 && !is_grouped(root) && root->parse->sortClause == NIL;
-}
-
-static bool
-can_be_driven(PlannerInfo *root, const RelOptInfo *rel, List *quals)
-{
-	ListCell *cell;
-
-	foreach (cell, quals)
-		if (may_stop_early(root) && !aosi_qual_is_harmless(lfirst(cell)))
-			return false;
-	return aosi_can_compile((Node *) list_make2(rel->reltarget->exprs, quals));
+	return !contain_subplans((Node *) quals) && !aosi_can_compile((Node *) quals);
 }
 
 /* Threads share the work on vectors already, so workers divide only what is done by row. */
 static Path *
 make_scan_path(PlannerInfo *root, RelOptInfo *rel, List *quals, int workers)
 {
-	bool is_source = can_be_driven(root, rel, quals);
-	CustomPath *custom =
-		aosi_make_path(rel, rel->reltarget, &aosi_scan_path_methods,
-					   list_make3(makeBoolean(is_source), makeBoolean(may_stop_early(root)),
-								  makeBoolean(!is_grouped(root))));
+	CustomPath *custom = makeNode(CustomPath);
 	Path *path = &custom->path;
 	Cost quals_cost = rel->tuples * rel->baserestrictcost.per_tuple;
-	Cost by_row =
-		aosi_can_compile((Node *) quals) ? 0 : quals_cost + rel->tuples * cpu_tuple_cost / 2;
+	Cost by_row = is_by_row(quals) ? quals_cost + rel->tuples * cpu_tuple_cost / 2 : 0;
 
+	custom->methods = &scan_path_methods;
+	custom->custom_private =
+		lappend(aosi_common_private(false, true), makeBoolean(!root->parse->hasAggs));
+	path->pathtype = T_CustomScan;
+	path->parent = rel;
+	path->pathtarget = rel->reltarget;
 	custom->flags = CUSTOMPATH_SUPPORT_PROJECTION | CUSTOMPATH_SUPPORT_BACKWARD_SCAN;
 	path->param_info = get_baserel_parampathinfo(root, rel, rel->lateral_relids);
 	path->parallel_aware = workers > 0;
-	path->parallel_safe = rel->consider_parallel;
+	path->parallel_safe = workers > 0;
 	path->parallel_workers = workers;
 	path->rows = clamp_row_est((path->param_info != NULL ? path->param_info->ppi_rows : rel->rows) /
 							   (workers + 1));
 	path->startup_cost = STARTUP_TUPLES * cpu_tuple_cost + rel->baserestrictcost.startup +
 						 rel->reltarget->cost.startup;
 	path->total_cost =
-		path->startup_cost + (quals_cost + rel->tuples * cpu_operator_cost) * AOSI_LANE_COST_SHARE +
+		path->startup_cost + (quals_cost + rel->tuples * cpu_operator_cost) * LANE_COST_SHARE +
 		by_row / (workers + 1) + path->rows * (cpu_tuple_cost + rel->reltarget->cost.per_tuple);
 	if (!enable_seqscan)
 		aosi_disable_path(path);
-	if (!is_source)
-		aosi_note_reason(path, "the scan is volatile, may stop early, or reads more than columns");
 	return path;
 }
 
@@ -154,13 +144,9 @@ has_cheaper_path(const RelOptInfo *rel)
 		   aosi_vectorize != AOSI_VECTORIZE_REQUIRE;
 }
 
-void
-aosi_add_scan_paths(PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *entry)
+static void
+offer_scan(PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *entry, bool is_only)
 {
-	if (rel->pathlist == NIL || IS_DUMMY_REL(rel) || has_cheaper_path(rel) ||
-		!is_aosi_table(entry) || !is_only_read(root, rel))
-		return;
-
 	List *quals = extract_actual_clauses(rel->baserestrictinfo, false);
 	const char *reason = refusal(rel, entry, quals);
 
@@ -173,7 +159,55 @@ aosi_add_scan_paths(PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *entry)
 	int workers = remove_sequential_scan(&rel->partial_pathlist);
 
 	remove_sequential_scan(&rel->pathlist);
-	aosi_add_path(rel, make_scan_path(root, rel, quals, 0));
-	if (workers > 0)
+	if (is_only)
+		rel->pathlist = rel->partial_pathlist = NIL;
+	add_path(rel, make_scan_path(root, rel, quals, 0));
+	if (workers > 0 && is_by_row(quals))
 		add_partial_path(rel, make_scan_path(root, rel, quals, workers));
+}
+
+static bool
+has_tid_path(const RelOptInfo *rel)
+{
+	ListCell *cell;
+
+	foreach (cell, rel->pathlist)
+		if (IsA(lfirst(cell), TidPath) || IsA(lfirst(cell), TidRangePath))
+			return true;
+	return false;
+}
+
+bool
+aosi_add_scan_paths(PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *entry, bool shuns_indexes)
+{
+	if (rel->pathlist == NIL || IS_DUMMY_REL(rel) || !is_aosi_table(entry))
+		return false;
+	if (!has_cheaper_path(rel) && is_only_read(root, rel))
+		offer_scan(root, rel, entry,
+				   aosi_vectorize == AOSI_VECTORIZE_REQUIRE ||
+					   (shuns_indexes && !has_tid_path(rel)));
+	return true;
+}
+
+static void
+shun_lookups(List **paths, const RelOptInfo *rel)
+{
+	ListCell *cell;
+
+	foreach (cell, *paths)
+	{
+		Path *path = lfirst(cell);
+
+		if (!bms_is_subset(PATH_REQ_OUTER(path), rel->lateral_relids))
+			*paths = foreach_delete_current(*paths, cell);
+		else if (IsA(path, IndexPath) && ((IndexPath *) path)->indexorderbys == NIL)
+			path->pathkeys = NIL;
+	}
+}
+
+void
+aosi_shun_lookups(RelOptInfo *rel)
+{
+	shun_lookups(&rel->pathlist, rel);
+	shun_lookups(&rel->partial_pathlist, rel);
 }

@@ -112,7 +112,8 @@ keep_part(const AosiJoinIndex *index, int part, const int64_t *words, int mask_w
 		uint64_t end = ((part + 1) * all + index->part_count - 1) / index->part_count;
 
 		simd->hash(words, mask_words, true, hashes);
-		simd->within(hashes, sizeof(uint64_t), mask_words, low << 32, ((end - low) << 32) - 1, &inside);
+		simd->within(hashes, sizeof(uint64_t), mask_words, low << 32, ((end - low) << 32) - 1,
+					 &inside);
 	}
 	aosi_mask_and(lanes, lanes, &inside);
 }
@@ -123,7 +124,8 @@ read_block(const AosiJoinIndex *index, int part, Block *block, AosiWorker *worke
 	_Alignas(64) int64_t key[AOSI_LANES];
 	const AosiSimd *simd = index->workspace->simd;
 	uint32_t first = block->first;
-	int count = index->sheet_rows - first < AOSI_LANES ? (int) (index->sheet_rows - first) : AOSI_LANES;
+	int count =
+		index->sheet_rows - first < AOSI_LANES ? (int) (index->sheet_rows - first) : AOSI_LANES;
 	int mask_words = aosi_mask_words(count);
 	AosiMask lanes;
 
@@ -136,8 +138,8 @@ read_block(const AosiJoinIndex *index, int part, Block *block, AosiWorker *worke
 	{
 		const AosiVector *vector = index->keys[k];
 
-		simd->widen((const char *) vector->codes + (size_t) first * vector->width, (int) vector->width,
-					mask_words, vector->base, 1, key);
+		simd->widen((const char *) vector->codes + (size_t) first * vector->width,
+					(int) vector->width, mask_words, vector->base, 1, key);
 		aosi_index_fold(index, k, key, mask_words, block->words);
 		drop_nulls(vector, first, mask_words, &lanes);
 	}
@@ -166,7 +168,8 @@ set_bits(Building *building, int part, AosiWorker *worker)
 	uint64_t bits = 0;
 	uint32_t rows = 0;
 
-	/* Neighbours tend to share a word of the bitmap, and a store would make each wait for the last. */
+	/* Neighbours tend to share a word of the bitmap, and a store would make each wait for the last.
+	 */
 	FOR_EACH_BLOCK(block)
 	{
 		for (int i = 0; i < block.count; i++)
@@ -289,8 +292,8 @@ list_hashed_rows(Building *building, int part, AosiWorker *worker)
 	{
 		prefetch_slots(index, part, &block, hashes);
 		for (int i = 0; i < block.count; i++)
-			index->rows[aosi_index_slot(slots, mask, hashes[i], block.words[block.lanes[i]])->start++] =
-				block.first + block.lanes[i];
+			index->rows[aosi_index_slot(slots, mask, hashes[i], block.words[block.lanes[i]])
+							->start++] = block.first + block.lanes[i];
 	}
 	for (size_t i = 0; i <= mask; i++)
 		slots[i].start -= slots[i].count;
@@ -371,7 +374,8 @@ build_ranked(Building *building)
 	{
 		/* Counted two places on, and placed by the one before, they end up as the starts. */
 		bytes += ((size_t) index->words + 2) * sizeof(uint32_t);
-		index->starts = aosi_block_zalloc(&index->blocks, ((size_t) index->words + 2) * sizeof(uint32_t));
+		index->starts =
+			aosi_block_zalloc(&index->blocks, ((size_t) index->words + 2) * sizeof(uint32_t));
 		run_pass(building, count_rows);
 		for (size_t i = 2; i < (size_t) index->words + 2; i++)
 			index->starts[i] += index->starts[i - 1];
@@ -392,9 +396,10 @@ aosi_index_build(AosiJoinIndex *index)
 	choose_weights(index);
 	index->needs_rows |= !index->is_exact || has_range(index);
 
-	size_t bytes = index->is_exact && index->span < FREE_BITS + (uint64_t) index->sheet_rows * BITS_PER_ROW
-					   ? build_ranked(&building)
-					   : build_hashed(&building);
+	size_t bytes =
+		index->is_exact && index->span < FREE_BITS + (uint64_t) index->sheet_rows * BITS_PER_ROW
+			? build_ranked(&building)
+			: build_hashed(&building);
 
 	if (!has_range(index))
 		return bytes;

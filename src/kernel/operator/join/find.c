@@ -150,8 +150,8 @@ aosi_index_find(const AosiJoinIndex *index, AosiFrame *frame, const AosiIndexPro
 	else
 		find_hashed(index, frame, words, lanes, starts, ends);
 	if (index->leads != NULL && aosi_mask_any(lanes))
-		narrow_by(index, frame, index->is_by_high ? probe->below_high : probe->above_low, true, lanes,
-				  starts, ends);
+		narrow_by(index, frame, index->is_by_high ? probe->below_high : probe->above_low, true,
+				  lanes, starts, ends);
 	if (index->reach != NULL && aosi_mask_any(lanes))
 		narrow_by(index, frame, index->is_by_high ? probe->above_low : probe->below_high, false,
 				  lanes, starts, ends);

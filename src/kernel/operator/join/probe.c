@@ -204,7 +204,8 @@ drop_flagged(Probing *probing, AosiMask *lanes)
 {
 	const AosiProbe *probe = probing->probe;
 
-	aosi_for_each_lane(lane, &probing->matched) if (is_flagged(probe, probe->index->rows[probing->starts[lane]]))
+	aosi_for_each_lane(
+		lane, &probing->matched) if (is_flagged(probe, probe->index->rows[probing->starts[lane]]))
 		aosi_mask_put(lanes, lane, false);
 }
 
@@ -250,8 +251,9 @@ recall_history(Probing *probing, const AosiMask *active)
 
 	aosi_for_each_lane(lane, active)
 	{
-		uint8_t *history = &probe->history[batch->input->place +
-										   (batch->rows != NULL ? batch->rows[lane] : batch->first + lane)];
+		uint8_t *history =
+			&probe->history[batch->input->place +
+							(batch->rows != NULL ? batch->rows[lane] : batch->first + lane)];
 
 		if (probe->on_second != NULL && (*history & HAS_MATCHED) &&
 			aosi_mask_test(&probing->matched, lane))

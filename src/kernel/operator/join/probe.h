@@ -23,10 +23,10 @@ typedef struct AosiProbe
 	bool gives_unmatched; /* with row 0 */
 	bool gives_marks;     /* every lane, with its mark for a row */
 
-	uint32_t nearest;       /* if not 0, a lane takes only so many matches, from the end */
-	AosiRequest on_second;  /* if set, raises the error for a lane's second match */
-	uint8_t *matched_rows;  /* if set, a flag for each row of the sheet */
-	const AosiNode *test;   /* of a mark */
+	uint32_t nearest;      /* if not 0, a lane takes only so many matches, from the end */
+	AosiRequest on_second; /* if set, raises the error for a lane's second match */
+	uint8_t *matched_rows; /* if set, a flag for each row of the sheet */
+	const AosiNode *test;  /* of a mark */
 	bool null_key_is_unknown;
 	bool miss_is_unknown;
 

@@ -85,7 +85,8 @@ sort_word(Sorting *sorting, uint32_t start, uint32_t count, void **spare, AosiWo
 		if (i % ROWS_PER_POLL == ROWS_PER_POLL - 1)
 			aosi_poll(worker);
 	}
-	*spare = aosi_block_grow(&index->blocks, *spare, 0, count / 2 * (sizeof(int64_t) + sizeof(uint32_t)));
+	*spare = aosi_block_grow(&index->blocks, *spare, 0,
+							 count / 2 * (sizeof(int64_t) + sizeof(uint32_t)));
 	sort_run(run, count, (Entries){*spare, (uint32_t *) ((int64_t *) *spare + count / 2)}, worker);
 	for (uint32_t i = 0; sorting->other != NULL && i < count; i++)
 	{
@@ -116,7 +117,8 @@ sort_words(void *context, AosiWorker *worker)
 	Sorting *sorting = context;
 	void *spare = NULL;
 
-	for (size_t first; (first = atomic_fetch_add(&sorting->claimed, WORDS_PER_CLAIM)) < sorting->word_count;)
+	for (size_t first;
+		 (first = atomic_fetch_add(&sorting->claimed, WORDS_PER_CLAIM)) < sorting->word_count;)
 		for (size_t i = first; i < first + WORDS_PER_CLAIM && i < sorting->word_count; i++)
 		{
 			AosiIndexSlot word = rows_of_word(sorting->index, i);

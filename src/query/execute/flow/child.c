@@ -31,8 +31,7 @@ gives_streams(PlanState *state)
 {
 	return aosi_is_operator(state) && !state->plan->parallel_aware &&
 		   aosi_eager_quals((AosiOperator *) state) == list_length(state->plan->qual) &&
-		   (((Scan *) state->plan)->scanrelid == 0 ||
-			boolVal(aosi_private(state->plan, AOSI_SCAN_IS_SOURCE)));
+		   boolVal(aosi_private(state->plan, AOSI_IS_SOURCE));
 }
 
 static bool

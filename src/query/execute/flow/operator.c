@@ -199,7 +199,7 @@ aosi_eager_quals(const AosiOperator *op)
 	int count = 0;
 
 	while (count < list_length(quals) &&
-		   (!is_scan || boolVal(aosi_own(op, AOSI_SCAN_IS_SOURCE)) ||
+		   (!is_scan || boolVal(aosi_own(op, AOSI_IS_SOURCE)) ||
 			aosi_can_compile(list_nth(quals, count))) &&
 		   (!may_stop_early || aosi_is_harmless(list_nth(quals, count))))
 		count++;

@@ -56,7 +56,8 @@ extern void aosi_stream_close(AosiStream *stream);
 /* These add a step, until the stream has run.  The caller of the first fills it in. */
 extern AosiStep *aosi_stream_add_step(AosiStream *stream);
 extern void aosi_stream_filter(AosiStream *stream, List *quals);
-extern void aosi_stream_screen(AosiStream *stream, Expr *expr, const AosiScreen *screen, bool is_optional);
+extern void aosi_stream_screen(AosiStream *stream, Expr *expr, const AosiScreen *screen,
+							   bool is_optional);
 
 /* Puts the stream's outputs in place of the Vars of `varno`. */
 extern Node *aosi_stream_resolve(AosiStream *stream, void *expr, int varno);

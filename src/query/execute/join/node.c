@@ -71,7 +71,8 @@ rewind_join(AosiOperator *op)
 	AosiJoinState *join = (AosiJoinState *) op;
 	AosiJoinRound *round = &join->round;
 
-	if (round->pair == NULL || join->is_in_parts || round->pair->stores[!round->pair->kept] != NULL ||
+	if (round->pair == NULL || join->is_in_parts ||
+		round->pair->stores[!round->pair->kept] != NULL ||
 		aosi_child_state(aosi_join_input(join, round->pair->kept))->chgParam != NULL)
 		return false;
 	for (int w = 0; op->css.ss.ps.chgParam != NULL && w < join->sides->word_count; w++)

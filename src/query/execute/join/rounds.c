@@ -100,7 +100,8 @@ note_inner(AosiJoinState *join, const AosiStore *store)
 	join->inner_has_null_key = false;
 	for (uint32 i = 0; join->sides->key_count > 0 && i < store->chunk_count; i++)
 		join->inner_has_null_key |=
-			store->chunks[i]->vectors[join->sides->words[0].columns[AOSI_INNER]].zone.null_count > 0;
+			store->chunks[i]->vectors[join->sides->words[0].columns[AOSI_INNER]].zone.null_count >
+			0;
 }
 
 static void
@@ -131,7 +132,8 @@ round_bytes(const AosiJoinState *join, const AosiStore *store, uint32 first, uin
 		rows += store->chunks[i]->rows;
 	return bytes == SIZE_MAX
 			   ? bytes
-			   : bytes + rows + aosi_index_bytes(rows, join->sides->word_count > join->sides->key_count);
+			   : bytes + rows +
+					 aosi_index_bytes(rows, join->sides->word_count > join->sides->key_count);
 }
 
 static void
@@ -142,8 +144,10 @@ split_pair(AosiJoinState *join, AosiJoinPair *pair, size_t bytes)
 	AosiStore *parts[2];
 
 	join->is_in_parts = true;
-	parts[pair->kept] = collect_side(join, pair->kept, pair->stores[pair->kept], count, pair->depth);
-	parts[!pair->kept] = collect_side(join, !pair->kept, pair->stores[!pair->kept], count, pair->depth);
+	parts[pair->kept] =
+		collect_side(join, pair->kept, pair->stores[pair->kept], count, pair->depth);
+	parts[!pair->kept] =
+		collect_side(join, !pair->kept, pair->stores[!pair->kept], count, pair->depth);
 	for (int i = 0; i < count; i++)
 		add_pair(join, (AosiJoinPair){.stores = {&parts[0][i], &parts[1][i]},
 									  .kept = pair->kept,
@@ -158,9 +162,11 @@ needs_rows(const AosiJoinState *join, int kept)
 	const AosiJoinSides *sides = join->sides;
 
 	if (kept == AOSI_OUTER || sides->rechecks != NIL || sides->spellings != NIL ||
-		aosi_own(&join->op, AOSI_JOIN_CONDITIONS) != NIL || aosi_own(&join->op, AOSI_JOIN_TEST) != NULL)
+		aosi_own(&join->op, AOSI_JOIN_CONDITIONS) != NIL ||
+		aosi_own(&join->op, AOSI_JOIN_TEST) != NULL)
 		return true;
-	return join->type != AOSI_JOIN_SEMI && join->type != AOSI_JOIN_ANTI && join->type != AOSI_JOIN_MARK;
+	return join->type != AOSI_JOIN_SEMI && join->type != AOSI_JOIN_ANTI &&
+		   join->type != AOSI_JOIN_MARK;
 }
 
 /* The round has reserved `bytes`. */
@@ -175,14 +181,16 @@ load_round(AosiJoinState *join, uint32 first, uint32 end, size_t bytes)
 	size_t used = aosi_sheet_bytes(store, first, end);
 
 	aosi_sheet_make(sheet, store, first, end, aosi_lane_types(join->sides->columns[kept]),
-					aosi_join_preserves(join, !kept) ? AOSI_NULL_LEAD_ROW : AOSI_BLANK_LEAD_ROW, NULL);
+					aosi_join_preserves(join, !kept) ? AOSI_NULL_LEAD_ROW : AOSI_BLANK_LEAD_ROW,
+					NULL);
 	if (!join->is_in_parts)
 		aosi_sheet_will_last(sheet);
 	round->end_chunk = end;
 	round->is_last_slice = end == store->chunk_count;
 	if (round->is_last_slice)
 		aosi_store_clear(store);
-	round->vectors = aosi_block_alloc(&sheet->blocks, (sheet->column_count + 1) * sizeof(AosiVector));
+	round->vectors =
+		aosi_block_alloc(&sheet->blocks, (sheet->column_count + 1) * sizeof(AosiVector));
 	memcpy(round->vectors, sheet->vectors, sheet->column_count * sizeof(AosiVector));
 	round->vectors[sheet->column_count] = aosi_mark_vector;
 
@@ -257,13 +265,14 @@ make_screens(AosiJoinState *join)
 	int other = !join->round.pair->kept;
 
 	/* Right above a scan, a bitmap of the index's own does as well as a screen would. */
-	bool wants_bits = index->sheet_rows <= MAX_SCREENED_ROWS &&
-					  (index->ranked == NULL ||
-					   !is_scan(aosi_child_state(aosi_join_input(join, other))->plan));
+	bool wants_bits =
+		index->sheet_rows <= MAX_SCREENED_ROWS &&
+		(index->ranked == NULL || !is_scan(aosi_child_state(aosi_join_input(join, other))->plan));
 
 	for (int k = 0; k < join->sides->key_count; k++)
 	{
-		AosiScreen *screen = screenable_var(join, k, other) != NULL ? palloc(sizeof(AosiScreen)) : NULL;
+		AosiScreen *screen =
+			screenable_var(join, k, other) != NULL ? palloc(sizeof(AosiScreen)) : NULL;
 
 		if (screen != NULL)
 			aosi_index_screen(index, k, wants_bits, screen);

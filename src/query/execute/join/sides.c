@@ -107,9 +107,9 @@ find_column(AosiJoinSides *sides, int side, AosiJoinWord *word)
 		return;
 	}
 	word->columns[side] = list_length(sides->columns[side]);
-	sides->columns[side] =
-		lappend(sides->columns[side], makeVar(side_varnos[side], (AttrNumber) (word->columns[side] + 1),
-											  INT8OID, -1, InvalidOid, 0));
+	sides->columns[side] = lappend(
+		sides->columns[side], makeVar(side_varnos[side], (AttrNumber) (word->columns[side] + 1),
+									  INT8OID, -1, InvalidOid, 0));
 }
 
 AosiJoinSides *
@@ -156,16 +156,18 @@ compile_word(const AosiJoinWord *word, int side, AosiStream *stream, bool is_sto
 		node = hash;
 	}
 	else if (node->type == AOSI_LANE_FLOAT)
-		node = aosi_wrap(compiler, word->kind == AOSI_WORD_SPELLING ? AOSI_OP_SORTABLE : AOSI_OP_KEY,
-						 AOSI_LANE_INT, node);
+		node =
+			aosi_wrap(compiler, word->kind == AOSI_WORD_SPELLING ? AOSI_OP_SORTABLE : AOSI_OP_KEY,
+					  AOSI_LANE_INT, node);
 	node = aosi_as_integer(compiler, node);
 	if (!word->null_is_zero)
 		return node;
 
 	Const *zero = makeConst(INT8OID, -1, InvalidOid, sizeof(int64), Int64GetDatum(0), false, true);
 
-	return aosi_add_node(compiler, AOSI_OP_COALESCE, AOSI_LANE_INT,
-						 list_make2((void *) node, (void *) aosi_compile(compiler, (Expr *) zero, NULL)));
+	return aosi_add_node(
+		compiler, AOSI_OP_COALESCE, AOSI_LANE_INT,
+		list_make2((void *) node, (void *) aosi_compile(compiler, (Expr *) zero, NULL)));
 }
 
 void
@@ -175,7 +177,8 @@ aosi_side_aim(const AosiJoinSides *sides, int side, AosiStream *stream, bool is_
 	MemoryContext before = MemoryContextSwitchTo(stream->context);
 
 	aosi_stream_aim(stream, stream->outputs, collector);
-	collector->columns = repalloc(collector->columns, list_length(sides->columns[side]) * sizeof(AosiNode *));
+	collector->columns =
+		repalloc(collector->columns, list_length(sides->columns[side]) * sizeof(AosiNode *));
 	collector->key_count = sides->key_count;
 	collector->keys = palloc(sides->word_count * sizeof(AosiNode *));
 	for (int w = 0; w < sides->word_count; w++)
@@ -243,9 +246,10 @@ compile_spelling(AosiCompiler *compiler, List *exprs)
 			node = aosi_wrap(compiler, AOSI_OP_PAYLOAD, AOSI_LANE_BYTES, node);
 		views = lappend(views, (void *) node);
 	}
-	return aosi_add_node(compiler, AOSI_OP_OR, AOSI_LANE_BOOL,
-						 list_make2(aosi_wrap(compiler, AOSI_OP_IS_NULL, AOSI_LANE_BOOL, linitial(views)),
-									aosi_add_node(compiler, AOSI_OP_SAME, AOSI_LANE_BOOL, views)));
+	return aosi_add_node(
+		compiler, AOSI_OP_OR, AOSI_LANE_BOOL,
+		list_make2(aosi_wrap(compiler, AOSI_OP_IS_NULL, AOSI_LANE_BOOL, linitial(views)),
+				   aosi_add_node(compiler, AOSI_OP_SAME, AOSI_LANE_BOOL, views)));
 }
 
 AosiFilters
@@ -270,8 +274,9 @@ aosi_sides_conditions(const AosiJoinSides *sides, AosiStream *stream, List *cons
 		nodes = lappend(nodes, (void *) compile_spelling(
 								   compiler, (List *) aosi_sides_resolve(lfirst(cell), outputs)));
 	foreach (cell, list_concat_copy(sides->rechecks, conditions))
-		nodes = lappend(nodes, (void *) aosi_compile(
-								   compiler, (Expr *) aosi_sides_resolve(lfirst(cell), outputs), NULL));
+		nodes =
+			lappend(nodes, (void *) aosi_compile(
+							   compiler, (Expr *) aosi_sides_resolve(lfirst(cell), outputs), NULL));
 
 	AosiFilters filters = {.nodes = palloc(list_length(nodes) * sizeof(AosiNode *))};
 

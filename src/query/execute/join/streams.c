@@ -35,19 +35,18 @@ make_probe(const AosiJoinState *join, int side)
 	AosiProbe *probe = palloc(sizeof(AosiProbe));
 	bool is_in = boolVal(aosi_own(&join->op, AOSI_JOIN_IS_IN));
 
-	*probe = (AosiProbe){
-		.index = &round->index,
-		.gives_pairs = gives_pairs(join->type),
-		.gives_matched = join->type == AOSI_JOIN_SEMI && side == AOSI_OUTER,
-		.gives_unmatched = aosi_join_preserves(join, side),
-		.gives_marks = join->type == AOSI_JOIN_MARK,
-		.nearest = intVal(aosi_own(&join->op, AOSI_JOIN_NEAREST)),
-		.on_second = join->type == AOSI_JOIN_SINGLE ? refuse_second_row : NULL,
-		.matched_rows = round->matched_rows,
-		.null_key_is_unknown = is_in && join->inner_has_rows,
-		.miss_is_unknown = is_in && join->inner_has_null_key,
-		.history = round->history,
-		.is_last_slice = round->is_last_slice};
+	*probe = (AosiProbe){.index = &round->index,
+						 .gives_pairs = gives_pairs(join->type),
+						 .gives_matched = join->type == AOSI_JOIN_SEMI && side == AOSI_OUTER,
+						 .gives_unmatched = aosi_join_preserves(join, side),
+						 .gives_marks = join->type == AOSI_JOIN_MARK,
+						 .nearest = intVal(aosi_own(&join->op, AOSI_JOIN_NEAREST)),
+						 .on_second = join->type == AOSI_JOIN_SINGLE ? refuse_second_row : NULL,
+						 .matched_rows = round->matched_rows,
+						 .null_key_is_unknown = is_in && join->inner_has_rows,
+						 .miss_is_unknown = is_in && join->inner_has_null_key,
+						 .history = round->history,
+						 .is_last_slice = round->is_last_slice};
 	return probe;
 }
 
@@ -70,8 +69,9 @@ scan_tuple(const AosiJoinState *join, List *const *outputs, Expr *mark)
 	ListCell *cell;
 
 	foreach (cell, aosi_scan_exprs(&join->op))
-		exprs = lappend(exprs, IsA(lfirst(cell), Const) ? (Node *) mark
-														: aosi_sides_resolve(lfirst(cell), outputs));
+		exprs =
+			lappend(exprs, IsA(lfirst(cell), Const) ? (Node *) mark
+													: aosi_sides_resolve(lfirst(cell), outputs));
 	return exprs;
 }
 
@@ -88,7 +88,8 @@ add_join_step(AosiJoinState *join, AosiStream *stream, int side, bool is_stored)
 	outputs[!side] = aosi_vars_for(join->sides->columns[!side], varno);
 	aosi_side_probe(join->sides, side, stream, is_stored, &probe->by);
 	if (test != NULL)
-		probe->test = aosi_compile(stream->compiler, (Expr *) aosi_sides_resolve(test, outputs), NULL);
+		probe->test =
+			aosi_compile(stream->compiler, (Expr *) aosi_sides_resolve(test, outputs), NULL);
 
 	AosiFilters conditions = aosi_sides_conditions(
 		join->sides, stream, outputs, aosi_own(&join->op, AOSI_JOIN_CONDITIONS), !side, probe);
@@ -105,9 +106,10 @@ add_join_step(AosiJoinState *join, AosiStream *stream, int side, bool is_stored)
 		step = aosi_stream_add_step(stream);
 	step->filters = conditions;
 	note_fanout(stream, probe);
-	stream->outputs = scan_tuple(join, outputs,
-								 (Expr *) makeVar(varno, (AttrNumber) (list_length(outputs[!side]) + 1),
-												  BOOLOID, -1, InvalidOid, 0));
+	stream->outputs =
+		scan_tuple(join, outputs,
+				   (Expr *) makeVar(varno, (AttrNumber) (list_length(outputs[!side]) + 1), BOOLOID,
+									-1, InvalidOid, 0));
 	MemoryContextSwitchTo(before);
 }
 
@@ -172,7 +174,8 @@ kept_stream(AosiJoinState *join)
 	uint32 rows = round->sheet.rows;
 	AosiStream *stream = aosi_operator_stream(&join->op, join->sides->columns[kept]);
 	MemoryContext before = MemoryContextSwitchTo(stream->context);
-	uint64 *visible = aosi_block_alloc(stream->pipeline.run.owner, (rows / AOSI_LANES + 1) * sizeof(AosiMask));
+	uint64 *visible =
+		aosi_block_alloc(stream->pipeline.run.owner, (rows / AOSI_LANES + 1) * sizeof(AosiMask));
 	List *outputs[2];
 
 	for (uint32 first = 0; first < rows; first += AOSI_LANES)

@@ -68,8 +68,10 @@ static Node *
 create_filter(CustomScan *plan)
 {
 	static CustomExecMethods exec = {.CustomName = "AosiFilter"};
-	static const AosiOperatorMethods methods = {
-		.next = next_filter, .screen = screen_filter, .passes_rows = true, .explain = explain_filter};
+	static const AosiOperatorMethods methods = {.next = next_filter,
+												.screen = screen_filter,
+												.passes_rows = true,
+												.explain = explain_filter};
 
 	return aosi_operator_create(sizeof(AosiOperator), &methods, &exec);
 }

@@ -158,7 +158,7 @@ create_shared(CustomScan *plan)
 	static const AosiOperatorMethods methods = {.next = next_shared,
 												.begin = begin_shared,
 												.passes_rows = true,
-.rewind = rewind_shared,
+												.rewind = rewind_shared,
 												.reset = reset_shared,
 												.end = end_shared,
 												.explain = explain_shared};

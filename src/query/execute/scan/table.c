@@ -173,7 +173,8 @@ passes_screens(const AosiTableSource *table, int piece)
 	{
 		const AosiScreening *screening = lfirst(cell);
 		const AosiScreen *screen = screening->screen;
-		const AosiZone *zone = aosi_scan_zone(table->scan, piece, (AttrNumber) (screening->column + 1));
+		const AosiZone *zone =
+			aosi_scan_zone(table->scan, piece, (AttrNumber) (screening->column + 1));
 
 		if (screen->min > screen->max ||
 			(zone != NULL && (zone->null_count == table->scan->pieces[piece].rows ||
