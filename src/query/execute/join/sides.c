@@ -155,10 +155,8 @@ compile_word(const AosiJoinWord *word, int side, AosiStream *stream, bool is_sto
 		hash->is_padded = word->is_padded;
 		node = hash;
 	}
-	else if (node->type == AOSI_LANE_FLOAT)
-		node =
-			aosi_wrap(compiler, word->kind == AOSI_WORD_SPELLING ? AOSI_OP_SORTABLE : AOSI_OP_KEY,
-					  AOSI_LANE_INT, node);
+	else if (node->type == AOSI_LANE_FLOAT && word->kind != AOSI_WORD_SPELLING)
+		node = aosi_wrap(compiler, AOSI_OP_KEY, AOSI_LANE_INT, node);
 	node = aosi_as_integer(compiler, node);
 	if (!word->null_is_zero)
 		return node;

@@ -23,7 +23,7 @@ typedef struct AosiJoinWord
 	enum
 	{
 		AOSI_WORD_VALUE,
-		AOSI_WORD_SPELLING, /* a float's */
+		AOSI_WORD_SPELLING, /* a float's bits */
 		AOSI_WORD_HASH
 	} kind;
 	Expr *exprs[2];
