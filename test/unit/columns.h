@@ -6,21 +6,11 @@
 #define AOSI_TEST_COLUMNS_H
 
 #include <math.h>
-#include <stdio.h>
-#include <stdlib.h>
 
+#include "seeded.h"
 #include "vector/chunk.h"
 #include "vector/decimal.h"
 #include "vector/layout.h"
-
-#define REQUIRE(condition)                                                                         \
-	((condition)                                                                                   \
-		 ? (void) 0                                                                                \
-		 : (fprintf(stderr, "%s:%d: seed %u: %s\n", __FILE__, __LINE__, column_seed, #condition),  \
-			abort()))
-
-static unsigned column_seed;
-static uint64_t column_state;
 
 static const AosiType column_types[] = {
 	{AOSI_CLASS_NONE, 0},  {AOSI_CLASS_INT, 1},    {AOSI_CLASS_INT, 2},     {AOSI_CLASS_INT, 4},
@@ -28,35 +18,6 @@ static const AosiType column_types[] = {
 	{AOSI_CLASS_BYTES, 0}, {AOSI_CLASS_FIXED, 16}, {AOSI_CLASS_NUMERIC, 0}, {AOSI_CLASS_BYTES, 0}};
 
 #define COLUMN_TYPES (sizeof(column_types) / sizeof(column_types[0]))
-
-static inline void
-reseed(unsigned seed)
-{
-	column_state = column_seed = seed;
-}
-
-/* SplitMix64. */
-static inline uint64_t
-mix(uint64_t *state)
-{
-	uint64_t z = *state += UINT64_C(0x9E3779B97F4A7C15);
-
-	z = (z ^ (z >> 30)) * UINT64_C(0xBF58476D1CE4E5B9);
-	z = (z ^ (z >> 27)) * UINT64_C(0x94D049BB133111EB);
-	return z ^ (z >> 31);
-}
-
-static inline uint64_t
-draw(void)
-{
-	return mix(&column_state);
-}
-
-static inline uint32_t
-below(uint32_t limit)
-{
-	return (uint32_t) (draw() % limit);
-}
 
 static inline void *
 allocate(AosiScratch *scratch, size_t size)
