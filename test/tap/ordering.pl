@@ -42,7 +42,7 @@ my %WINDOWS = (
 		FROM @ WINDOW w AS (PARTITION BY abs(skewed - 25) ORDER BY k DESC RANGE BETWEEN 20 PRECEDING AND 3 FOLLOWING)',
 	'a NaN in one partition' => 'SELECT id, sum(odd) OVER (PARTITION BY p) FROM @',
 	'the best of each partition' =>
-	  'SELECT * FROM (SELECT id, rank() OVER (PARTITION BY s ORDER BY mixed DESC) AS r FROM @) q WHERE r <= 2');
+	  'SELECT * FROM (SELECT id, rank() OVER (PARTITION BY s ORDER BY mixed DESC) AS place FROM @) q WHERE place <= 2');
 
 sub check
 {
