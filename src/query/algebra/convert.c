@@ -226,6 +226,9 @@ finish_root(AosiPlanner *planner, Plan *root, Plan *original, AosiDemand demand)
 		root->allParam = bms_add_members(root->allParam, params);
 		root->extParam = bms_add_members(root->extParam, params);
 	}
+	foreach (ours, root->initPlan)
+		foreach (theirs, ((SubPlan *) lfirst(ours))->setParam)
+			root->extParam = bms_del_member(root->extParam, lfirst_int(theirs));
 	if (!aosi_is_engine_plan(root))
 		return;
 	set_private(root, AOSI_MAY_STOP_EARLY, makeBoolean(demand.may_stop_early));
@@ -234,6 +237,15 @@ finish_root(AosiPlanner *planner, Plan *root, Plan *original, AosiDemand demand)
 	if (count > 0 && offset >= 0 && count < PG_INT32_MAX / 2 && offset < PG_INT32_MAX / 2 &&
 		demand.limit->limitOption != LIMIT_OPTION_WITH_TIES)
 		set_private(root, AOSI_ENOUGH_ROWS, makeInteger((int) (count + offset)));
+}
+
+static bool
+is_over_table(const Plan *plan)
+{
+	do
+		plan = IsA(plan, Append) ? linitial(((const Append *) plan)->appendplans) : outerPlan(plan);
+	while (IsA(plan, Sort) || IsA(plan, HashJoin) || IsA(plan, Append));
+	return aosi_plan_is(plan, &aosi_scan_methods);
 }
 
 Plan *
@@ -260,7 +272,7 @@ aosi_convert(AosiPlanner *planner, Plan *plan, AosiDemand demand)
 	}
 	planner->init_plans = init_plans;
 	planner->shared = shared;
-	if (part.refusal != NULL && IsA(plan, Agg) && !planner->rechecks_rows)
+	if (part.refusal != NULL && IsA(plan, Agg) && !planner->rechecks_rows && is_over_table(plan))
 		aosi_refuse_if_required(part.refusal);
 	return root != NULL ? root : keep_node(planner, plan, demand, part.refusal);
 }

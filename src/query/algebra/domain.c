@@ -24,12 +24,13 @@
 
 #include "query/algebra/steps.h"
 #include "query/base/expression.h"
+#include "query/base/scalar.h"
 
 /* Each takes two of a join's keys. */
 #define MAX_PARAMS 8
 
 /* The nearest rows are searched for if pairing would make so many of each row that is searched. */
-#define PAIRS_FOR_SEARCH 2
+#define PAIRS_FOR_SEARCH 0.5
 
 typedef struct Domain
 {
@@ -217,6 +218,24 @@ value_keys(List *values)
 	return keys;
 }
 
+/* A window may have PostgreSQL compare its keys, so they need operators that see spellings. */
+static List *
+partition_keys(Domain *domain, List *values)
+{
+	List *keys = NIL;
+	ListCell *cell;
+
+	foreach (cell, values)
+	{
+		Var *value = lfirst(cell);
+		TypeCacheEntry *type = lookup_type_cache(value->vartype, TYPECACHE_EQ_OPR | TYPECACHE_LT_OPR);
+
+		domain->has_failed |= !OidIsValid(type->eq_opr) || !aosi_equality_is_bitwise(type->eq_opr, value->varcollid);
+		keys = lappend(keys, aosi_make_key(value, value->varcollid, type->eq_opr, type->lt_opr, false));
+	}
+	return keys;
+}
+
 /* What an aggregate of no rows is, from one that is NULL for them; or NULL if that is not known. */
 static Expr *
 of_no_rows(Node *aggregate, Var *column)
@@ -315,7 +334,9 @@ push_through(Domain *domain, AosiRel *rel)
 	domain->has_failed |= leaf_depends(domain, rel);
 	if (rel->kind == AOSI_REL_AGGREGATE)
 		return push_aggregate(domain, pushed);
-	if (rel->kind == AOSI_REL_WINDOW || (rel->kind == AOSI_REL_SORT && rel->count != NULL))
+	if (rel->kind == AOSI_REL_WINDOW)
+		pushed.rel->group_keys = list_concat(partition_keys(domain, input.values), rel->group_keys);
+	if (rel->kind == AOSI_REL_SORT && rel->count != NULL)
 		pushed.rel->group_keys = list_concat(value_keys(input.values), rel->group_keys);
 	if (rel->kind == AOSI_REL_SORT && rel->count != NULL && rel->group_keys == NIL)
 		search_nearest(pushed.rel);

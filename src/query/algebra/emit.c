@@ -153,8 +153,8 @@ emit_cte(AosiPlanner *planner, AosiRel *rel, List *wanted)
 		rt_fetch(scan->scan.scanrelid, planner->inspector.statement->rtable);
 	AosiEmitted emitted =
 		aosi_emit_operator(&aosi_shared_methods, rel, wanted, vars,
-						   list_make4(makeInteger(scan->cteParam), makeInteger(scan->ctePlanId),
-									  makeString(entry->ctename), places),
+						   list_make5(makeInteger(scan->cteParam), makeInteger(scan->ctePlanId),
+									  makeString(entry->ctename), places, makeBoolean(false)),
 						   NIL);
 
 	((CustomScan *) emitted.plan)->custom_relids = bms_make_singleton((int) scan->scan.scanrelid);
@@ -203,11 +203,11 @@ emit_shared(AosiPlanner *planner, AosiRel *rel, List *wanted)
 	}
 
 	AosiEmitted emitted = aosi_emit_operator(&aosi_shared_methods, rel, wanted, vars,
-											 list_make4(makeInteger(shared->param), makeInteger(0),
-														makeString(shared->entry->ctename), places),
+											 list_make5(makeInteger(shared->param), makeInteger(0),
+														makeString(shared->entry->ctename), places, makeBoolean(rel->is_in_place)),
 											 NIL);
 
-	shared->readers = lappend(shared->readers, emitted.plan);
+	shared->readers = rel->is_in_place ? lcons(emitted.plan, shared->readers) : lappend(shared->readers, emitted.plan);
 	return emitted;
 }
 

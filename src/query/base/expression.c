@@ -189,7 +189,7 @@ list_subplans(Node *node, void *parent)
 {
 	if (node != NULL && IsA(node, SubPlan))
 	{
-		ExecInitExpr((Expr *) aosi_renumber(node, INDEX_VAR), parent);
+		ExecInitExpr((Expr *) node, parent);
 		return false;
 	}
 	return node != NULL && expression_tree_walker(node, list_subplans, parent);

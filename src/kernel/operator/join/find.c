@@ -93,42 +93,99 @@ find_hashed(const AosiJoinIndex *index, const AosiFrame *frame, const int64_t *w
 	}
 }
 
-/* How many of the sorted values are below the bound, or with `counts_equal` not above it. */
-static inline uint32_t
-count_below(const int64_t *values, uint32_t count, int64_t bound, bool counts_equal)
+/*
+ * For each listed lane, finds the first of its sorted values that is not below its
+ * bound, or with `passes_equal` is above it.  All searches take their steps
+ * together, so that no branch depends on the data and their loads overlap.
+ */
+static inline __attribute__((always_inline)) void
+search(const int64_t *restrict values, const int64_t *restrict bounds, bool passes_equal,
+	   const uint32_t *lanes, int count, const uint32_t *starts, const uint32_t *ends, uint32_t *restrict found)
 {
-	const int64_t *first = values;
+	uint32_t left[AOSI_LANES];
+	uint32_t most = 0;
 
-	for (; count > 1; count -= count / 2)
+	for (int i = 0; i < count; i++)
 	{
-		int64_t middle = first[count / 2 - 1];
-
-		first += -(uint32_t) (counts_equal ? middle <= bound : middle < bound) & count / 2;
+		found[i] = starts[lanes[i]];
+		left[i] = ends[lanes[i]] - found[i];
+		most = left[i] > most ? left[i] : most;
 	}
-	return (uint32_t) (first - values) + (counts_equal ? *first <= bound : *first < bound);
+	for (; most > 0; most /= 2)
+		for (int i = 0; i < count; i++)
+		{
+			uint32_t half = left[i] / 2;
+			int64_t middle = values[found[i] + half];
+			uint32_t passes = -(uint32_t) ((left[i] > 0) & (passes_equal ? middle <= bounds[i] : middle < bounds[i]));
+
+			found[i] += passes & (half + 1);
+			left[i] = half - (passes & ~left[i] & 1);
+		}
+}
+
+/* Lists the lanes whose bound is not NULL, with that as the index has its own. */
+static int
+list_bounds(const AosiJoinIndex *index, AosiFrame *frame, const AosiNode *node, AosiMask *active,
+			uint32_t *lanes, int64_t *bounds)
+{
+	const AosiRegister *in = aosi_evaluate(frame, node, active);
+
+	aosi_mask_minus(active, active, &in->nulls);
+
+	int count = frame->simd->positions(active, 0, lanes);
+
+	/* Minus one, less the word, is its complement. */
+	frame->simd->gather(in->words, sizeof(int64_t), lanes, count, index->is_by_high ? -1 : 0,
+						index->is_by_high ? UINT64_MAX : 1, bounds);
+	return count;
 }
 
 static void
-narrow_by(const AosiJoinIndex *index, AosiFrame *frame, const AosiNode *node, bool is_lead,
-		  AosiMask *lanes, uint32_t *starts, uint32_t *ends)
+keep_flagged(const AosiFrame *frame, const uint8_t *flags, AosiMask *active)
 {
-	const AosiRegister *bounds = aosi_evaluate(frame, node, lanes);
-	int64_t flip = index->is_by_high ? -1 : 0;
-	AosiMask left = {0};
+	AosiMask flagged = {0};
 
-	aosi_mask_minus(lanes, lanes, &bounds->nulls);
-	aosi_for_each_lane(lane, lanes)
+	frame->simd->within(flags, 1, frame->batch.words, 1, 0, &flagged);
+	aosi_mask_and(active, active, &flagged);
+}
+
+static void
+narrow_to_range(const AosiJoinIndex *index, AosiFrame *frame, const AosiIndexProbe *probe,
+				AosiMask *active, uint32_t *starts, uint32_t *ends)
+{
+	_Alignas(64) uint32_t lanes[AOSI_LANES + 16];
+	_Alignas(64) int64_t bounds[AOSI_LANES];
+	_Alignas(64) uint8_t has_rows[AOSI_LANES] = {0};
+	uint32_t found[AOSI_LANES];
+	int count = list_bounds(index, frame, index->is_by_high ? probe->below_high : probe->above_low, active, lanes, bounds);
+	int reaching = 0;
+
+	search(index->leads, bounds, true, lanes, count, starts, ends, found);
+	for (int i = 0; i < count; i++)
 	{
-		uint32_t start = starts[lane];
-		int64_t bound = bounds->words[lane] ^ flip;
-
-		if (is_lead)
-			ends[lane] = start + count_below(index->leads + start, ends[lane] - start, bound, true);
-		else
-			starts[lane] += count_below(index->reach + start, ends[lane] - start, bound, false);
-		left.words[lane / 64] |= (uint64_t) (starts[lane] < ends[lane]) << lane % 64;
+		ends[lanes[i]] = found[i];
+		has_rows[lanes[i]] = found[i] > starts[lanes[i]];
 	}
-	*lanes = left;
+	keep_flagged(frame, has_rows, active);
+	if (index->reach == NULL || !aosi_mask_any(active))
+		return;
+
+	/* The last row tells whether any reaches far enough, and often none does. */
+	count = list_bounds(index, frame, index->is_by_high ? probe->above_low : probe->below_high, active, lanes, bounds);
+	for (int i = 0; i < count; i++)
+	{
+		uint32_t lane = lanes[i];
+		bool reaches = index->reach[ends[lane] - 1] >= bounds[i];
+
+		has_rows[lane] = reaches;
+		lanes[reaching] = lane;
+		bounds[reaching] = bounds[i];
+		reaching += reaches;
+	}
+	keep_flagged(frame, has_rows, active);
+	search(index->reach, bounds, false, lanes, reaching, starts, ends, found);
+	for (int i = 0; i < reaching; i++)
+		starts[lanes[i]] = found[i];
 }
 
 void
@@ -150,9 +207,5 @@ aosi_index_find(const AosiJoinIndex *index, AosiFrame *frame, const AosiIndexPro
 	else
 		find_hashed(index, frame, words, lanes, starts, ends);
 	if (index->leads != NULL && aosi_mask_any(lanes))
-		narrow_by(index, frame, index->is_by_high ? probe->below_high : probe->above_low, true,
-				  lanes, starts, ends);
-	if (index->reach != NULL && aosi_mask_any(lanes))
-		narrow_by(index, frame, index->is_by_high ? probe->above_low : probe->below_high, false,
-				  lanes, starts, ends);
+		narrow_to_range(index, frame, probe, lanes, starts, ends);
 }

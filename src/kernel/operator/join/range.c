@@ -141,7 +141,12 @@ aosi_index_sort(AosiJoinIndex *index, uint32_t rows)
 
 	for (int part = 0; index->starts == NULL && part < index->part_count; part++)
 		sorting.word_count += (size_t) index->slot_masks[part] + 1;
-	index->leads = aosi_block_alloc(&index->blocks, rows * sizeof(int64_t));
+	
+	/* A search that has ended may look at one more. */
+	size_t bytes = ((size_t) rows + 1) * sizeof(int64_t);
+
+	index->leads = aosi_block_alloc(&index->blocks, bytes);
+	index->leads[rows] = 0;
 
 	/* A point reaches as far as it leads. */
 	if (sorting.other == sorting.lead)
@@ -150,6 +155,9 @@ aosi_index_sort(AosiJoinIndex *index, uint32_t rows)
 		sorting.other = NULL;
 	}
 	else if (sorting.other != NULL)
-		index->reach = aosi_block_alloc(&index->blocks, rows * sizeof(int64_t));
+	{
+		index->reach = aosi_block_alloc(&index->blocks, bytes);
+		index->reach[rows] = 0;
+	}
 	aosi_launch(rows, sort_words, &sorting);
 }

@@ -195,6 +195,7 @@ aosi_child_screen(AosiChild *child, AttrNumber attnum, const AosiScreen *screen)
 
 	if (!IsA(var, Var))
 		return;
+	op->session = child->parent->session;
 	aosi_operator_open(op);
 
 	MemoryContext before = MemoryContextSwitchTo(op->context);

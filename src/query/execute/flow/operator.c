@@ -46,9 +46,9 @@ begin_operator(CustomScanState *css, EState *estate, int eflags)
 	op->own_session.root = state;
 	op->session = &op->own_session;
 	aosi_check_execute((Node *) plan->custom_exprs);
-	aosi_list_subplans((Node *) plan->custom_exprs, state);
 	op->outer = start_input(op, outerPlan(plan), &outerPlanState(state), eflags);
 	op->inner = start_input(op, innerPlan(plan), &innerPlanState(state), eflags);
+	aosi_list_subplans((Node *) plan->custom_exprs, state);
 	if (op->methods->begin != NULL)
 		op->methods->begin(op, eflags);
 }
@@ -93,7 +93,7 @@ rescan_operator(CustomScanState *css)
 	aosi_reader_reset(op);
 	aosi_forget_shared_subplans(&css->ss.ps);
 	ExecClearTuple(css->ss.ss_ScanTupleSlot);
-	if (op->workspace != NULL && (op->screenings == NIL || op->methods->screen == NULL) &&
+	if (op->workspace != NULL && (op->screenings == NIL || op->methods->rewinds_screened) &&
 		op->methods->rewind != NULL && op->methods->rewind(op))
 	{
 		op->screenings = NIL;

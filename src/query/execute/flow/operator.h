@@ -47,6 +47,7 @@ typedef struct AosiOperatorMethods
 
 	/* Goes back to its first stream and returns true, if it can keep what it has made. */
 	bool (*rewind)(AosiOperator *op);
+	bool rewinds_screened; /* else it is not asked to if it has had a screen */
 
 	/* Closes its open streams and forgets an execution, whose context and workspace then end. */
 	void (*reset)(AosiOperator *op);

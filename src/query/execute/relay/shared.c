@@ -18,6 +18,7 @@
 typedef struct Rows
 {
 	AosiChild *maker;
+	AosiOperator *owner; /* whose input that is, if any's */
 	MemoryContext context; /* NULL until they are made */
 	AosiTempFile file;
 	AosiStore store;
@@ -49,7 +50,10 @@ begin_shared(AosiOperator *op, int eflags)
 		meeting->value = PointerGetDatum(palloc0(sizeof(Rows)));
 	state->rows = (Rows *) DatumGetPointer(meeting->value);
 	if (op->outer != NULL)
+	{
 		state->rows->maker = op->outer;
+		state->rows->owner = op;
+	}
 	else if (state->rows->maker == NULL && cte_of(op) != NULL)
 		state->rows->maker = aosi_child_create(NULL, cte_of(op));
 }
@@ -61,6 +65,9 @@ forget_rows(Rows *rows)
 		return;
 	aosi_temp_file_close(&rows->file);
 	MemoryContextDelete(rows->context);
+	/* So that a rescan asks it whether they can stay. */
+	if (rows->owner != NULL)
+		aosi_operator_open(rows->owner);
 	rows->context = NULL;
 }
 
@@ -115,6 +122,15 @@ next_shared(AosiOperator *op)
 	return stream;
 }
 
+/* The rows outlast a rescan, so the screen must be the same after one. */
+static void
+screen_shared(AosiOperator *op, int column, const AosiScreen *screen)
+{
+	if (boolVal(aosi_own(op, AOSI_SHARED_IS_MAIN)) && ((SharedState *) op)->rows->context == NULL &&
+		bms_is_empty(op->session->root->plan->extParam))
+		aosi_child_screen(op->outer, (AttrNumber) (list_nth_int(aosi_own(op, AOSI_SHARED_COLUMNS), column) + 1), screen);
+}
+
 static bool
 rewind_shared(AosiOperator *op)
 {
@@ -157,7 +173,9 @@ create_shared(CustomScan *plan)
 	static CustomExecMethods exec = {.CustomName = "AosiShared"};
 	static const AosiOperatorMethods methods = {.next = next_shared,
 												.begin = begin_shared,
-												.passes_rows = true,
+												.screen = screen_shared,
+.passes_rows = true,
+.rewinds_screened = true,
 												.rewind = rewind_shared,
 												.reset = reset_shared,
 												.end = end_shared,
