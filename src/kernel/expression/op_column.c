@@ -167,7 +167,7 @@ static bool
 test_vector(const AosiFrame *frame, const AosiNode *node, int64_t low, int64_t high,
 			AosiMask *inside, AosiMask *nulls)
 {
-	const AosiNode *column = aosi_zoned_column(node);
+	const AosiNode *column = node->type == AOSI_LANE_NUMBER ? node : aosi_zoned_column(node);
 	int64_t min;
 	int64_t max;
 

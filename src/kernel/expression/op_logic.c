@@ -143,8 +143,8 @@ aosi_compare_words(const AosiFrame *frame, AosiComparison comparison, const int6
 		aosi_mask_invert(out);
 }
 
-static void
-compare_with_word(AosiFrame *frame, const AosiNode *node, const AosiMask *active, int64_t word,
+void
+aosi_compare_with_word(AosiFrame *frame, const AosiNode *node, const AosiMask *active, int64_t word,
 				  AosiRegister *out)
 {
 	AosiComparison comparison = node->comparison;
@@ -169,7 +169,7 @@ aosi_op_compare(AosiFrame *frame, const AosiNode *node, const AosiMask *active, 
 
 	if (b->is_uniform && !aosi_mask_test(&b->nulls, 0))
 	{
-		compare_with_word(frame, node, active, b->words[0], out);
+		aosi_compare_with_word(frame, node, active, b->words[0], out);
 		return;
 	}
 

@@ -173,6 +173,13 @@ aosi_numbers_sign(AosiFrame *frame, const AosiNode *node, const AosiMask *active
 	AosiMask live;
 
 	aosi_strict_arguments(frame, node, active, out, &arg, &live);
+	if (node->op == AOSI_OP_NEGATE && arg->form == AOSI_FORM_SCALED && arg->is_bounded && arg->min > INT64_MIN)
+	{
+		frame->simd->widen(arg->words, sizeof(int64_t), frame->batch.words, 0, UINT64_MAX, out->words);
+		aosi_set_bounds(out, -arg->max, -arg->min);
+		out->scale = arg->scale;
+		return;
+	}
 	aosi_numbers_widen(frame, out, NULL);
 	aosi_for_each_lane(lane, &live)
 	{
@@ -210,6 +217,26 @@ aosi_numbers_round(AosiFrame *frame, const AosiNode *node, const AosiMask *activ
 	finish_wide(frame, node, active, &doubtful, out);
 }
 
+/* A column of one scale against a constant that has no more digits is a test of its codes. */
+static bool
+compare_codes(AosiFrame *frame, const AosiNode *node, const AosiMask *active, AosiRegister *out)
+{
+	if (node->args[0]->op != AOSI_OP_COLUMN || node->args[1]->op != AOSI_OP_CONSTANT)
+		return false;
+
+	const AosiZone *zone = &aosi_vector_of(frame, node->args[0])->zone;
+	const AosiRegister *bound = aosi_evaluate(frame, node->args[1], active);
+	int64_t word;
+
+	if (zone->kind != AOSI_VECTOR_DECIMAL || bound->form != AOSI_FORM_SCALED ||
+		aosi_mask_test(&bound->nulls, 0) || bound->scale > zone->scale ||
+		zone->scale - bound->scale > AOSI_DECIMAL_DIGITS ||
+		__builtin_mul_overflow(bound->words[0], aosi_powers_of_ten[zone->scale - bound->scale], &word))
+		return false;
+	aosi_compare_with_word(frame, node, active, word, out);
+	return true;
+}
+
 void
 aosi_numbers_compare(AosiFrame *frame, const AosiNode *node, const AosiMask *active,
 					 AosiRegister *out)
@@ -224,6 +251,8 @@ aosi_numbers_compare(AosiFrame *frame, const AosiNode *node, const AosiMask *act
 	AosiMask live;
 	int64_t bounds[2];
 
+	if (compare_codes(frame, node, active, out))
+		return;
 	aosi_strict_arguments(frame, node, active, out, args, &live);
 
 	int scale = larger(args[0]->scale, args[1]->scale);

@@ -76,7 +76,7 @@ aosi_screen_apply(const AosiScreen *screen, AosiFrame *frame, const AosiNode *no
 
 	if (screen->shift == 0)
 	{
-		frame->simd->test_bits(values, screen->min, screen->bits, screen->step, frame->batch.words,
+		frame->simd->test_bits(values, screen->min, (uint64_t) screen->max - (uint64_t) screen->min, screen->bits, screen->step, frame->batch.words,
 							   active);
 		return;
 	}

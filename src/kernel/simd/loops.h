@@ -75,8 +75,9 @@ typedef struct AosiSimd
 	/* In place. */
 	void (*subtract)(int64_t *lanes, int count, int64_t amount);
 
-	/* Keeps the set lanes whose bit, number in - base, is set.  Its words are `step` apart. */
-	void (*test_bits)(const int64_t *in, int64_t base, const uint64_t *bits, int step, int words,
+	/* Keeps the set lanes whose bit, number in - base, is set.  Their numbers go up to
+ * `span`, and the words of bits are `step` apart, which is 1 or 2. */
+	void (*test_bits)(const int64_t *in, int64_t base, uint64_t span, const uint64_t *bits, int step, int words,
 					  AosiMask *lanes);
 
 	/*
@@ -87,9 +88,8 @@ typedef struct AosiSimd
 	void (*rank)(const int64_t *in, const uint64_t *pairs, const uint32_t *lanes, int count,
 				 uint32_t *out);
 
-	/* out = cells[in], and cells[spare] in the lanes that are not set. */
-	void (*look_up)(const int64_t *in, const AosiMask *lanes, int words, const uint32_t *cells,
-					uint64_t spare, uint32_t *out);
+	/* out = cells[in]. */
+	void (*look_up)(const int64_t *in, int count, const uint32_t *cells, uint32_t *out);
 
 	/* Whether code - low <= span, unsigned and in the codes' width. */
 	void (*within)(const void *codes, int width, int words, uint64_t low, uint64_t span,

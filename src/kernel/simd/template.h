@@ -90,29 +90,42 @@ subtract(int64_t *lanes, int count, int64_t amount)
 		lanes[i] = (int64_t) ((uint64_t) lanes[i] - (uint64_t) amount);
 }
 
+/* If most lanes are set, all are tested, in steps of which only the loads are not vectors. */
 LOOP void
-test_bits(const int64_t *restrict in, int64_t base, const uint64_t *restrict bits, int step,
+test_bits(const int64_t *restrict in, int64_t base, uint64_t span, const uint64_t *restrict bits, int step,
 		  int words, AosiMask *restrict lanes)
 {
+	_Alignas(64) uint64_t found[AOSI_LANES];
+	AosiMask set;
+	int count = 0;
+
+	for (int w = 0; w < words; w++)
+		count += __builtin_popcountll(lanes->words[w]);
+	if (count > words * 64 / 2)
+	{
+		EACH({
+			uint64_t number = (uint64_t) in[i] - (uint64_t) base;
+
+			found[i] = (number < span ? number : span) / 64 << (step - 1);
+		});
+		count = words * 64;
+		ONE_BY_ONE(((volatile uint64_t *) found)[i] = bits[found[i]]);
+		TEST_EACH(&set, found[i] >> (((uint64_t) in[i] - (uint64_t) base) % 64) & 1)
+		for (int w = 0; w < words; w++)
+			lanes->words[w] &= set.words[w];
+		return;
+	}
 	for (int w = 0; w < words; w++, in += 64)
 	{
 		uint64_t kept = 0;
 
-		if (lanes->words[w] == UINT64_MAX)
-			_Pragma("GCC unroll 8") for (int j = 63; j >= 0; j--)
-			{
-				uint64_t number = (uint64_t) in[j] - (uint64_t) base;
+		for (uint64_t left = lanes->words[w]; left != 0; left &= left - 1)
+		{
+			int j = __builtin_ctzll(left);
+			uint64_t number = (uint64_t) in[j] - (uint64_t) base;
 
-				kept = 2 * kept + (bits[number / 64 * step] >> number % 64 & 1);
-			}
-		else
-			for (uint64_t left = lanes->words[w]; left != 0; left &= left - 1)
-			{
-				int j = __builtin_ctzll(left);
-				uint64_t number = (uint64_t) in[j] - (uint64_t) base;
-
-				kept |= (bits[number / 64 * step] >> number % 64 & 1) << j;
-			}
+			kept |= (bits[number / 64 * step] >> number % 64 & 1) << j;
+		}
 		lanes->words[w] = kept;
 	}
 }
@@ -144,15 +157,9 @@ rank(const int64_t *restrict in, const uint64_t *restrict pairs, const uint32_t 
 }
 
 LOOP void
-look_up(const int64_t *restrict in, const AosiMask *restrict lanes, int words,
-		const uint32_t *restrict cells, uint64_t spare, uint32_t *restrict out)
+look_up(const int64_t *restrict in, int count, const uint32_t *restrict cells, uint32_t *restrict out)
 {
-	int count = words * 64;
-
-	for (int w = 0; w < words; w++)
-		for (int j = 0, i = w * 64; j < 64; j++, i++)
-			out[i] = (uint32_t) (spare ^ ((spare ^ in[i]) & SELECTOR(lanes->words[w], j)));
-	ONE_BY_ONE(((volatile uint32_t *) out)[i] = cells[out[i]]);
+	ONE_BY_ONE(((volatile uint32_t *) out)[i] = cells[in[i]]);
 }
 
 LOOP void

@@ -30,7 +30,7 @@
 #define MAX_PARAMS 8
 
 /* The nearest rows are searched for if pairing would make so many of each row that is searched. */
-#define PAIRS_FOR_SEARCH 0.5
+#define PAIRS_FOR_SEARCH 1
 
 typedef struct Domain
 {

@@ -29,12 +29,14 @@ make_words(const AosiJoinIndex *index, AosiFrame *frame, const AosiIndexProbe *p
 }
 
 static void
-find_direct(const AosiJoinIndex *index, const AosiFrame *frame, const int64_t *words,
+find_direct(const AosiJoinIndex *index, const AosiFrame *frame, int64_t *words,
 			AosiMask *lanes, uint32_t *rows)
 {
-	AosiMask missing = {0};
+	AosiMask missing = *lanes;
 
-	frame->simd->look_up(words, lanes, frame->batch.words, index->direct, index->span + 1, rows);
+	aosi_mask_invert(&missing);
+	frame->simd->blend_value((int64_t) index->span + 1, &missing, frame->batch.words, words);
+	frame->simd->look_up(words, frame->batch.words * 64, index->direct, rows);
 	frame->simd->within(rows, sizeof(uint32_t), frame->batch.words, 0, 0, &missing);
 	aosi_mask_minus(lanes, lanes, &missing);
 }
@@ -46,7 +48,7 @@ find_ranked(const AosiJoinIndex *index, const AosiFrame *frame, const int64_t *w
 	_Alignas(64) uint32_t found[AOSI_LANES + 16];
 	_Alignas(64) uint32_t ranks[AOSI_LANES];
 
-	frame->simd->test_bits(words, 0, index->ranked, 2, frame->batch.words, lanes);
+	frame->simd->test_bits(words, 0, index->span, index->ranked, 2, frame->batch.words, lanes);
 	if (!index->needs_rows)
 		return;
 

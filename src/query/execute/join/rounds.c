@@ -49,6 +49,9 @@ collect_side(AosiJoinState *join, int side, AosiStore *from, int count, int dept
 
 	aosi_collector_init(collector, stores, count);
 	collector->seed = depth;
+
+	/* Rows tend to come in the order that a range sorts them by. */
+	collector->keeps_order = count == 1 && join->sides->word_count > join->sides->key_count;
 	while (stream != NULL)
 	{
 		aosi_side_aim(join->sides, side, stream, from != NULL, collector);
@@ -56,6 +59,7 @@ collect_side(AosiJoinState *join, int side, AosiStore *from, int count, int dept
 		stream = from != NULL ? NULL : aosi_child_next(aosi_join_input(join, side));
 	}
 	aosi_collector_finish(collector);
+	aosi_store_order(stores);
 	pfree(collector);
 	if (from != NULL)
 		aosi_store_clear(from);
