@@ -110,7 +110,8 @@ test_bits(const int64_t *restrict in, int64_t base, uint64_t span, const uint64_
 		});
 		count = words * 64;
 		ONE_BY_ONE(((volatile uint64_t *) found)[i] = bits[found[i]]);
-		TEST_EACH(&set, found[i] >> (((uint64_t) in[i] - (uint64_t) base) % 64) & 1)
+		EACH(found[i] = found[i] >> (((uint64_t) in[i] - (uint64_t) base) & 63) & 1);
+		SIMD_TABLE.within(found, sizeof(uint64_t), words, 1, 0, &set);
 		for (int w = 0; w < words; w++)
 			lanes->words[w] &= set.words[w];
 		return;

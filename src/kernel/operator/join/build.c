@@ -401,10 +401,7 @@ aosi_index_build(AosiJoinIndex *index)
 			? build_ranked(&building)
 			: build_hashed(&building);
 
-	if (!has_range(index))
-		return bytes;
-	aosi_index_sort(index, building.rows);
-	return bytes + (size_t) building.rows * sizeof(int64_t) * (1 + (index->reach != NULL));
+	return bytes + (has_range(index) ? aosi_index_sort(index, building.rows) : 0);
 }
 
 void

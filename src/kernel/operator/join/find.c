@@ -190,6 +190,30 @@ narrow_to_range(const AosiJoinIndex *index, AosiFrame *frame, const AosiIndexPro
 		starts[lanes[i]] = found[i];
 }
 
+/* For lanes that probe with a point. */
+static void
+test_stretches(const AosiJoinIndex *index, AosiFrame *frame, const AosiNode *point, const int64_t *words, AosiMask *lanes)
+{
+	_Alignas(64) int64_t numbers[AOSI_LANES];
+	uint64_t min = index->low->zone.min;
+	int word_shift = index->word_shift;
+	int stretch_shift = index->stretch_shift;
+	AosiMask inside = {0};
+	AosiMask nulls;
+
+	aosi_test_range(frame, point, lanes, index->low->zone.min, index->high->zone.max, &inside, &nulls);
+	aosi_mask_and(lanes, lanes, &inside);
+	aosi_mask_minus(lanes, lanes, &nulls);
+	if (!aosi_mask_any(lanes))
+		return;
+
+	const int64_t *points = aosi_evaluate(frame, point, lanes)->words;
+
+	for (int i = 0, count = frame->batch.words * 64; i < count; i++)
+		numbers[i] = (int64_t) (((uint64_t) words[i] << word_shift) + (((uint64_t) points[i] - min) >> stretch_shift));
+	frame->simd->test_bits(numbers, 0, ((index->span + 1) << word_shift) - 1, index->stretches, 1, frame->batch.words, lanes);
+}
+
 void
 aosi_index_find(const AosiJoinIndex *index, AosiFrame *frame, const AosiIndexProbe *probe,
 				AosiMask *lanes, uint32_t *starts, uint32_t *ends)
@@ -202,6 +226,8 @@ aosi_index_find(const AosiJoinIndex *index, AosiFrame *frame, const AosiIndexPro
 		aosi_mask_fill(lanes, false);
 	if (index->words == 0 || !make_words(index, frame, probe, lanes, words))
 		return;
+	if (index->stretches != NULL && probe->above_low == probe->below_high)
+		test_stretches(index, frame, probe->above_low, words, lanes);
 	if (index->direct != NULL)
 		find_direct(index, frame, words, lanes, starts);
 	else if (index->ranked != NULL)

@@ -55,6 +55,11 @@ typedef struct AosiJoinIndex
 	uint32_t *rows; /* by word; it may be read 8 further. */
 	int64_t *leads; /* beside them: what they are sorted by */
 	int64_t *reach; /* and the furthest that the other bound of any gets, so far in its word */
+
+	/* If rows are intervals: for each word, a bit for each stretch that one of its rows touches. */
+	uint64_t *stretches;
+	int stretch_shift; /* from a distance above the least `low` to its stretch */
+	int word_shift;    /* from a word to its first bit */
 } AosiJoinIndex;
 
 /* What a batch probes with: integers. */
@@ -111,7 +116,7 @@ aosi_index_slot(AosiIndexSlot *slots, uint32_t mask, uint64_t hash, int64_t word
 extern void aosi_index_fold(const AosiJoinIndex *index, int k, const int64_t *key, int mask_words,
 							int64_t *words);
 
-/* Sorts the rows of each word. */
-extern void aosi_index_sort(AosiJoinIndex *index, uint32_t rows);
+/* Sorts the rows of each word.  Returns the bytes that it adds. */
+extern size_t aosi_index_sort(AosiJoinIndex *index, uint32_t rows);
 
 #endif

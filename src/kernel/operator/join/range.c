@@ -7,6 +7,11 @@
 #define WORDS_PER_CLAIM 64
 #define ROWS_PER_POLL 16384
 
+/* The bits of all stretches stay in the cache, and a word has between so many. */
+#define STRETCH_BITS 22
+#define MIN_WORD_SHIFT 6
+#define MAX_WORD_SHIFT 16
+
 typedef struct Sorting
 {
 	AosiJoinIndex *index;
@@ -130,7 +135,53 @@ sort_words(void *context, AosiWorker *worker)
 	aosi_block_free(spare);
 }
 
-void
+static uint64_t
+stretch_of(const AosiJoinIndex *index, int64_t bound)
+{
+	return ((uint64_t) bound - (uint64_t) index->low->zone.min) >> index->stretch_shift;
+}
+
+static void
+mark_stretches(AosiJoinIndex *index, uint64_t word, AosiIndexSlot rows)
+{
+	uint64_t *bits = index->stretches + (word << index->word_shift) / 64;
+
+	for (uint32_t i = rows.start; i < rows.start + rows.count; i++)
+	{
+		int64_t low = aosi_vector_word(index->low, index->rows[i]);
+		int64_t high = aosi_vector_word(index->high, index->rows[i]);
+
+		for (uint64_t at = stretch_of(index, low), last = stretch_of(index, high); low <= high && at <= last; at = (at | 63) + 1)
+			bits[at / 64] |= UINT64_MAX << at % 64 & (at / 64 == last / 64 ? UINT64_MAX >> (63 - last % 64) : UINT64_MAX);
+	}
+}
+
+/* Worth it for few intervals, since then most points lie in none. */
+static size_t
+map_stretches(AosiJoinIndex *index, uint32_t rows)
+{
+	int word_bits = 64 - __builtin_clzll(index->span | 1);
+
+	if (index->ranked == NULL || index->reach == NULL || index->low == index->high ||
+		word_bits > STRETCH_BITS - MIN_WORD_SHIFT || rows > AOSI_MORSEL_ROWS * 2 ||
+		index->high->zone.max < index->low->zone.min)
+		return 0;
+
+	int distance_bits = 64 - __builtin_clzll(((uint64_t) index->high->zone.max - (uint64_t) index->low->zone.min) | 1);
+
+	index->word_shift = STRETCH_BITS - word_bits < MAX_WORD_SHIFT ? STRETCH_BITS - word_bits : MAX_WORD_SHIFT;
+	index->stretch_shift = distance_bits > index->word_shift ? distance_bits - index->word_shift : 0;
+
+	size_t bytes = ((index->span + 1) << index->word_shift) / 8;
+
+	index->stretches = aosi_block_zalloc(&index->blocks, bytes);
+	for (uint64_t word = 0, rank = 0; word <= index->span; word++)
+		if (index->ranked[word / 64 * 2] >> word % 64 & 1)
+			mark_stretches(index, word, rows_of_word(index, rank++));
+	return bytes;
+}
+
+size_t
 aosi_index_sort(AosiJoinIndex *index, uint32_t rows)
 {
 	Sorting sorting = {.index = index,
@@ -160,4 +211,5 @@ aosi_index_sort(AosiJoinIndex *index, uint32_t rows)
 		index->reach[rows] = 0;
 	}
 	aosi_launch(rows, sort_words, &sorting);
+	return bytes * (1 + (sorting.other != NULL)) + map_stretches(index, rows);
 }
