@@ -82,7 +82,7 @@ typedef struct AosiRun
 	const AosiProgram *program;
 	const AosiSimd *simd;
 	AosiBlocks *owner;
-	size_t memo_bytes; /* for each ASK node in each frame */
+	size_t memo_bytes;                        /* for each ASK node in each frame */
 	const AosiVector *joined[AOSI_MAX_JOINS]; /* the columns of each join's rows */
 
 	/* Workers use these only through the backend's thread. */
@@ -129,7 +129,8 @@ extern const AosiRegister *aosi_evaluate(AosiFrame *frame, const AosiNode *node,
 /* Keeps the active lanes in which a boolean is true, and returns whether there are any. */
 extern bool aosi_filter(AosiFrame *frame, const AosiNode *node, AosiMask *active);
 
-/* Of the active lanes of an integer, or of a column whose vector is DECIMAL: those in [low, high], if not NULL; and those that are. */
+/* Of the active lanes of an integer, or of a column whose vector is DECIMAL: those in [low, high],
+ * if not NULL; and those that are. */
 extern void aosi_test_range(AosiFrame *frame, const AosiNode *node, const AosiMask *active,
 							int64_t low, int64_t high, AosiMask *inside, AosiMask *nulls);
 

@@ -43,8 +43,7 @@ load_codes(const AosiFrame *frame, const AosiNode *column, int64_t base, uint64_
 		frame->simd->widen(aosi_batch_codes(batch, vector), vector->width, batch->words, base,
 						   stride, out);
 	else
-		frame->simd->gather(vector->codes, vector->width, rows, batch->count, base, stride,
-							out);
+		frame->simd->gather(vector->codes, vector->width, rows, batch->count, base, stride, out);
 }
 
 static void
@@ -53,7 +52,8 @@ load_boolean(AosiFrame *frame, const AosiNode *node, AosiRegister *out)
 	const AosiBatch *batch = &frame->batch;
 	const AosiVector *vector = aosi_vector_of(frame, node);
 
-	if (aosi_rows_of(batch, node) == NULL && vector->width == 1 && vector->base == 0 && vector->stride == 1)
+	if (aosi_rows_of(batch, node) == NULL && vector->width == 1 && vector->base == 0 &&
+		vector->stride == 1)
 	{
 		frame->simd->within(aosi_batch_codes(batch, vector), 1, batch->words, 1, 0, &out->truth);
 		return;

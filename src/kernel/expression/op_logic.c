@@ -145,7 +145,7 @@ aosi_compare_words(const AosiFrame *frame, AosiComparison comparison, const int6
 
 void
 aosi_compare_with_word(AosiFrame *frame, const AosiNode *node, const AosiMask *active, int64_t word,
-				  AosiRegister *out)
+					   AosiRegister *out)
 {
 	AosiComparison comparison = node->comparison;
 	int64_t low = comparison == AOSI_LESS_EQUAL || comparison == AOSI_GREATER ? INT64_MIN : word;

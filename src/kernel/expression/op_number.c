@@ -173,9 +173,11 @@ aosi_numbers_sign(AosiFrame *frame, const AosiNode *node, const AosiMask *active
 	AosiMask live;
 
 	aosi_strict_arguments(frame, node, active, out, &arg, &live);
-	if (node->op == AOSI_OP_NEGATE && arg->form == AOSI_FORM_SCALED && arg->is_bounded && arg->min > INT64_MIN)
+	if (node->op == AOSI_OP_NEGATE && arg->form == AOSI_FORM_SCALED && arg->is_bounded &&
+		arg->min > INT64_MIN)
 	{
-		frame->simd->widen(arg->words, sizeof(int64_t), frame->batch.words, 0, UINT64_MAX, out->words);
+		frame->simd->widen(arg->words, sizeof(int64_t), frame->batch.words, 0, UINT64_MAX,
+						   out->words);
 		aosi_set_bounds(out, -arg->max, -arg->min);
 		out->scale = arg->scale;
 		return;
@@ -231,7 +233,8 @@ compare_codes(AosiFrame *frame, const AosiNode *node, const AosiMask *active, Ao
 	if (zone->kind != AOSI_VECTOR_DECIMAL || bound->form != AOSI_FORM_SCALED ||
 		aosi_mask_test(&bound->nulls, 0) || bound->scale > zone->scale ||
 		zone->scale - bound->scale > AOSI_DECIMAL_DIGITS ||
-		__builtin_mul_overflow(bound->words[0], aosi_powers_of_ten[zone->scale - bound->scale], &word))
+		__builtin_mul_overflow(bound->words[0], aosi_powers_of_ten[zone->scale - bound->scale],
+							   &word))
 		return false;
 	aosi_compare_with_word(frame, node, active, word, out);
 	return true;

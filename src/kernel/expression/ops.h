@@ -73,7 +73,8 @@ extern void aosi_compare_words(const AosiFrame *frame, AosiComparison comparison
 							   const int64_t *b, AosiMask *out);
 
 /* Fills a comparison's register, whose second argument is this word in all lanes. */
-extern void aosi_compare_with_word(AosiFrame *frame, const AosiNode *node, const AosiMask *active, int64_t word, AosiRegister *out);
+extern void aosi_compare_with_word(AosiFrame *frame, const AosiNode *node, const AosiMask *active,
+								   int64_t word, AosiRegister *out);
 
 /* Takes an arm of a CASE into `out`, in which the lanes of `earlier` have their values. */
 extern void aosi_numbers_blend(AosiFrame *frame, const AosiRegister *arm, const AosiMask *where,

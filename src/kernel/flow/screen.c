@@ -76,8 +76,8 @@ aosi_screen_apply(const AosiScreen *screen, AosiFrame *frame, const AosiNode *no
 
 	if (screen->shift == 0)
 	{
-		frame->simd->test_bits(values, screen->min, (uint64_t) screen->max - (uint64_t) screen->min, screen->bits, screen->step, frame->batch.words,
-							   active);
+		frame->simd->test_bits(values, screen->min, (uint64_t) screen->max - (uint64_t) screen->min,
+							   screen->bits, screen->step, frame->batch.words, active);
 		return;
 	}
 	aosi_mask_fill(&passing, false);

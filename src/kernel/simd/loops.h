@@ -76,9 +76,9 @@ typedef struct AosiSimd
 	void (*subtract)(int64_t *lanes, int count, int64_t amount);
 
 	/* Keeps the set lanes whose bit, number in - base, is set.  Their numbers go up to
- * `span`, and the words of bits are `step` apart, which is 1 or 2. */
-	void (*test_bits)(const int64_t *in, int64_t base, uint64_t span, const uint64_t *bits, int step, int words,
-					  AosiMask *lanes);
+	 * `span`, and the words of bits are `step` apart, which is 1 or 2. */
+	void (*test_bits)(const int64_t *in, int64_t base, uint64_t span, const uint64_t *bits,
+					  int step, int words, AosiMask *lanes);
 
 	/*
 	 * In pairs of a word of bits and a word for the number of bits before it: the first sets

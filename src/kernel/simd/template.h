@@ -92,8 +92,8 @@ subtract(int64_t *lanes, int count, int64_t amount)
 
 /* If most lanes are set, all are tested, in steps of which only the loads are not vectors. */
 LOOP void
-test_bits(const int64_t *restrict in, int64_t base, uint64_t span, const uint64_t *restrict bits, int step,
-		  int words, AosiMask *restrict lanes)
+test_bits(const int64_t *restrict in, int64_t base, uint64_t span, const uint64_t *restrict bits,
+		  int step, int words, AosiMask *restrict lanes)
 {
 	_Alignas(64) uint64_t found[AOSI_LANES];
 	AosiMask set;
@@ -158,7 +158,8 @@ rank(const int64_t *restrict in, const uint64_t *restrict pairs, const uint32_t 
 }
 
 LOOP void
-look_up(const int64_t *restrict in, int count, const uint32_t *restrict cells, uint32_t *restrict out)
+look_up(const int64_t *restrict in, int count, const uint32_t *restrict cells,
+		uint32_t *restrict out)
 {
 	ONE_BY_ONE(((volatile uint32_t *) out)[i] = cells[in[i]]);
 }

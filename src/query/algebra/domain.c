@@ -228,10 +228,13 @@ partition_keys(Domain *domain, List *values)
 	foreach (cell, values)
 	{
 		Var *value = lfirst(cell);
-		TypeCacheEntry *type = lookup_type_cache(value->vartype, TYPECACHE_EQ_OPR | TYPECACHE_LT_OPR);
+		TypeCacheEntry *type =
+			lookup_type_cache(value->vartype, TYPECACHE_EQ_OPR | TYPECACHE_LT_OPR);
 
-		domain->has_failed |= !OidIsValid(type->eq_opr) || !aosi_equality_is_bitwise(type->eq_opr, value->varcollid);
-		keys = lappend(keys, aosi_make_key(value, value->varcollid, type->eq_opr, type->lt_opr, false));
+		domain->has_failed |=
+			!OidIsValid(type->eq_opr) || !aosi_equality_is_bitwise(type->eq_opr, value->varcollid);
+		keys = lappend(keys,
+					   aosi_make_key(value, value->varcollid, type->eq_opr, type->lt_opr, false));
 	}
 	return keys;
 }

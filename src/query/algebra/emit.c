@@ -204,10 +204,12 @@ emit_shared(AosiPlanner *planner, AosiRel *rel, List *wanted)
 
 	AosiEmitted emitted = aosi_emit_operator(&aosi_shared_methods, rel, wanted, vars,
 											 list_make5(makeInteger(shared->param), makeInteger(0),
-														makeString(shared->entry->ctename), places, makeBoolean(rel->is_in_place)),
+														makeString(shared->entry->ctename), places,
+														makeBoolean(rel->is_in_place)),
 											 NIL);
 
-	shared->readers = rel->is_in_place ? lcons(emitted.plan, shared->readers) : lappend(shared->readers, emitted.plan);
+	shared->readers = rel->is_in_place ? lcons(emitted.plan, shared->readers)
+									   : lappend(shared->readers, emitted.plan);
 	return emitted;
 }
 

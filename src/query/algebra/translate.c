@@ -284,7 +284,8 @@ unnest_loop(AosiPlanner *planner, NestLoop *plan, AosiPart *outer, AosiPart *inn
 	return unnested.inner != NULL;
 }
 
-/* A hash join evaluates its keys for every row of their sides, so that is where they are unnested. */
+/* A hash join evaluates its keys for every row of their sides, so that is where they are unnested.
+ */
 static List *
 unnest_keys(AosiPlanner *planner, const Join *plan, AosiPart *outer, AosiPart *inner)
 {
@@ -328,7 +329,9 @@ take_join(AosiPlanner *planner, Join *plan, AosiDemand demand)
 			 !unnest_loop(planner, (NestLoop *) plan, &part, &inner, &pairs))
 		return aosi_refuse("a join's inner side is run for each outer row");
 
-	List *conditions = list_concat(unnest_keys(planner, plan, &part, &inner), (List *) aosi_over_inputs(plan->joinqual, part.outputs, inner.outputs));
+	List *conditions =
+		list_concat(unnest_keys(planner, plan, &part, &inner),
+					(List *) aosi_over_inputs(plan->joinqual, part.outputs, inner.outputs));
 	List *quals = (List *) aosi_over_inputs(plan->plan.qual, part.outputs, inner.outputs);
 	List *outputs =
 		(List *) aosi_over_inputs(target_exprs(&plan->plan), part.outputs, inner.outputs);

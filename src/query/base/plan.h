@@ -58,7 +58,7 @@ enum AosiSharedOwn
 	AOSI_SHARED_PARAM = AOSI_OWN, /* Integer: the parameter in whose place the readers meet */
 	AOSI_SHARED_CTE,              /* Integer: the subplan that makes the rows; or 0 */
 	AOSI_SHARED_NAME,             /* String */
-	AOSI_SHARED_COLUMNS, /* IntList: which column each of the scan tuple's is */
+	AOSI_SHARED_COLUMNS,          /* IntList: which column each of the scan tuple's is */
 	AOSI_SHARED_IS_MAIN /* Boolean: the other readers need only the rows that this one wants */
 };
 

@@ -29,8 +29,8 @@ make_words(const AosiJoinIndex *index, AosiFrame *frame, const AosiIndexProbe *p
 }
 
 static void
-find_direct(const AosiJoinIndex *index, const AosiFrame *frame, int64_t *words,
-			AosiMask *lanes, uint32_t *rows)
+find_direct(const AosiJoinIndex *index, const AosiFrame *frame, int64_t *words, AosiMask *lanes,
+			uint32_t *rows)
 {
 	AosiMask missing = *lanes;
 
@@ -102,7 +102,8 @@ find_hashed(const AosiJoinIndex *index, const AosiFrame *frame, const int64_t *w
  */
 static inline __attribute__((always_inline)) void
 search(const int64_t *restrict values, const int64_t *restrict bounds, bool passes_equal,
-	   const uint32_t *lanes, int count, const uint32_t *starts, const uint32_t *ends, uint32_t *restrict found)
+	   const uint32_t *lanes, int count, const uint32_t *starts, const uint32_t *ends,
+	   uint32_t *restrict found)
 {
 	uint32_t left[AOSI_LANES];
 	uint32_t most = 0;
@@ -118,7 +119,8 @@ search(const int64_t *restrict values, const int64_t *restrict bounds, bool pass
 		{
 			uint32_t half = left[i] / 2;
 			int64_t middle = values[found[i] + half];
-			uint32_t passes = -(uint32_t) ((left[i] > 0) & (passes_equal ? middle <= bounds[i] : middle < bounds[i]));
+			uint32_t passes = -(uint32_t) ((left[i] > 0) & (passes_equal ? middle <= bounds[i]
+																		 : middle < bounds[i]));
 
 			found[i] += passes & (half + 1);
 			left[i] = half - (passes & ~left[i] & 1);
@@ -159,7 +161,8 @@ narrow_to_range(const AosiJoinIndex *index, AosiFrame *frame, const AosiIndexPro
 	_Alignas(64) int64_t bounds[AOSI_LANES];
 	_Alignas(64) uint8_t has_rows[AOSI_LANES] = {0};
 	uint32_t found[AOSI_LANES];
-	int count = list_bounds(index, frame, index->is_by_high ? probe->below_high : probe->above_low, active, lanes, bounds);
+	int count = list_bounds(index, frame, index->is_by_high ? probe->below_high : probe->above_low,
+							active, lanes, bounds);
 	int reaching = 0;
 
 	search(index->leads, bounds, true, lanes, count, starts, ends, found);
@@ -173,7 +176,8 @@ narrow_to_range(const AosiJoinIndex *index, AosiFrame *frame, const AosiIndexPro
 		return;
 
 	/* The last row tells whether any reaches far enough, and often none does. */
-	count = list_bounds(index, frame, index->is_by_high ? probe->above_low : probe->below_high, active, lanes, bounds);
+	count = list_bounds(index, frame, index->is_by_high ? probe->above_low : probe->below_high,
+						active, lanes, bounds);
 	for (int i = 0; i < count; i++)
 	{
 		uint32_t lane = lanes[i];
@@ -192,7 +196,8 @@ narrow_to_range(const AosiJoinIndex *index, AosiFrame *frame, const AosiIndexPro
 
 /* For lanes that probe with a point. */
 static void
-test_stretches(const AosiJoinIndex *index, AosiFrame *frame, const AosiNode *point, const int64_t *words, AosiMask *lanes)
+test_stretches(const AosiJoinIndex *index, AosiFrame *frame, const AosiNode *point,
+			   const int64_t *words, AosiMask *lanes)
 {
 	_Alignas(64) int64_t numbers[AOSI_LANES];
 	uint64_t min = index->low->zone.min;
@@ -201,7 +206,8 @@ test_stretches(const AosiJoinIndex *index, AosiFrame *frame, const AosiNode *poi
 	AosiMask inside = {0};
 	AosiMask nulls;
 
-	aosi_test_range(frame, point, lanes, index->low->zone.min, index->high->zone.max, &inside, &nulls);
+	aosi_test_range(frame, point, lanes, index->low->zone.min, index->high->zone.max, &inside,
+					&nulls);
 	aosi_mask_and(lanes, lanes, &inside);
 	aosi_mask_minus(lanes, lanes, &nulls);
 	if (!aosi_mask_any(lanes))
@@ -210,8 +216,10 @@ test_stretches(const AosiJoinIndex *index, AosiFrame *frame, const AosiNode *poi
 	const int64_t *points = aosi_evaluate(frame, point, lanes)->words;
 
 	for (int i = 0, count = frame->batch.words * 64; i < count; i++)
-		numbers[i] = (int64_t) (((uint64_t) words[i] << word_shift) + (((uint64_t) points[i] - min) >> stretch_shift));
-	frame->simd->test_bits(numbers, 0, ((index->span + 1) << word_shift) - 1, index->stretches, 1, frame->batch.words, lanes);
+		numbers[i] = (int64_t) (((uint64_t) words[i] << word_shift) +
+								(((uint64_t) points[i] - min) >> stretch_shift));
+	frame->simd->test_bits(numbers, 0, ((index->span + 1) << word_shift) - 1, index->stretches, 1,
+						   frame->batch.words, lanes);
 }
 
 void

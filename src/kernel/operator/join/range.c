@@ -151,8 +151,10 @@ mark_stretches(AosiJoinIndex *index, uint64_t word, AosiIndexSlot rows)
 		int64_t low = aosi_vector_word(index->low, index->rows[i]);
 		int64_t high = aosi_vector_word(index->high, index->rows[i]);
 
-		for (uint64_t at = stretch_of(index, low), last = stretch_of(index, high); low <= high && at <= last; at = (at | 63) + 1)
-			bits[at / 64] |= UINT64_MAX << at % 64 & (at / 64 == last / 64 ? UINT64_MAX >> (63 - last % 64) : UINT64_MAX);
+		for (uint64_t at = stretch_of(index, low), last = stretch_of(index, high);
+			 low <= high && at <= last; at = (at | 63) + 1)
+			bits[at / 64] |= UINT64_MAX << at % 64 &
+							 (at / 64 == last / 64 ? UINT64_MAX >> (63 - last % 64) : UINT64_MAX);
 	}
 }
 
@@ -167,10 +169,14 @@ map_stretches(AosiJoinIndex *index, uint32_t rows)
 		index->high->zone.max < index->low->zone.min)
 		return 0;
 
-	int distance_bits = 64 - __builtin_clzll(((uint64_t) index->high->zone.max - (uint64_t) index->low->zone.min) | 1);
+	int distance_bits =
+		64 -
+		__builtin_clzll(((uint64_t) index->high->zone.max - (uint64_t) index->low->zone.min) | 1);
 
-	index->word_shift = STRETCH_BITS - word_bits < MAX_WORD_SHIFT ? STRETCH_BITS - word_bits : MAX_WORD_SHIFT;
-	index->stretch_shift = distance_bits > index->word_shift ? distance_bits - index->word_shift : 0;
+	index->word_shift =
+		STRETCH_BITS - word_bits < MAX_WORD_SHIFT ? STRETCH_BITS - word_bits : MAX_WORD_SHIFT;
+	index->stretch_shift =
+		distance_bits > index->word_shift ? distance_bits - index->word_shift : 0;
 
 	size_t bytes = ((index->span + 1) << index->word_shift) / 8;
 
@@ -192,7 +198,7 @@ aosi_index_sort(AosiJoinIndex *index, uint32_t rows)
 
 	for (int part = 0; index->starts == NULL && part < index->part_count; part++)
 		sorting.word_count += (size_t) index->slot_masks[part] + 1;
-	
+
 	/* A search that has ended may look at one more. */
 	size_t bytes = ((size_t) rows + 1) * sizeof(int64_t);
 

@@ -18,7 +18,7 @@
 typedef struct Rows
 {
 	AosiChild *maker;
-	AosiOperator *owner; /* whose input that is, if any's */
+	AosiOperator *owner;   /* whose input that is, if any's */
 	MemoryContext context; /* NULL until they are made */
 	AosiTempFile file;
 	AosiStore store;
@@ -128,7 +128,9 @@ screen_shared(AosiOperator *op, int column, const AosiScreen *screen)
 {
 	if (boolVal(aosi_own(op, AOSI_SHARED_IS_MAIN)) && ((SharedState *) op)->rows->context == NULL &&
 		bms_is_empty(op->session->root->plan->extParam))
-		aosi_child_screen(op->outer, (AttrNumber) (list_nth_int(aosi_own(op, AOSI_SHARED_COLUMNS), column) + 1), screen);
+		aosi_child_screen(
+			op->outer, (AttrNumber) (list_nth_int(aosi_own(op, AOSI_SHARED_COLUMNS), column) + 1),
+			screen);
 }
 
 static bool
@@ -174,8 +176,8 @@ create_shared(CustomScan *plan)
 	static const AosiOperatorMethods methods = {.next = next_shared,
 												.begin = begin_shared,
 												.screen = screen_shared,
-.passes_rows = true,
-.rewinds_screened = true,
+												.passes_rows = true,
+												.rewinds_screened = true,
 												.rewind = rewind_shared,
 												.reset = reset_shared,
 												.end = end_shared,
