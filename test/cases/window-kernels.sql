@@ -56,6 +56,19 @@ FROM unnest(ARRAY['lag(s)', 'lead(s, 2, ''none'')', 'lag(mixed, -3)', 'lead(f, 0
 SELECT try('SELECT sum(1 / (id - 1200)) OVER (ORDER BY id ROWS BETWEEN 2 PRECEDING AND 1 PRECEDING) FROM w');
 SELECT try('SELECT rank() OVER (ORDER BY id ROWS -1 PRECEDING) FROM w WHERE id < 0');
 
+-- Totals of whole partitions, of a table and of rows that cannot be made twice.
+SELECT keys, try(format('SELECT id, count(*) OVER w, count(s) OVER w, avg(n) OVER w, sum(odd) OVER w, max(ts) OVER w,
+    sum(b) FILTER (WHERE ok) OVER w, min(f) OVER w FROM %s WINDOW w AS (%s)', source, keys))
+FROM unnest(ARRAY['', 'PARTITION BY p', 'PARTITION BY s, ok, k % 2', 'PARTITION BY mixed', 'PARTITION BY f', 'PARTITION BY gap',
+    'PARTITION BY p ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING', 'PARTITION BY p ROWS CURRENT ROW',
+    'PARTITION BY p RANGE CURRENT ROW EXCLUDE CURRENT ROW']) keys,
+    unnest(ARRAY['w', 'w WHERE i > 0', 'w WHERE id < 0', 'w JOIN generate_series(1, 3) g ON g = i', 'w WHERE 9 / id > 0']) source;
+CREATE SEQUENCE calls;
+SELECT count(*), max(total) FROM (SELECT count(*) OVER (PARTITION BY p) AS total FROM w WHERE nextval('calls') > 0) q;
+SELECT currval('calls');
+SELECT g, (SELECT sum(x) FROM (SELECT sum(i) OVER (PARTITION BY p) AS x FROM w WHERE 100 / id > g + random()::int * 0) q)
+FROM generate_series(0, 2) g;
+
 -- A condition on a partition key may go beneath the window.  No other may.
 SELECT condition, try(format('SELECT * FROM (SELECT id, p, k, %s FROM w WINDOW w AS (PARTITION BY p ORDER BY %s)) q WHERE %s',
     calls, keys, condition))

@@ -40,7 +40,10 @@ my %WINDOWS = (
 		FROM @ WINDOW w AS (PARTITION BY id % 2 ORDER BY skewed GROUPS BETWEEN 1 PRECEDING AND 1 FOLLOWING)',
 	'one large partition among small ones' => 'SELECT id, count(*) OVER w, sum(id) OVER w
 		FROM @ WINDOW w AS (PARTITION BY abs(skewed - 25) ORDER BY k DESC RANGE BETWEEN 20 PRECEDING AND 3 FOLLOWING)',
-	'a NaN in one partition' => 'SELECT id, sum(odd) OVER (PARTITION BY p) FROM @',
+	'a NaN in one partition' => 'SELECT id, sum(odd) OVER (PARTITION BY p ORDER BY id) FROM @',
+	'partitions that are dealt out to parts' =>
+	  'SELECT id, lag(id) OVER (PARTITION BY skewed, mixed, (p % 3 || repeat($$ $$, g))::bpchar ORDER BY id, g)
+		FROM @, (VALUES (1), (2), (3)) v(g)',
 	'the best of each partition' =>
 	  'SELECT * FROM (SELECT id, rank() OVER (PARTITION BY s ORDER BY mixed DESC) AS place FROM @) q WHERE place <= 2');
 

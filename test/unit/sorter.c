@@ -134,7 +134,7 @@ add_rows(AosiSorter *sorter, uint32_t count)
 															  .size = strlen(row->string)});
 		aosi_builder_add_word(&builders[NUMBER], n);
 		if (builders->rows == CHUNK_ROWS || n + 1 == count)
-			aosi_store_add(&sorter->store, NULL, builders, builders->rows, n);
+			aosi_store_add(sorter->parts, NULL, builders, builders->rows, n);
 	}
 }
 
@@ -207,7 +207,7 @@ check_sorting(unsigned seed)
 	aosi_sorter_finish(&sorter);
 	qsort(rows, count, sizeof(Row), compare_rows);
 	check_slices(&sorter, count);
-	aosi_sorter_rewind(&sorter);
+	REQUIRE(aosi_sorter_rewind(&sorter));
 	check_slices(&sorter, count);
 	aosi_workspace_clear(&workspace);
 	return sorter.runs[1].count;

@@ -58,6 +58,9 @@ extern AosiPart aosi_take_unique(AosiPlanner *planner, Unique *plan, AosiDemand 
 extern AosiPart aosi_take_limit(AosiPlanner *planner, Limit *plan, AosiDemand demand);
 extern AosiPart aosi_take_window(AosiPlanner *planner, WindowAgg *plan, AosiDemand demand);
 
+/* In totals.c.  The window, or a join with an aggregation that has the same rows and columns. */
+extern AosiRel *aosi_join_totals(AosiPlanner *planner, AosiRel *window, AosiDemand demand);
+
 /* Keys of a part's outputs, with an ordering operator if their equality has one. */
 extern List *aosi_equality_keys(const AosiPart *part, int count, const AttrNumber *places,
 								const Oid *operators, const Oid *collations);

@@ -239,6 +239,8 @@ aosi_take_window(AosiPlanner *planner, WindowAgg *plan, AosiDemand demand)
 				rel->ranks = ranks_of(rel, lfirst(cell));
 		quals = list_concat(conditions, quals);
 	}
-	part.rel = rel;
+	part.rel = bms_overlap(plan->plan.extParam, demand.params)
+				   ? rel
+				   : aosi_join_totals(planner, rel, demand);
 	return aosi_finish_part(planner, &plan->plan, demand, part, quals, outputs);
 }

@@ -31,7 +31,7 @@ typedef struct AosiLoaded
 static size_t
 row_cost(const AosiSorter *sorter)
 {
-	return sorter->row_bytes + sorter->column_count * sizeof(int64_t);
+	return sorter->part_row_bytes + sorter->column_count * sizeof(int64_t);
 }
 
 static size_t
@@ -189,7 +189,7 @@ close_runs(AosiSorter *sorter, AosiRuns *runs)
 static void
 write_first_runs(AosiSorter *sorter, AosiRuns *runs)
 {
-	AosiStore *store = &sorter->store;
+	AosiStore *store = &sorter->parts[sorter->part];
 
 	open_runs(sorter, runs);
 	for (uint32_t first = 0, end = 0; first < store->chunk_count; first = end)

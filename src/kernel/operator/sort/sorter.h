@@ -2,7 +2,9 @@
  * Sorters: a sink that keeps its rows, and gives them back in order, as slices.
  *
  * Rows that fit in memory are one slice.  Others are sorted into runs in the
- * workspace's file and merged.  Rows that tie keep the order of their places.
+ * workspace's file and merged.  If groups may come in any order, many rows are first
+ * dealt out to parts, which are sorted one by one while they are in the cache.  Rows that tie keep
+ * the order of their places.
  */
 #ifndef AOSI_KERNEL_OPERATOR_SORT_SORTER_H
 #define AOSI_KERNEL_OPERATOR_SORT_SORTER_H
@@ -22,7 +24,7 @@ enum
 typedef struct AosiSlice
 {
 	const AosiSheet *sheet;
-	uint64_t before; /* how many rows came before it */
+	uint64_t before; /* how many rows of its part came before it */
 	uint32_t count;
 	uint32_t *rows;
 	const uint8_t *marks; /* one more than its rows; they hold across slices */
@@ -70,6 +72,8 @@ typedef struct AosiSorter
 	size_t row_bytes;  /* that the owner needs for each row of a slice */
 	bool keeps_groups; /* a slice ends with a group, unless one does not fit */
 
+	int part_count; /* if above 1, the collector's keys must keep each group in one part */
+
 	/* Only the rows from this one to before that, and those that tie with them, need be right. */
 	uint64_t from;
 	uint64_t to;
@@ -79,9 +83,13 @@ typedef struct AosiSorter
 	void *context;
 
 	AosiCollector collector; /* which the owner aims at each stream */
-	AosiStore store;
+	AosiStore *parts;
 	_Atomic uint64_t checked_bytes;
+	uint64_t rows; /* once it is finished */
 
+	/* Of the part in hand. */
+	int part;
+	size_t part_row_bytes;
 	size_t room; /* reserved for a sheet */
 	AosiSheet sheet;
 	bool is_merging;
@@ -91,6 +99,9 @@ typedef struct AosiSorter
 	AosiSlice slice;
 } AosiSorter;
 
+/* How many parts suit so many rows. */
+extern int aosi_sorter_parts(const AosiSorter *sorter, double rows);
+
 /* It must not move from then on.  All of these are called outside a task. */
 extern void aosi_sorter_start(AosiSorter *sorter);
 extern void aosi_sorter_finish(AosiSorter *sorter);
@@ -98,8 +109,8 @@ extern void aosi_sorter_finish(AosiSorter *sorter);
 /* Sets `slice`, which is not empty, in place of the last; or returns false. */
 extern bool aosi_sorter_next(AosiSorter *sorter);
 
-/* Goes back to before the first slice. */
-extern void aosi_sorter_rewind(AosiSorter *sorter);
+/* Goes back to before the first slice, and returns true, unless it has several parts. */
+extern bool aosi_sorter_rewind(AosiSorter *sorter);
 
 /* Between sorter.c and merge.c. */
 extern void aosi_make_runs(AosiSorter *sorter);

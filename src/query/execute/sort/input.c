@@ -30,6 +30,8 @@ typedef struct Input
 	AosiGroupTop *group_top;
 	List *group_keys;
 
+	List *dealing_keys; /* of the group keys, those whose hashes choose a part */
+
 	/* Of the stream in hand. */
 	AosiOrder order;
 } Input;
@@ -168,12 +170,55 @@ compile_bounds(Input *input, AosiStream *stream)
 	input->sorter.sift = sift_groups;
 }
 
+/* Each part's values are ranked anew, which is too slow if PostgreSQL has to compare them. */
+static void
+choose_parts(Input *input, double rows)
+{
+	AosiSorter *sorter = &input->sorter;
+
+	for (int k = 0; k < sorter->key_count; k++)
+		if (sorter->keys[k].comparing == AOSI_BY_BACKEND)
+			return;
+	for (int k = 0; k < list_length(input->request->group_keys); k++)
+		if (sorter->types[sorter->keys[k].column] != AOSI_LANE_FLOAT)
+			input->dealing_keys = lappend(input->dealing_keys, (void *) &sorter->keys[k]);
+	if (input->dealing_keys != NIL)
+		sorter->part_count = aosi_sorter_parts(sorter, rows);
+}
+
+static void
+compile_dealing(Input *input, AosiStream *stream)
+{
+	AosiCollector *collector = &input->sorter.collector;
+	ListCell *cell;
+
+	collector->keys = palloc(list_length(input->dealing_keys) * sizeof(AosiNode *));
+	collector->key_count = 0;
+	foreach (cell, input->dealing_keys)
+	{
+		const AosiSortKey *key = lfirst(cell);
+		const AosiNode *node =
+			aosi_compile(stream->compiler, list_nth(stream->outputs, key->column), NULL);
+
+		if (node->type >= AOSI_LANE_NUMBER)
+		{
+			AosiNode *hash = aosi_wrap(stream->compiler, AOSI_OP_HASH, AOSI_LANE_INT, node);
+
+			hash->is_padded = key->is_padded;
+			node = hash;
+		}
+		collector->keys[collector->key_count++] = aosi_as_integer(stream->compiler, node);
+	}
+}
+
 static void
 read_stream(Input *input, AosiStream *stream)
 {
 	MemoryContext before = MemoryContextSwitchTo(stream->context);
 
 	compile_bounds(input, stream);
+	if (input->sorter.part_count > 1)
+		compile_dealing(input, stream);
 
 	List *sifted_columns = list_copy(stream->compiler->columns);
 	List *extras = (List *) aosi_stream_resolve(stream, input->request->extras, OUTER_VAR);
@@ -185,8 +230,9 @@ read_stream(Input *input, AosiStream *stream)
 
 	if (!aosi_has_promises(stream, &input->order))
 		aosi_stream_drain(stream, &input->sorter.sink);
-	else if (top != NULL && stream->joins == 0 && list_length(stream->compiler->columns) >=
-								list_length(sifted_columns) + SURVEYED_COLUMNS)
+	else if (top != NULL && stream->joins == 0 &&
+			 list_length(stream->compiler->columns) >=
+				 list_length(sifted_columns) + SURVEYED_COLUMNS)
 	{
 		aosi_survey(stream, top, &input->order, sifted_columns);
 		input->sorter.sift = sift_known;
@@ -229,11 +275,14 @@ aosi_sort_input(AosiOperator *op, const AosiSortRequest *request)
 	sorter->from = is_grouped ? 0 : request->skipped;
 	sorter->to = is_grouped || request->keeps_groups ? AOSI_NO_LIMIT : request->limit;
 	sorter->context = input;
-	aosi_sorter_start(sorter);
 
 	AosiStream *stream = aosi_child_next(op->outer);
 
 	(is_grouped ? start_group_bounds : start_bound)(input);
+	if (stream != NULL && input->group_top == NULL)
+		choose_parts(input, Max(outerPlan(aosi_plan_of(op))->plan_rows,
+								stream->pipeline.step_count == 0 ? stream->rows : 0));
+	aosi_sorter_start(sorter);
 	for (; stream != NULL; stream = aosi_child_next(op->outer))
 		read_stream(input, stream);
 	if (input->group_top != NULL)

@@ -160,10 +160,9 @@ next_sort(AosiOperator *op)
 
 	node->source.run = run_sorted;
 	stream->source = &node->source;
-	if (!node->sorter->is_merging)
-		stream->rows = (double) Min(node->sorter->slice.count,
-									is_grouped(op) || node->request.has_ties ? AOSI_NO_LIMIT
-																			 : node->request.limit);
+	stream->rows = (double) Min(node->sorter->rows, is_grouped(op) || node->request.has_ties
+														? AOSI_NO_LIMIT
+														: node->request.limit);
 	return stream;
 }
 
@@ -185,14 +184,11 @@ rewind_sort(AosiOperator *op)
 	SortNode *node = (SortNode *) op;
 	AosiGiver *giver = &node->giver;
 
-	if (node->sorter == NULL || !aosi_input_is_unchanged(op))
+	if (node->sorter == NULL || !aosi_input_is_unchanged(op) || node->sorter->part_count > 1)
 		return false;
 	node->has_given_stream = false;
-	if (node->sorter->is_merging)
-	{
-		aosi_sorter_rewind(node->sorter);
+	if (node->sorter->is_merging && aosi_sorter_rewind(node->sorter))
 		node->is_complete = false;
-	}
 	aosi_giver_set(giver, giver->sheet, giver->rows, node->sorter->is_merging ? 0 : giver->count);
 	giver->place = 0;
 	return true;

@@ -135,7 +135,7 @@ next_window(AosiOperator *op)
 	node->giver.place = 0;
 	stream->source = &node->source;
 	stream->outputs = list_copy(node->layout->outputs);
-	stream->rows = node->sorter->is_merging ? 0 : node->sorter->slice.count;
+	stream->rows = (double) node->sorter->rows;
 	return stream;
 }
 
@@ -151,11 +151,8 @@ rewind_window(AosiOperator *op)
 {
 	WindowNode *node = (WindowNode *) op;
 
-	if (node->sorter == NULL || !aosi_input_is_unchanged(op))
-		return false;
-	aosi_sorter_rewind(node->sorter);
 	node->lane = DONE;
-	return true;
+	return node->sorter != NULL && aosi_input_is_unchanged(op) && aosi_sorter_rewind(node->sorter);
 }
 
 static void
