@@ -57,7 +57,7 @@ SELECT try('SELECT sum(1 / (id - 1200)) OVER (ORDER BY id ROWS BETWEEN 2 PRECEDI
 SELECT try('SELECT rank() OVER (ORDER BY id ROWS -1 PRECEDING) FROM w WHERE id < 0');
 
 -- Totals of whole partitions, of a table and of rows that cannot be made twice.
-SELECT keys, try(format('SELECT id, count(*) OVER w, count(s) OVER w, avg(n) OVER w, sum(odd) OVER w, max(ts) OVER w,
+SELECT keys, try(format('SELECT id, count(*) OVER w, count(s) OVER w, avg(n) OVER w, sum(mixed) OVER w, max(ts) OVER w,
     sum(b) FILTER (WHERE ok) OVER w, min(f) OVER w FROM %s WINDOW w AS (%s)', source, keys))
 FROM unnest(ARRAY['', 'PARTITION BY p', 'PARTITION BY s, ok, k % 2', 'PARTITION BY mixed', 'PARTITION BY f', 'PARTITION BY gap',
     'PARTITION BY p ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING', 'PARTITION BY p ROWS CURRENT ROW',
