@@ -16,6 +16,9 @@
 #include "query/base/expression.h"
 #include "query/execute/nodes.h"
 
+/* The engine pauses only between morsels, so a join that makes more of each row is slow to start. */
+#define MAX_PAUSED_FANOUT 256
+
 typedef struct Inputs
 {
 	List *outer;
@@ -251,6 +254,8 @@ check_join(AosiPlanner *planner, Join *plan, AosiDemand demand)
 		return "a join decides how often a volatile function is called";
 	if (demand.may_stop_early && !aosi_is_harmless((Node *) aosi_special_exprs(&plan->plan)))
 		return "a join's condition may fail for rows that are not wanted";
+	if (demand.may_stop_early && plan->plan.plan_rows > MAX_PAUSED_FANOUT * Max(outerPlan(plan)->plan_rows, innerPlan(plan)->plan_rows))
+		return "a join makes very many rows, and few may be wanted";
 	return NULL;
 }
 
