@@ -31,3 +31,41 @@ CREATE FUNCTION aosi.memory_report(
 RETURNS SETOF record AS 'MODULE_PATHNAME', 'aosi_memory' LANGUAGE c ROWS 1;
 
 CREATE OR REPLACE VIEW aosi.memory AS SELECT * FROM aosi.memory_report();
+
+CREATE FUNCTION aosi.first_step(internal, anyelement, "any") RETURNS internal
+AS 'MODULE_PATHNAME', 'aosi_first_step' LANGUAGE c IMMUTABLE PARALLEL SAFE;
+CREATE FUNCTION aosi.last_step(internal, anyelement, "any") RETURNS internal
+AS 'MODULE_PATHNAME', 'aosi_last_step' LANGUAGE c IMMUTABLE PARALLEL SAFE;
+CREATE FUNCTION aosi.first_combine(internal, internal) RETURNS internal
+AS 'MODULE_PATHNAME', 'aosi_first_combine' LANGUAGE c IMMUTABLE PARALLEL SAFE;
+CREATE FUNCTION aosi.first_serialize(internal) RETURNS bytea
+AS 'MODULE_PATHNAME', 'aosi_first_serialize' LANGUAGE c STRICT IMMUTABLE PARALLEL SAFE;
+CREATE FUNCTION aosi.first_deserialize(bytea, internal) RETURNS internal
+AS 'MODULE_PATHNAME', 'aosi_first_deserialize' LANGUAGE c STRICT IMMUTABLE PARALLEL SAFE;
+CREATE FUNCTION aosi.first_final(internal, anyelement, "any") RETURNS anyelement
+AS 'MODULE_PATHNAME', 'aosi_first_final' LANGUAGE c IMMUTABLE PARALLEL SAFE;
+
+CREATE AGGREGATE aosi.first(value anyelement, key "any") (
+    STYPE = internal, SFUNC = aosi.first_step, FINALFUNC = aosi.first_final, FINALFUNC_EXTRA,
+    COMBINEFUNC = aosi.first_combine, SERIALFUNC = aosi.first_serialize,
+    DESERIALFUNC = aosi.first_deserialize, SSPACE = 128, PARALLEL = SAFE);
+CREATE AGGREGATE aosi.last(value anyelement, key "any") (
+    STYPE = internal, SFUNC = aosi.last_step, FINALFUNC = aosi.first_final, FINALFUNC_EXTRA,
+    COMBINEFUNC = aosi.first_combine, SERIALFUNC = aosi.first_serialize,
+    DESERIALFUNC = aosi.first_deserialize, SSPACE = 128, PARALLEL = SAFE);
+
+CREATE FUNCTION aosi.approximate_step(internal, anyelement) RETURNS internal
+AS 'MODULE_PATHNAME', 'aosi_approximate_step' LANGUAGE c IMMUTABLE PARALLEL SAFE;
+CREATE FUNCTION aosi.approximate_combine(internal, internal) RETURNS internal
+AS 'MODULE_PATHNAME', 'aosi_approximate_combine' LANGUAGE c IMMUTABLE PARALLEL SAFE;
+CREATE FUNCTION aosi.approximate_serialize(internal) RETURNS bytea
+AS 'MODULE_PATHNAME', 'aosi_approximate_serialize' LANGUAGE c STRICT IMMUTABLE PARALLEL SAFE;
+CREATE FUNCTION aosi.approximate_deserialize(bytea, internal) RETURNS internal
+AS 'MODULE_PATHNAME', 'aosi_approximate_deserialize' LANGUAGE c STRICT IMMUTABLE PARALLEL SAFE;
+CREATE FUNCTION aosi.approximate_final(internal) RETURNS bigint
+AS 'MODULE_PATHNAME', 'aosi_approximate_final' LANGUAGE c IMMUTABLE PARALLEL SAFE;
+
+CREATE AGGREGATE aosi.approx_count_distinct(value anyelement) (
+    STYPE = internal, SFUNC = aosi.approximate_step, FINALFUNC = aosi.approximate_final,
+    COMBINEFUNC = aosi.approximate_combine, SERIALFUNC = aosi.approximate_serialize,
+    DESERIALFUNC = aosi.approximate_deserialize, SSPACE = 2048, PARALLEL = SAFE);

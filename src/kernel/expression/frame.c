@@ -8,6 +8,10 @@
 static AosiKernel *const kernels[] = {
 	[AOSI_OP_COLUMN] = aosi_op_column,
 	[AOSI_OP_CONSTANT] = aosi_op_constant,
+	[AOSI_OP_PLACE] = aosi_op_place,
+	[AOSI_OP_GIVEN] = aosi_op_given,
+	[AOSI_OP_CODE] = aosi_op_code,
+	[AOSI_OP_INTERVAL] = aosi_op_interval,
 	[AOSI_OP_ASK] = aosi_op_ask,
 	[AOSI_OP_PER_ENTRY] = aosi_op_per_entry,
 	[AOSI_OP_SYMBOL] = aosi_op_symbol,

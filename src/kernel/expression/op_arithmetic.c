@@ -308,26 +308,6 @@ aosi_op_convert(AosiFrame *frame, const AosiNode *node, const AosiMask *active, 
 	aosi_ask_lanes(frame, node, &lanes, out);
 }
 
-static void
-number_keys(const AosiFrame *frame, const AosiRegister *in, const AosiMask *live, AosiRegister *out)
-{
-	if (in->form == AOSI_FORM_SCALED && in->scale == 0 && in->is_bounded &&
-		in->min > -AOSI_MAX_DIVIDEND && in->max < AOSI_MAX_DIVIDEND)
-	{
-		frame->simd->widen(in->words, sizeof(int64_t), frame->batch.words, 0, AOSI_KEY_SCALES,
-						   out->words);
-		out->is_uniform = in->is_uniform;
-		return;
-	}
-	aosi_for_each_lane(lane, live)
-	{
-		AosiNumber number = aosi_number_at(in, lane);
-
-		if (!aosi_number_to_key(&number, &out->words[lane]))
-			aosi_halt(AOSI_HALT_NUMERIC);
-	}
-}
-
 void
 aosi_op_key(AosiFrame *frame, const AosiNode *node, const AosiMask *active, AosiRegister *out)
 {
@@ -335,11 +315,6 @@ aosi_op_key(AosiFrame *frame, const AosiNode *node, const AosiMask *active, Aosi
 	AosiMask live;
 
 	aosi_strict_arguments(frame, node, active, out, &arg, &live);
-	if (node->args[0]->type == AOSI_LANE_NUMBER)
-	{
-		number_keys(frame, arg, &live, out);
-		return;
-	}
 	frame->simd->sortable(arg->words, frame->batch.words, node->op == AOSI_OP_KEY, out->words);
 	out->is_uniform = arg->is_uniform;
 }

@@ -19,7 +19,8 @@ extern AosiKernel aosi_op_and_or, aosi_op_case, aosi_op_coalesce, aosi_op_not, a
 	aosi_op_is_true;
 extern AosiKernel aosi_op_compare, aosi_op_in;
 extern AosiKernel aosi_op_calculate, aosi_op_sign, aosi_op_round, aosi_op_math, aosi_op_bits;
-extern AosiKernel aosi_op_convert, aosi_op_key, aosi_op_time;
+extern AosiKernel aosi_op_convert, aosi_op_key, aosi_op_time, aosi_op_interval;
+extern AosiKernel aosi_op_code, aosi_op_place, aosi_op_given;
 
 /* The same for nodes of type NUMBER, and for a comparison of two. */
 extern AosiKernel aosi_numbers_calculate, aosi_numbers_sign, aosi_numbers_round,

@@ -36,6 +36,8 @@ typedef enum AosiOp
 	/* Leaves. */
 	AOSI_OP_COLUMN,   /* column `index` of `source` */
 	AOSI_OP_CONSTANT, /* asked once */
+	AOSI_OP_PLACE,    /* `shift` plus the place of the row in its stream */
+	AOSI_OP_GIVEN,    /* words that the sink writes itself */
 
 	/* Answered by PostgreSQL, and remembered. */
 	AOSI_OP_ASK,       /* for each distinct set of arguments */
@@ -62,6 +64,7 @@ typedef enum AosiOp
 	AOSI_OP_BITS,    /* two integers, by `bits` */
 	AOSI_OP_CONVERT, /* to the node's type; an integer plus `shift` counts units of 10^-scale */
 	AOSI_OP_TIME,    /* by `time` */
+	AOSI_OP_INTERVAL, /* by `interval` */
 
 	/* With `is_padded`, spaces at the end of a string do not count. */
 	AOSI_OP_VIEW,    /* of a column's entry */
@@ -70,10 +73,27 @@ typedef enum AosiOp
 	AOSI_OP_SAME,    /* two views have the same bytes */
 	AOSI_OP_HASH,    /* of a view or a number */
 
-	/* Integers that stand for floats or numbers. */
-	AOSI_OP_KEY,     /* equal if they are equal; for floats, also in their order */
-	AOSI_OP_SORTABLE /* a float, which aosi_flip_real() gives back */
+	/* Integers that stand for floats. */
+	AOSI_OP_KEY,      /* equal if they are equal, and in their order */
+	AOSI_OP_SORTABLE, /* which aosi_flip_real() gives back */
+
+	/*
+	 * A word that is equal if they are, and never AOSI_NULL_WORD: for an integer
+	 * itself; for a number its value at `scale`, or its key if that is negative.
+	 * What has no such word gets an escape, made of its symbol in the node's table.
+	 */
+	AOSI_OP_CODE
 } AosiOp;
+
+/* The escape of a symbol is that much more than the first.  No value is its own word among these. */
+#define AOSI_FIRST_ESCAPE (AOSI_NULL_WORD + 2)
+#define AOSI_RESERVED_WORDS ((UINT64_C(1) << 32) + 2)
+
+static inline bool
+aosi_is_reserved(int64_t word)
+{
+	return (uint64_t) word - (uint64_t) AOSI_NULL_WORD < AOSI_RESERVED_WORDS;
+}
 
 typedef enum AosiComparison
 {
@@ -131,6 +151,17 @@ typedef struct AosiTime
 	int64_t modulus;
 } AosiTime;
 
+/* Intervals are views. */
+typedef enum AosiIntervalMode
+{
+	AOSI_INTERVAL_BETWEEN,  /* one timestamp minus another, both in [low, high] */
+	AOSI_INTERVAL_COMPARE,  /* two, by `comparison` */
+	AOSI_INTERVAL_COMBINE,  /* the sum or difference of two, by `arithmetic` */
+	AOSI_INTERVAL_SHIFT,    /* the same of a timestamp and one; days are 24 hours if `time.unit` is */
+	AOSI_INTERVAL_SECONDS,  /* its epoch, as a number or a float */
+	AOSI_INTERVAL_MIDNIGHT, /* a date as a timestamp, plus `shift` */
+} AosiIntervalMode;
+
 typedef struct AosiNode
 {
 	int id; /* its place in the program */
@@ -141,7 +172,7 @@ typedef struct AosiNode
 	int height; /* 0 for a leaf */
 
 	void *question;       /* how the backend evaluates it, once `args` are */
-	AosiSymbols *symbols; /* for type SYMBOL */
+	AosiSymbols *symbols; /* for type SYMBOL, and for escapes */
 
 	/* An integer result outside these is left to PostgreSQL; so is an argument, if flagged. */
 	int64_t low;
@@ -162,6 +193,7 @@ typedef struct AosiNode
 	AosiMath math;
 	AosiBits bits;
 	AosiTime time;
+	AosiIntervalMode interval;
 	const AosiPattern *pattern;
 	int forgotten_trues; /* so many true answers about entries are not remembered */
 	int list_size;

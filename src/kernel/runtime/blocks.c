@@ -227,19 +227,33 @@ aosi_blocks_keep(size_t bytes)
 	pthread_mutex_unlock(&lock);
 }
 
+static inline size_t
+padding_for(const AosiPile *pile, size_t size)
+{
+	return -(uintptr_t) pile->next & ((size % ALIGNMENT == 0 ? ALIGNMENT : 16) - 1);
+}
+
+/* A large pile takes huge pages, which are the cheapest to touch for the first time. */
+size_t
+aosi_pile_growth(const AosiPile *pile, size_t size)
+{
+	size_t bytes = pile->bytes < 2 * HUGE_BYTES ? MIN_PILE_BYTES : HUGE_BYTES;
+
+	if (pile->newest != NULL && padding_for(pile, size) + size <= (size_t) (pile->end - pile->next))
+		return 0;
+	while (bytes < size + ALIGNMENT || (bytes < pile->bytes && bytes < MAX_PILE_BYTES))
+		bytes *= 2;
+	return bytes;
+}
+
 void *
 aosi_pile_try_alloc(AosiPile *pile, size_t size)
 {
-	size_t alignment = size % ALIGNMENT == 0 ? ALIGNMENT : 16;
-	size_t padding = -(uintptr_t) pile->next & (alignment - 1);
+	size_t padding = padding_for(pile, size);
+	size_t bytes = aosi_pile_growth(pile, size);
 
-	if (pile->newest == NULL || padding + size > (size_t) (pile->end - pile->next))
+	if (bytes > 0)
 	{
-		size_t bytes = MIN_PILE_BYTES;
-
-		while (bytes < size + ALIGNMENT || (bytes < pile->bytes && bytes < MAX_PILE_BYTES))
-			bytes *= 2;
-
 		void **block = aosi_block_try_alloc(pile->owner, bytes);
 
 		if (block == NULL)

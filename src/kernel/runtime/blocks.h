@@ -53,4 +53,7 @@ extern void *aosi_pile_zalloc(AosiPile *pile, size_t size);
 extern void *aosi_pile_try_alloc(AosiPile *pile, size_t size);
 extern void aosi_pile_reset(AosiPile *pile);
 
+/* What such an allocation would add to its `bytes`. */
+extern size_t aosi_pile_growth(const AosiPile *pile, size_t size);
+
 #endif

@@ -24,13 +24,7 @@ typedef enum AosiHalt
 {
 	AOSI_HALT_NONE,
 	AOSI_HALT_STOPPED, /* by aosi_crew_stop() */
-	AOSI_HALT_NO_MEMORY,
-
-	/* An aggregation gives up, before it has produced a group, because of: */
-	AOSI_HALT_MEMORY_LIMIT, /* values that cannot be spilled */
-	AOSI_HALT_NUMERIC,      /* a numeric that is not finite, or too long */
-	AOSI_HALT_FLOAT,        /* a float so large that a sum might overflow */
-	AOSI_HALT_RESERVED_KEY  /* a key that equals the word which stands for NULL */
+	AOSI_HALT_NO_MEMORY
 } AosiHalt;
 
 typedef struct AosiCrew AosiCrew;

@@ -15,6 +15,10 @@
 /* How many lanes ahead a loop prefetches. */
 #define AHEAD 32
 
+/* A growing table moves or clears so much between two polls. */
+#define POLLED_BYTES ((size_t) 4 * 1024 * 1024)
+#define POLLED_ROWS 65536
+
 #define ALWAYS_INLINE static inline __attribute__((always_inline))
 
 /* Lets the compiler unroll the loops over keys for the usual counts. */
@@ -51,7 +55,43 @@ aosi_key_table_bytes(const AosiKeyTable *table, uint32_t more)
 	size_t rows = (size_t) table->count + more;
 	size_t index = table->cells != NULL ? table->cell_count : slots_for(rows);
 
-	return power_of_two(row_bytes(table, rows)) + index * sizeof(uint32_t);
+	if (table->slots != NULL && index <= table->slot_mask)
+		index = (size_t) table->slot_mask + 1;
+	return power_of_two(row_bytes(table, rows > table->capacity ? rows : table->capacity)) +
+		   index * sizeof(uint32_t);
+}
+
+static inline void
+poll_owner(AosiKeyTable *table)
+{
+	if (table->poll != NULL)
+		table->poll(table);
+}
+
+/* A block that starts with `used` bytes of `from`, or with as many zeros. */
+static void *
+new_block(AosiKeyTable *table, size_t size, const void *from, size_t used)
+{
+	char *block = aosi_block_alloc(table->owner, size);
+
+	for (size_t at = 0; at < used; at += POLLED_BYTES)
+	{
+		size_t part = used - at < POLLED_BYTES ? used - at : POLLED_BYTES;
+
+		if (from != NULL)
+			memcpy(block + at, (const char *) from + at, part);
+		else
+			memset(block + at, 0, part);
+		if (at > 0)
+			poll_owner(table);
+	}
+	return block;
+}
+
+static uint32_t *
+new_index(AosiKeyTable *table, size_t count)
+{
+	return new_block(table, count * sizeof(uint32_t), NULL, count * sizeof(uint32_t));
 }
 
 static void
@@ -64,7 +104,11 @@ reserve_rows(AosiKeyTable *table, int more)
 
 	if (bytes > 2 * AOSI_MAX_TABLE_BYTES)
 		aosi_halt(AOSI_HALT_NO_MEMORY);
-	table->rows = aosi_block_grow(table->owner, table->rows, row_bytes(table, table->count), bytes);
+
+	int64_t *old = table->rows;
+
+	table->rows = new_block(table, bytes, old, row_bytes(table, table->count));
+	aosi_block_free(old);
 	table->capacity = bytes / row_bytes(table, 0) - 1;
 	memset(table->rows, 0, row_bytes(table, 0));
 }
@@ -218,12 +262,17 @@ rebuild_grid(AosiKeyTable *table, AosiKeyColumns columns, int count)
 	}
 	free_cells(table);
 	table->cell_count = plan_grid(table, columns, count);
-	if (table->cell_count == 0)
+	if (table->cell_count == 0 ||
+		(table->may_have_grid != NULL &&
+		 !table->may_have_grid(table, table->cell_count * sizeof(uint32_t))))
 		return false;
-	table->cells =
-		aosi_block_zalloc(table->owner, (table->cell_count + AOSI_SPARE_CELLS) * sizeof(uint32_t));
+	table->cells = new_index(table, table->cell_count + AOSI_SPARE_CELLS);
 	for (uint32_t i = 1, offset = table->width; i <= table->count; i++, offset += table->width)
+	{
 		table->cells[cell_of(table, table->rows + offset)] = offset;
+		if (i % POLLED_ROWS == 0)
+			poll_owner(table);
+	}
 	return true;
 }
 
@@ -278,6 +327,8 @@ place_rows(int keys, AosiKeyTable *table)
 		while (slots[at] != 0)
 			at = (at + 1) & mask;
 		slots[at] = aosi_slot_tag(hash, mask) | i;
+		if (i % POLLED_ROWS == 0)
+			poll_owner(table);
 	}
 }
 
@@ -292,7 +343,7 @@ reserve_slots(AosiKeyTable *table, int more)
 		aosi_halt(AOSI_HALT_NO_MEMORY);
 	aosi_block_free(table->slots);
 	table->slots = NULL;
-	table->slots = aosi_block_zalloc(table->owner, slots * sizeof(uint32_t));
+	table->slots = new_index(table, slots);
 	table->slot_mask = (uint32_t) (slots - 1);
 	FOR_KEY_COUNT(table->keys, place_rows, table);
 }
@@ -402,6 +453,9 @@ aosi_key_table_find(const AosiKeyTable *table, AosiKeyColumns columns, int count
 {
 	if (table->count == 0)
 		memset(offsets, 0, count * sizeof(uint32_t));
+	else if (table->keys == 0)
+		for (int i = 0; i < count; i++)
+			offsets[i] = table->width;
 	else if (table->cells == NULL)
 		FOR_KEY_COUNT(table->keys, look_up, (AosiKeyTable *) table, columns, count, false, offsets);
 	else

@@ -297,6 +297,41 @@ shortest(const AosiNumber *number)
 	return result;
 }
 
+AosiNumber
+aosi_number_shortest(const AosiNumber *number, uint8_t *buffer)
+{
+	if (number->payload == NULL)
+		return shortest(number);
+
+	uint16_t header = read_word(number->payload, 0);
+
+	if ((header & FORM_MASK) == FORM_SPECIAL)
+		return *number;
+
+	bool is_short = (header & FORM_MASK) == FORM_SHORT;
+	int first = is_short ? 1 : 2;
+	int digits = (int) number->size / 2 - first;
+	int weight = is_short ? (header & SHORT_WEIGHT_MASK) - 2 * (header & SHORT_WEIGHT_SIGN)
+						  : (int16_t) read_word(number->payload, 1);
+	int scale = (digits - weight - 1) * BASE_DIGITS;
+
+	if (digits == 0)
+		return (AosiNumber){0};
+	for (int last = read_word(number->payload, first + digits - 1); last > 0 && last % 10 == 0;
+		 last /= 10)
+		scale--;
+
+	uint16_t long_header[] = {
+		((header & (is_short ? SHORT_NEGATIVE : FORM_NEGATIVE)) != 0 ? FORM_NEGATIVE : 0) |
+			(scale > 0 ? scale : 0),
+		(uint16_t) weight};
+
+	memcpy(buffer, long_header, sizeof(long_header));
+	memcpy(buffer + sizeof(long_header), number->payload + first * sizeof(uint16_t),
+		   digits * sizeof(uint16_t));
+	return aosi_number_from_payload(buffer, sizeof(long_header) + digits * sizeof(uint16_t));
+}
+
 /*
  * PostgreSQL rounds correctly.  So does one division of two exact doubles, and
  * so does converting a quotient that has bits to spare, if its last bit tells

@@ -57,6 +57,12 @@ extern bool aosi_number_to_real(const AosiNumber *number, double *result);
 /* The same for all numbers that are equal, opaque or not. */
 extern int64_t aosi_number_hash(const AosiNumber *number);
 
+/*
+ * The one form of all numbers that are equal, with no zeros at the end of its
+ * fraction.  For an opaque one, `buffer` has room for AOSI_NUMBER_BYTES more.
+ */
+extern AosiNumber aosi_number_shortest(const AosiNumber *number, uint8_t *buffer);
+
 /* One word for all numbers that are equal: the shortest value, times this, plus its scale. */
 #define AOSI_KEY_SCALES 64
 extern bool aosi_number_to_key(const AosiNumber *number, int64_t *key);

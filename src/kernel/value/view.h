@@ -40,6 +40,15 @@ aosi_view_value(int64_t view)
 	return (AosiValue){.data = (const uint8_t *) address, .size = size};
 }
 
+/* As strings compare in the C collation. */
+static inline int
+aosi_compare_bytes(AosiValue a, AosiValue b)
+{
+	int comparison = memcmp(a.data, b.data, a.size < b.size ? a.size : b.size);
+
+	return comparison != 0 ? comparison : (a.size > b.size) - (a.size < b.size);
+}
+
 /* As char(n) compares. */
 static inline AosiValue
 aosi_without_padding(AosiValue value)

@@ -13,6 +13,7 @@
 #include "optimizer/cost.h"
 #include "rewrite/rewriteManip.h"
 #include "utils/acl.h"
+#include "utils/pg_locale.h"
 
 #if PG_VERSION_NUM >= 180000
 #include "commands/explain_format.h"
@@ -82,6 +83,17 @@ aosi_make_append(void)
 	append->part_prune_index = -1;
 #endif
 	return append;
+}
+
+/* Whether strings are in the order of their bytes. */
+static inline bool
+aosi_collation_is_c(Oid collation)
+{
+#if PG_VERSION_NUM >= 180000
+	return OidIsValid(collation) && pg_newlocale_from_collation(collation)->collate_is_c;
+#else
+	return lc_collate_is_c(collation);
+#endif
 }
 
 #endif

@@ -15,10 +15,6 @@
 
 #include "query/compile/internal.h"
 
-/* A numeric's typmod, after VARHDRSZ: its precision above 16 bits, and 11 bits of signed scale. */
-#define TYPMOD_PRECISION(typmod) (((typmod) - (int32) VARHDRSZ) >> 16 & 0xffff)
-#define TYPMOD_SCALE(typmod) (((((typmod) - (int32) VARHDRSZ) & 0x7ff) ^ 1024) - 1024)
-
 static bool
 is_integer(Oid type)
 {
@@ -141,8 +137,10 @@ compile_same(AosiCompiler *compiler, const AosiCall *call, bool is_negated)
 static const AosiNode *
 compile_comparison(AosiCompiler *compiler, const AosiCall *call, AosiComparison comparison)
 {
-	/* What does not vary goes to the right, where the kernel looks for it. */
-	int left = !contain_var_clause(linitial(call->args));
+	/* What does not vary goes to the right, where the kernel looks for it; and else a date does. */
+	int left = !contain_var_clause(linitial(call->args)) ||
+			   (call->types[0] == DATEOID && call->types[1] != DATEOID &&
+				contain_var_clause(lsecond(call->args)));
 	Expr *b = list_nth(call->args, !left);
 	Oid type = call->types[left];
 	Oid other = call->types[!left];
@@ -156,13 +154,20 @@ compile_comparison(AosiCompiler *compiler, const AosiCall *call, AosiComparison 
 		node->comparison = comparison;
 		return node;
 	}
+	if (type == INTERVALOID && other == INTERVALOID)
+	{
+		node = aosi_strict_node(compiler, call, AOSI_OP_INTERVAL);
+		node->interval = AOSI_INTERVAL_COMPARE;
+		node->comparison = comparison;
+		return node;
+	}
 	if (is_equality && aosi_value_type(type).lane == AOSI_LANE_BYTES)
 		return compile_same(compiler, call, comparison == AOSI_NOT_EQUAL);
 	if (are_alike(type, other) ||
 		(type == other && (aosi_type_orders_as_integer(type) || type == BOOLOID ||
 						   (is_equality && (type == OIDOID || type_is_enum(type))))))
 		right = comparable(compiler, b);
-	else if (!contain_var_clause((Node *) b))
+	else if (other == DATEOID || !contain_var_clause((Node *) b))
 		right = aosi_compile_time_bound(compiler, b, type);
 	if (right == NULL)
 		return NULL;
@@ -224,13 +229,13 @@ compile_rescaling(AosiCompiler *compiler, const AosiCall *call)
 	if (strcmp(call->name, "trunc") == 0 && argument > PG_INT32_MIN)
 		return compile_rounding(compiler, call, AOSI_ROUND_TO_ZERO, argument);
 	if (strcmp(call->name, "numeric") != 0 || argument < (int32) VARHDRSZ ||
-		TYPMOD_SCALE(argument) < 0)
+		AOSI_TYPMOD_SCALE(argument) < 0)
 		return NULL;
 
-	AosiNode *node = compile_rounding(compiler, call, AOSI_ROUND_NEAREST, TYPMOD_SCALE(argument));
+	AosiNode *node = compile_rounding(compiler, call, AOSI_ROUND_NEAREST, AOSI_TYPMOD_SCALE(argument));
 
 	if (node != NULL)
-		node->digits = Min(TYPMOD_PRECISION(argument), AOSI_NUMBER_DIGITS);
+		node->digits = Min(AOSI_TYPMOD_PRECISION(argument), AOSI_NUMBER_DIGITS);
 	return node;
 }
 

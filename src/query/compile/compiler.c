@@ -514,8 +514,8 @@ aosi_compile_column(AosiCompiler *compiler, Expr *expr)
 						   : aosi_compile(compiler, expr, NULL);
 }
 
-static void
-set_converter(AosiNode *node, Oid type, AosiConverter converter, void *argument)
+void
+aosi_set_converter(AosiNode *node, Oid type, AosiConverter converter, void *argument)
 {
 	AosiNodeQuestion *question = node->question;
 
@@ -533,7 +533,7 @@ aosi_compile_converted(AosiCompiler *compiler, Expr *expr, Oid type, AosiConvert
 
 	with_symbols(compiler, node, symbols);
 	node->pattern = NULL;
-	set_converter(node, type, converter, argument);
+	aosi_set_converter(node, type, converter, argument);
 	MemoryContextSwitchTo(before);
 	return node;
 }
@@ -575,7 +575,7 @@ aosi_compile_order(AosiCompiler *compiler, Expr *expr)
 		AosiNode *real = aosi_wrap(compiler, AOSI_OP_CONVERT, AOSI_LANE_FLOAT, node);
 
 		aosi_set_question(real, expr, list_make1(expr), list_make1((void *) node));
-		set_converter(real, FLOAT8OID, numeric_to_any_float, NULL);
+		aosi_set_converter(real, FLOAT8OID, numeric_to_any_float, NULL);
 		node = real;
 	}
 	if (node->type == AOSI_LANE_FLOAT)

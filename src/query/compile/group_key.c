@@ -3,11 +3,16 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_type.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/datum.h"
 #include "utils/lsyscache.h"
 
 #include "query/compile/group_key.h"
+#include "query/compile/internal.h"
+
+/* What a member takes in the hash table, and as a chunk. */
+#define MEMBER_BYTES 64
 
 typedef struct Member
 {
@@ -51,15 +56,20 @@ AosiGroupKey *
 aosi_group_key_create(Expr *expr, Oid equality)
 {
 	AosiGroupKey *key = palloc0(sizeof(AosiGroupKey));
+	int32 typmod = exprTypmod((Node *) expr);
 	Oid hash;
 
-	key->type = aosi_value_type(exprType((Node *) expr));
+	key->type = aosi_value_type(getBaseTypeAndTypmod(exprType((Node *) expr), &typmod));
 	key->collation = exprCollation((Node *) expr);
 
-	/* The values of a char(n) all have the same padding. */
-	key->is_bitwise =
-		!OidIsValid(equality) || aosi_equality_is_bitwise(equality, key->collation) ||
-		(aosi_equality_is_padded(equality, key->collation) && exprTypmod((Node *) expr) >= 0);
+	key->scale = -1;
+	if (key->type.base == NUMERICOID && typmod >= (int32) VARHDRSZ)
+		key->scale = Max(AOSI_TYPMOD_SCALE(typmod), 0);
+
+	/* The values of a char(n) all have the same padding, and those of a numeric(p, s) one scale. */
+	key->is_bitwise = !OidIsValid(equality) || key->scale >= 0 ||
+					  aosi_equality_is_bitwise(equality, key->collation) ||
+					  (aosi_equality_is_padded(equality, key->collation) && typmod >= 0);
 	if (!has_classes(key))
 		return key;
 	if (!get_op_hash_functions(equality, &hash, NULL))
@@ -70,10 +80,10 @@ aosi_group_key_create(Expr *expr, Oid equality)
 }
 
 void
-aosi_group_key_start(AosiGroupKey *key, AosiBlocks *owner)
+aosi_group_key_start(AosiGroupKey *key, AosiWorkspace *workspace, AosiBlocks *owner)
 {
-	aosi_symbols_init(&key->values, owner);
-	aosi_symbols_init(&key->classes, owner);
+	aosi_symbols_init(&key->symbols, owner);
+	key->symbols.workspace = workspace;
 	key->context = CurrentMemoryContext;
 	if (has_classes(key))
 		key->members = classes_create(CurrentMemoryContext, 0, key);
@@ -84,36 +94,82 @@ classify(void *argument, Datum value)
 {
 	AosiGroupKey *key = argument;
 	int length = key->type.physical.class == AOSI_CLASS_FIXED ? key->type.physical.length : -1;
+	Member *member;
 	bool found;
-	Member *member = classes_insert(key->members, value, &found);
 
+	/* A value that has no class by now gets no symbol either. */
+	if (key->symbols.is_closed)
+		return (member = classes_lookup(key->members, value)) != NULL ? member->value : value;
+	member = classes_insert(key->members, value, &found);
 	if (!found)
 	{
 		MemoryContext before = MemoryContextSwitchTo(key->context);
 
 		member->value = datumCopy(value, false, length);
 		MemoryContextSwitchTo(before);
+		aosi_reserve_anyway(key->symbols.workspace,
+							MEMBER_BYTES + datumGetSize(value, false, length));
 	}
 	return member->value;
+}
+
+static const AosiNode *
+coded(AosiCompiler *compiler, AosiGroupKey *key, const AosiNode *node, int scale)
+{
+	AosiNode *code = aosi_wrap(compiler, AOSI_OP_CODE, AOSI_LANE_INT, node);
+
+	code->symbols = &key->symbols;
+	code->scale = scale;
+	return code;
+}
+
+static const AosiNode *
+word_of(AosiCompiler *compiler, const AosiGroupKey *key, const AosiNode *node)
+{
+	return key->is_bitwise ? aosi_as_integer(compiler, node)
+						   : aosi_wrap(compiler, AOSI_OP_KEY, AOSI_LANE_INT, node);
 }
 
 const AosiNode *
 aosi_compile_key(AosiCompiler *compiler, AosiGroupKey *key, Expr *expr)
 {
 	if (has_classes(key))
-		return aosi_compile_converted(compiler, expr, key->type.base, classify, key, &key->classes);
+		return aosi_compile_converted(compiler, expr, key->type.base, classify, key, &key->symbols);
 
-	const AosiNode *node = aosi_compile(compiler, expr, &key->values);
+	const AosiNode *node = aosi_compile(compiler, expr, &key->symbols);
 
-	if (key->is_bitwise && node->type == AOSI_LANE_NUMBER)
-	{
-		AosiNode *symbol = aosi_wrap(compiler, AOSI_OP_INTERN, AOSI_LANE_SYMBOL,
-									 aosi_wrap(compiler, AOSI_OP_PAYLOAD, AOSI_LANE_BYTES, node));
+	if (node->type != AOSI_LANE_NUMBER)
+		return word_of(compiler, key, node);
+	if (key->scale >= 0 || !key->is_bitwise)
+		return coded(compiler, key, node, key->scale);
 
-		symbol->symbols = &key->values;
-		return symbol;
-	}
-	if (key->is_bitwise)
-		return aosi_as_integer(compiler, node);
-	return aosi_wrap(compiler, AOSI_OP_KEY, AOSI_LANE_INT, node);
+	AosiNode *symbol = aosi_wrap(compiler, AOSI_OP_INTERN, AOSI_LANE_SYMBOL,
+								 aosi_wrap(compiler, AOSI_OP_PAYLOAD, AOSI_LANE_BYTES, node));
+
+	symbol->symbols = &key->symbols;
+	return symbol;
+}
+
+const AosiNode *
+aosi_compile_escapes(AosiCompiler *compiler, AosiGroupKey *key, const AosiNode *node)
+{
+	return key->type.lane <= AOSI_LANE_FLOAT ? coded(compiler, key, node, 0) : NULL;
+}
+
+static Datum
+hash_datum(void *key, Datum value)
+{
+	return Int64GetDatum(hash_value(key, value));
+}
+
+const AosiNode *
+aosi_compile_key_hash(AosiCompiler *compiler, AosiGroupKey *key, Expr *expr)
+{
+	if (has_classes(key))
+		return aosi_compile_converted(compiler, expr, INT8OID, hash_datum, key, NULL);
+
+	const AosiNode *node = aosi_compile(compiler, expr, NULL);
+
+	return node->type >= AOSI_LANE_NUMBER ? aosi_wrap(compiler, AOSI_OP_HASH, AOSI_LANE_INT, node)
+										  : word_of(compiler, key, node);
 }

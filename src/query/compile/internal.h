@@ -9,6 +9,10 @@
 
 #include "query/compile/compiler.h"
 
+/* A numeric's typmod, after VARHDRSZ: its precision above 16 bits, and 11 bits of signed scale. */
+#define AOSI_TYPMOD_PRECISION(typmod) (((typmod) - (int32) VARHDRSZ) >> 16 & 0xffff)
+#define AOSI_TYPMOD_SCALE(typmod) (((((typmod) - (int32) VARHDRSZ) & 0x7ff) ^ 1024) - 1024)
+
 /* A call of one of PostgreSQL's own operators or functions. */
 typedef struct AosiCall
 {
@@ -41,6 +45,7 @@ extern List *aosi_compile_each(AosiCompiler *compiler, List *exprs);
 extern const AosiNode *aosi_find_kernel(AosiCompiler *compiler, Expr *expr, AosiSymbols *symbols);
 extern const AosiNode *aosi_compile_operand(AosiCompiler *compiler, Var *var);
 extern Expr *aosi_strip_relabel(Expr *expr);
+extern void aosi_set_converter(AosiNode *node, Oid type, AosiConverter converter, void *argument);
 
 /* The value of a constant or of a statement's parameter, unless it is NULL. */
 extern bool aosi_known_value(AosiCompiler *compiler, Expr *expr, Datum *value);
@@ -62,7 +67,7 @@ extern AosiNode *aosi_strict_node(AosiCompiler *compiler, const AosiCall *call, 
 /* In compile_time.c. */
 extern const AosiNode *aosi_compile_time_call(AosiCompiler *compiler, const AosiCall *call);
 
-/* The node for `expr`, which has no Var, as the type of `other` to which it is compared. */
+/* The node for `expr`, which is a date or has no Var, as the type of `other` to which it is compared. */
 extern const AosiNode *aosi_compile_time_bound(AosiCompiler *compiler, Expr *expr, Oid other);
 
 /* In compile_text.c: for a condition on one text column. */

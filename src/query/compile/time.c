@@ -8,6 +8,7 @@
 
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
+#include "optimizer/optimizer.h"
 #include "parser/scansup.h"
 #include "pgtime.h"
 #include "utils/builtins.h"
@@ -274,6 +275,80 @@ compile_to_char(AosiCompiler *compiler, const AosiCall *call)
 											   : USECS_PER_DAY);
 }
 
+static AosiNode *
+interval_node(AosiNode *node, AosiIntervalMode mode)
+{
+	node->interval = mode;
+	node->low = EARLIEST;
+	node->high = LATEST;
+	return node;
+}
+
+/* Whether all days of a timestamp of this type have 24 hours, and then its zone's offset. */
+static bool
+has_even_days(Oid type, int64 *offset)
+{
+	long seconds = 0;
+	bool is_fixed = type == TIMESTAMPOID || pg_get_timezone_offset(session_timezone, &seconds);
+
+	*offset = seconds * USECS_PER_SEC;
+	return is_fixed;
+}
+
+/* A date as a timestamp of `type`.  It asks `question` where it is in doubt. */
+static AosiNode *
+midnight(AosiCompiler *compiler, Expr *date, Oid type, Expr *question)
+{
+	int64 offset;
+
+	if (!is_timestamp(type) || !has_even_days(type, &offset))
+		return NULL;
+
+	List *nodes = aosi_compile_each(compiler, list_make1(date));
+	AosiNode *node = aosi_add_node(compiler, AOSI_OP_INTERVAL, AOSI_LANE_INT, nodes);
+
+	aosi_set_question(node, question, list_make1(date), nodes);
+	node->shift = -offset;
+	return interval_node(node, AOSI_INTERVAL_MIDNIGHT);
+}
+
+static const AosiNode *
+compile_interval_epoch(AosiCompiler *compiler, const AosiCall *call)
+{
+	if (known_unit(compiler, call, true) != DTK_EPOCH)
+		return NULL;
+	return interval_node(node_over_time(compiler, call, 1, AOSI_OP_INTERVAL,
+										aosi_value_type(call->result).lane, call->expr),
+						 AOSI_INTERVAL_SECONDS);
+}
+
+/* Sums and differences whose interval is no constant. */
+static const AosiNode *
+compile_interval_arithmetic(AosiCompiler *compiler, const AosiCall *call, AosiArithmetic arithmetic)
+{
+	Oid type = call->types[0];
+	AosiIntervalMode mode;
+	Datum known;
+	int64 offset;
+
+	if (is_timestamp(type) && call->types[1] == type)
+		mode = AOSI_INTERVAL_BETWEEN;
+	else if (type == INTERVALOID && call->types[1] == INTERVALOID)
+		mode = AOSI_INTERVAL_COMBINE;
+	else if (is_timestamp(type) && call->types[1] == INTERVALOID &&
+			 (!aosi_known_value(compiler, lsecond(call->args), &known) ||
+			  (DatumGetIntervalP(known)->month == 0 && has_even_days(type, &offset))))
+		mode = AOSI_INTERVAL_SHIFT;
+	else
+		return NULL;
+
+	AosiNode *node = interval_node(aosi_strict_node(compiler, call, AOSI_OP_INTERVAL), mode);
+
+	node->arithmetic = arithmetic;
+	node->time.unit = has_even_days(type, &offset) ? USECS_PER_DAY : 0;
+	return node;
+}
+
 static const AosiNode *
 compile_cast(AosiCompiler *compiler, const AosiCall *call)
 {
@@ -313,7 +388,7 @@ compile_shift(AosiCompiler *compiler, const AosiCall *call, AosiArithmetic arith
 		node->high = LATEST;
 	}
 	else
-		return NULL;
+		return compile_interval_arithmetic(compiler, call, arithmetic);
 	node->arithmetic = arithmetic;
 	node->limits_arguments = true;
 	return node;
@@ -331,6 +406,12 @@ aosi_compile_time_call(AosiCompiler *compiler, const AosiCall *call)
 		return compile_cast(compiler, call);
 	if (is_timestamp(call->types[0]) && strcmp(name, "to_char") == 0)
 		return compile_to_char(compiler, call);
+	if (call->types[0] == DATEOID && list_length(call->args) == 1 &&
+		(strcmp(name, "timestamp") == 0 || strcmp(name, "timestamptz") == 0))
+		return midnight(compiler, linitial(call->args), call->result, call->expr);
+	if (call->types[1] == INTERVALOID &&
+		(strcmp(name, "extract") == 0 || strcmp(name, "date_part") == 0))
+		return compile_interval_epoch(compiler, call);
 	if (!is_timestamp(call->types[1]))
 		return NULL;
 	if (strcmp(name, "date_trunc") == 0)
@@ -395,5 +476,11 @@ aosi_compile_time_bound(AosiCompiler *compiler, Expr *expr, Oid other)
 		return aosi_compile(compiler, expr, NULL);
 	else
 		return NULL;
-	return aosi_compile_converted(compiler, expr, other, converter, NULL, NULL);
+
+	AosiNode *node = contain_var_clause((Node *) expr) ? midnight(compiler, expr, other, expr) : NULL;
+
+	if (node == NULL)
+		return aosi_compile_converted(compiler, expr, other, converter, NULL, NULL);
+	aosi_set_converter(node, other, converter, NULL);
+	return node;
 }

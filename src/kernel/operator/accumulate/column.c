@@ -58,14 +58,15 @@ extreme_from_zone(const AosiAccumulator *accumulator, const AosiNode *argument,
 }
 
 bool
-aosi_accumulate_column(const AosiAccumulator *accumulator, const AosiNode *argument, bool is_whole,
-					   const AosiFeed *feed)
+aosi_accumulate_column(const AosiAccumulator *accumulator, bool is_whole, const AosiFeed *feed)
 {
+	const AosiNode *argument = feed->argument;
 	const AosiBatch *batch = &feed->frame->batch;
-	bool is_sum = accumulator->kind == AOSI_SUM_INT || accumulator->kind == AOSI_SUM_NUMBER;
+	bool is_sum = accumulator->kind >= AOSI_SUM_NARROW && accumulator->kind <= AOSI_SUM_NUMBER;
 	const AosiNode *column = is_sum ? argument : aosi_zoned_column(argument);
 
-	if (column == NULL || column->op != AOSI_OP_COLUMN || column->source > 0)
+	if ((!is_sum && accumulator->kind != AOSI_EXTREME_INT) || column == NULL ||
+		column->op != AOSI_OP_COLUMN || column->source > 0)
 		return false;
 
 	const AosiVector *vector = aosi_vector_of(feed->frame, column);
@@ -75,7 +76,7 @@ aosi_accumulate_column(const AosiAccumulator *accumulator, const AosiNode *argum
 	if (accumulator->kind == AOSI_EXTREME_INT)
 		return extreme_from_zone(accumulator, argument, vector, is_whole ? batch : NULL,
 								 (AosiKept *) feed->states);
-	if (!is_sum || vector->zone.kind == AOSI_VECTOR_DICTIONARY ||
+	if (vector->zone.kind == AOSI_VECTOR_DICTIONARY ||
 		vector->width == sizeof(int64_t) || batch->rows != NULL)
 		return false;
 
@@ -92,15 +93,16 @@ aosi_accumulate_column(const AosiAccumulator *accumulator, const AosiNode *argum
 	if (vector->width > 0)
 		total += vector->stride * feed->simd->sum_codes(aosi_batch_codes(batch, vector),
 														vector->width, feed->live, batch->words);
-	if (accumulator->kind == AOSI_SUM_INT)
+	if (accumulator->kind == AOSI_SUM_NUMBER)
 	{
+		if (count > 0)
+			aosi_add_number(sum, total, vector->zone.scale, vector->zone.scale, count, feed->lists);
+		return true;
+	}
+	if (accumulator->kind == AOSI_SUM_NARROW)
+		sum->low += (int64_t) total;
+	else
 		set_sum(sum, sum_of(sum) + total);
-		sum->count += count;
-	}
-	else if (count > 0)
-	{
-		tally_words(feed, vector->zone.min, vector->zone.max, vector->zone.scale);
-		add_number(sum, total, vector->zone.scale, vector->zone.scale, count);
-	}
+	sum->count += count;
 	return true;
 }

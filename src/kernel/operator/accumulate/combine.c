@@ -39,12 +39,13 @@ typedef struct Combination
 	int count;
 	int64_t *into;
 	const uint32_t *offsets;
+	AosiPile *lists;
 } Combination;
 
-/* Runs `statement` with `to` and `from`, for each row whose state has seen a value. */
+/* Runs `statement` with `to` and `from`, for each row with a target whose state has seen a value. */
 #define FOR_EACH_PAIR(type, statement)                                                             \
 	for (int i = 0; i < all.count; i++)                                                            \
-		if (all.from[(size_t) i * all.width] != 0)                                                 \
+		if (all.offsets[i] != 0 && all.from[(size_t) i * all.width] != 0)                          \
 		{                                                                                          \
 			const type *from = (const type *) (all.from + (size_t) i * all.width);                 \
 			__auto_type to = (type *) (all.into + all.offsets[i]);                                 \
@@ -59,20 +60,24 @@ combine(void *argument)
 
 	switch (accumulator->kind)
 	{
-		case AOSI_COUNT:
-			FOR_EACH_PAIR(int64_t, *to += *from)
+		case AOSI_SUM_NARROW:
+			FOR_EACH_PAIR(AosiSum, (to->low += from->low, to->count += from->count))
 			break;
 		case AOSI_SUM_INT:
 			FOR_EACH_PAIR(AosiSum,
 						  (set_sum(to, sum_of(to) + sum_of(from)), to->count += from->count))
 			break;
 		case AOSI_SUM_NUMBER:
-			FOR_EACH_PAIR(AosiSum,
-						  add_number(to, sum_of(from), from->scale, from->display, from->count))
+			FOR_EACH_PAIR(AosiSum, aosi_add_number(to, sum_of(from), from->scale, from->display,
+												   from->count, all.lists))
 			break;
 		case AOSI_SUM_REAL:
 		case AOSI_SUM_SINGLE:
 			FOR_EACH_PAIR(AosiMoments, (to->sum += from->sum, to->count += from->count))
+			break;
+		case AOSI_SUM_INTERVAL:
+			FOR_EACH_PAIR(AosiIntervalState,
+						  aosi_add_interval(to, from->interval, from->count, all.lists))
 			break;
 		case AOSI_MOMENTS:
 			FOR_EACH_PAIR(AosiMoments, combine_moments(to, from))
@@ -80,35 +85,55 @@ combine(void *argument)
 		case AOSI_COMOMENTS:
 			FOR_EACH_PAIR(AosiComoments, combine_comoments(to, from))
 			break;
+		case AOSI_BITS:
+			FOR_EACH_PAIR(AosiKept, (to->seen = 1,
+									 to->word = fold_bits(accumulator->bits, to->word, from->word)))
+			break;
 		case AOSI_EXTREME_INT:
 			FOR_EACH_PAIR(AosiKept, keep_least(to, from->word))
 			break;
 		case AOSI_EXTREME_NUMBER:
-			FOR_EACH_PAIR(AosiKept,
-						  keep_extreme_number(to, kept_number(from), accumulator->is_max ? -1 : 1))
-			break;
+		case AOSI_EXTREME_INTERVAL:
 		case AOSI_EXTREME_SYMBOL:
-			FOR_EACH_PAIR(AosiKept, keep_extreme_symbol(accumulator, to, from->word))
-			break;
 		case AOSI_FIRST:
-			FOR_EACH_PAIR(AosiKept, *to = to->seen == 0 || from->seen < to->seen ? *from : *to)
+			FOR_EACH_PAIR(int64_t, aosi_combine_kept(accumulator, to, from))
 			break;
+		case AOSI_COUNT:
 		case AOSI_QUANTILES:
 		case AOSI_VALUES:
-			FOR_EACH_PAIR(AosiSamples, aosi_samples_combine(to, from))
+		case AOSI_SKETCH:
+		case AOSI_ROWS:
+			FOR_EACH_PAIR(int64_t, *to += *from)
 			break;
 	}
 }
 
-void
-aosi_accumulator_combine(const AosiAccumulator *accumulator, AosiWorker *worker,
-						 const int64_t *from, int width, int count, int64_t *into,
-						 const uint32_t *offsets)
+static void
+join_lists(const Combination *all, int offset)
 {
-	Combination all = {accumulator, from, width, count, into, offsets};
+	for (int i = 0; offset > 0 && i < all->count; i++)
+	{
+		const AosiList *from =
+			(const AosiList *) ((const char *) (all->from + (size_t) i * all->width) + offset);
 
-	if (accumulator->kind == AOSI_EXTREME_SYMBOL)
-		aosi_ask(worker, combine, &all);
+		if (!aosi_list_is_empty(from) && all->offsets[i] != 0)
+			aosi_list_join((AosiList *) ((char *) (all->into + all->offsets[i]) + offset), from,
+						   all->lists);
+	}
+}
+
+void
+aosi_accumulator_combine(const AosiAccumulator *accumulator, const int64_t *rows, int width,
+						 int offset, const AosiTargets *targets)
+{
+	Combination all = {accumulator,      rows + offset, width, targets->count, targets->rows + offset,
+					   targets->offsets, targets->lists};
+
+	if (accumulator->compare != NULL)
+		aosi_ask(targets->worker, combine, &all);
 	else
 		combine(&all);
+	join_lists(&all, aosi_rest_offset(accumulator));
+	if (accumulator->kind != AOSI_FIRST)
+		join_lists(&all, aosi_other_list_offset(accumulator));
 }

@@ -1,48 +1,17 @@
 /*
- * Accumulators: feeding them the values of a batch, and reading their results.
- *
- * Sums of numbers wrap.  The aggregation learns from the tallies, before it
- * shows any, whether one may have.
+ * Accumulators: feeding them the values of a batch.
  */
+#include "kernel/operator/accumulate/sketch.h"
 #include "kernel/operator/accumulate/steps.h"
 
 /* No sum of floats below these overflows, nor does what PostgreSQL keeps for their variance. */
-#define SAFE_REAL 1e140
+#define SAFE_REAL 1e130
 #define SAFE_SINGLE 1e26
 
-#define WORDS(type) ((int) (sizeof(type) / sizeof(int64_t)))
+const uint32_t aosi_one_group[AOSI_LANES];
 
-/*
- * Runs `statement` for each live lane i, with `state` pointing at its group's.
- * If few lanes are idle, it goes from one of them to the next.
- */
-#define FOR_EACH_STATE(type, feed, statement)                                                      \
-	do                                                                                             \
-	{                                                                                              \
-		uint32_t lanes[AOSI_LANES + 16];                                                           \
-		const uint32_t *offsets = (feed)->offsets != NULL ? (feed)->offsets : one_group;           \
-		int64_t *states = (feed)->states;                                                          \
-		int count;                                                                                 \
-                                                                                                   \
-		if (list_stops(feed, lanes, &count))                                                       \
-			for (int n = 0, first = 0; n < count; first = (int) lanes[n++] + 1)                    \
-				_Pragma("GCC unroll 4") for (int i = first, end = (int) lanes[n]; i < end; i++)    \
-				{                                                                                  \
-					__auto_type state = (type *) (states + offsets[i]);                            \
-					statement;                                                                     \
-				}                                                                                  \
-		else                                                                                       \
-			for (int n = 0; n < count; n++)                                                        \
-			{                                                                                      \
-				int i = lanes[n];                                                                  \
-				__auto_type state = (type *) (states + offsets[i]);                                \
-				statement;                                                                         \
-			}                                                                                      \
-	} while (0)
-
-/* Lists the idle lanes and then the batch's end, if they are few; else the live lanes. */
-static bool
-list_stops(const AosiFeed *feed, uint32_t *lanes, int *count)
+bool
+aosi_list_stops(const AosiFeed *feed, uint32_t *lanes, int *count)
 {
 	int idle_count = feed->count - feed->simd->count(feed->live);
 	AosiMask idle;
@@ -65,44 +34,91 @@ list_stops(const AosiFeed *feed, uint32_t *lanes, int *count)
 	return true;
 }
 
-static const uint32_t one_group[AOSI_LANES];
-
-int
-aosi_accumulator_words(const AosiAccumulator *accumulator)
+void
+aosi_accumulate_rest(const AosiAccumulator *accumulator, const AosiFeed *feed)
 {
-	switch (accumulator->kind)
+	const int64_t *places = places_of(feed);
+	int offset = aosi_rest_offset(accumulator);
+
+	for (int f = 0; f < accumulator->field_count; f++)
+		aosi_evaluate(feed->frame, feed->fields[f], feed->live);
+
+	/* Many groups' lists do not fit the cache. */
+	aosi_for_each_lane(lane, feed->live)
+		__builtin_prefetch(aosi_list_newest((AosiList *) ((char *) state_of(feed, lane) + offset)));
+	aosi_for_each_lane(lane, feed->live)
 	{
-		case AOSI_COUNT:
-			return 1;
-		case AOSI_SUM_INT:
-			return WORDS(AosiSum) - 1;
-		case AOSI_SUM_NUMBER:
-			return WORDS(AosiSum);
-		case AOSI_SUM_REAL:
-		case AOSI_SUM_SINGLE:
-			return WORDS(AosiMoments) - 1;
-		case AOSI_MOMENTS:
-			return WORDS(AosiMoments);
-		case AOSI_COMOMENTS:
-			return WORDS(AosiComoments);
-		case AOSI_EXTREME_INT:
-		case AOSI_EXTREME_SYMBOL:
-			return WORDS(AosiKept) - 2;
-		case AOSI_QUANTILES:
-		case AOSI_VALUES:
-			return WORDS(AosiSamples) + 2 * accumulator->quantile_count;
-		default:
-			return WORDS(AosiKept);
+		int64_t *state = state_of(feed, lane);
+		size_t size =
+			aosi_record_lane((AosiList *) ((char *) state + offset), places[lane], feed->frame,
+							 feed->fields, accumulator->field_count, lane, feed->lists);
+
+		if (accumulator->kind == AOSI_ROWS)
+			*state += (int64_t) size;
+		else if (accumulator->kind == AOSI_SUM_REAL || accumulator->kind == AOSI_SUM_SINGLE)
+			++*state;
 	}
 }
 
-void
-aosi_accumulator_init(const AosiAccumulator *accumulator, int64_t *state)
+static void
+add_to_rest(AosiSum *sum, AosiNumber number, AosiPile *lists)
 {
-	if (accumulator->kind == AOSI_SUM_REAL || accumulator->kind == AOSI_SUM_SINGLE)
-		((AosiMoments *) state)->sum = -0.0;
-	else if (accumulator->kind == AOSI_EXTREME_INT)
-		((AosiKept *) state)->word = INT64_MAX;
+	uint8_t buffer[AOSI_NUMBER_BYTES];
+
+	aosi_record_value(&sum->rest, 0, aosi_number_field(&number, buffer), lists);
+}
+
+/* Words can then be added for ever without a check. */
+void
+aosi_add_number(AosiSum *sum, AosiInt128 value, int scale, int display, int64_t count,
+				AosiPile *lists)
+{
+	AosiInt128 limit = aosi_number_powers[AOSI_NUMBER_DIGITS];
+	AosiNumber total = {.value = sum_of(sum), .scale = sum->scale};
+	AosiNumber added = {.value = value, .scale = scale};
+	bool fits;
+
+	if (scale == sum->scale || total.value == 0)
+	{
+		total = (AosiNumber){.value = total.value + value, .scale = scale};
+		fits = total.value < limit && total.value > -limit && scale >= sum->scale;
+	}
+	else
+		fits = false;
+	if (!fits)
+		fits = aosi_number_calculate(
+			AOSI_ADD, &(AosiNumber){.value = sum_of(sum), .scale = sum->scale}, &added, &total);
+	sum->count += count;
+	if (!fits)
+	{
+		add_to_rest(sum,
+					(AosiNumber){.value = value / aosi_number_powers[scale - display],
+								 .scale = display},
+					lists);
+		return;
+	}
+	set_sum(sum, total.value);
+	sum->scale = (int8_t) total.scale;
+	sum->display = (int8_t) (display > sum->display ? display : sum->display);
+}
+
+void
+aosi_add_interval(AosiIntervalState *sum, AosiInterval interval, int64_t count, AosiPile *lists)
+{
+	AosiInterval total;
+
+	sum->count += count;
+	if (aosi_interval_is_extreme(interval) ||
+		__builtin_add_overflow(sum->interval.time, interval.time, &total.time) ||
+		__builtin_add_overflow(sum->interval.days, interval.days, &total.days) ||
+		__builtin_add_overflow(sum->interval.months, interval.months, &total.months) ||
+		aosi_interval_is_extreme(total))
+		aosi_record_value(&sum->rest, 0,
+						  (AosiField){AOSI_FIELD_BYTES,
+									  {.data = (const uint8_t *) &interval, .size = sizeof(interval)}},
+						  lists);
+	else
+		sum->interval = total;
 }
 
 static inline void
@@ -117,23 +133,24 @@ add_word(AosiSum *sum, int64_t word)
 }
 
 static inline void
-add_scaled(AosiSum *sum, int64_t word, int scale, int display)
+add_scaled(AosiSum *sum, int64_t word, int scale, int display, AosiPile *lists)
 {
 	if (__builtin_expect(sum->scale != scale || sum->display < display, 0))
-		add_number(sum, (AosiInt128) word, scale, display, 1);
+		aosi_add_number(sum, word, scale, display, 1, lists);
 	else
 		add_word(sum, word);
 }
 
 static void
-add_wide(AosiSum *sum, const AosiNumber *number, double *units)
+add_wide(AosiSum *sum, const AosiNumber *number, AosiPile *lists)
 {
-	if (number->payload != NULL)
-		aosi_halt(AOSI_HALT_NUMERIC);
-	units[number->scale] += aosi_number_fits_word(number)
-								? fabs((double) (int64_t) number->value) + 1
-								: (fabs((double) (int64_t) (number->value >> 64)) + 1) * 0x1p64;
-	add_number(sum, number->value, number->scale, number->scale, 1);
+	if (number->payload == NULL)
+		aosi_add_number(sum, number->value, number->scale, number->scale, 1, lists);
+	else
+	{
+		add_to_rest(sum, *number, lists);
+		sum->count++;
+	}
 }
 
 static void
@@ -142,55 +159,51 @@ sum_numbers(const AosiFeed *feed)
 	const AosiRegister *in = feed->values;
 	const int64_t *words = in->words;
 	const int64_t *displays = in->displays;
+	AosiPile *lists = feed->lists;
 	int mask_words = aosi_mask_words(feed->count);
 	int scale = in->scale;
-	int64_t min = in->min;
-	int64_t max = in->max;
 
 	if (in->form == AOSI_FORM_WIDE)
+		FOR_EACH_STATE(AosiSum, feed, add_wide(state, &in->numbers[i], lists));
+	else if (feed->offsets == NULL)
 	{
-		/* By scale. */
-		double units[AOSI_NUMBER_DIGITS + 1] = {0};
+		int64_t min;
+		int64_t max = scale;
 
-		FOR_EACH_STATE(AosiSum, feed, add_wide(state, &in->numbers[i], units));
-		for (scale = 0; scale <= AOSI_NUMBER_DIGITS; scale++)
-			if (units[scale] > 0)
-				tally(feed, units[scale], scale);
-		return;
-	}
-	if (!in->is_bounded)
-		feed->simd->bounds(words, feed->live, mask_words, &min, &max);
-	tally_words(feed, min, max, scale);
-
-	if (feed->offsets == NULL)
-	{
-		max = scale;
 		if (in->form == AOSI_FORM_MIXED)
 			feed->simd->bounds(displays, feed->live, mask_words, &min, &max);
-		add_number((AosiSum *) feed->states,
-				   feed->simd->sum_codes(words, sizeof(int64_t), feed->live, mask_words), scale,
-				   (int) max, feed->simd->count(feed->live));
+		aosi_add_number((AosiSum *) feed->states,
+						feed->simd->sum_codes(words, sizeof(int64_t), feed->live, mask_words), scale,
+						(int) max, feed->simd->count(feed->live), lists);
 	}
 	else if (in->form == AOSI_FORM_MIXED)
-		FOR_EACH_STATE(AosiSum, feed, add_scaled(state, words[i], scale, (int) displays[i]));
+		FOR_EACH_STATE(AosiSum, feed, add_scaled(state, words[i], scale, (int) displays[i], lists));
 	else
-		FOR_EACH_STATE(AosiSum, feed, add_scaled(state, words[i], scale, scale));
+		FOR_EACH_STATE(AosiSum, feed, add_scaled(state, words[i], scale, scale, lists));
 }
 
 static void
-sum_integers(const AosiFeed *feed)
+sum_integers(const AosiAccumulator *accumulator, const AosiFeed *feed)
 {
 	const int64_t *words = feed->values->words;
 	AosiSum *sum = (AosiSum *) feed->states;
+	bool is_narrow = accumulator->kind == AOSI_SUM_NARROW;
 
-	if (feed->offsets != NULL)
-	{
+	if (feed->offsets != NULL && is_narrow)
+		FOR_EACH_STATE(AosiSum, feed, (state->low += words[i], state->count++));
+	else if (feed->offsets != NULL)
 		FOR_EACH_STATE(AosiSum, feed, add_word(state, words[i]));
-		return;
+	else
+	{
+		AosiInt128 total = feed->simd->sum_codes(words, sizeof(int64_t), feed->live,
+												 aosi_mask_words(feed->count));
+
+		if (is_narrow)
+			sum->low += (int64_t) total;
+		else
+			set_sum(sum, sum_of(sum) + total);
+		sum->count += feed->simd->count(feed->live);
 	}
-	set_sum(sum, sum_of(sum) + feed->simd->sum_codes(words, sizeof(int64_t), feed->live,
-													 aosi_mask_words(feed->count)));
-	sum->count += feed->simd->count(feed->live);
 }
 
 /* The method of Youngs and Cramer, with the steps of PostgreSQL's, so that it rounds alike. */
@@ -203,34 +216,8 @@ add_moment(AosiMoments *moments, double value)
 
 	double distance = value * count - moments->sum;
 
-	if (!isfinite(value))
-		moments->deviations = NAN;
-	else if (count > 1)
+	if (count > 1)
 		moments->deviations += distance * distance / (count * (count - 1));
-}
-
-static void
-sum_reals(const AosiAccumulator *accumulator, const AosiFeed *feed)
-{
-	const AosiReal *reals = (const AosiReal *) feed->values->words;
-	AosiMoments *only = (AosiMoments *) feed->states;
-	double largest;
-	double sum = feed->simd->sum_reals(reals, feed->live, aosi_mask_words(feed->count), &largest);
-
-	if (largest > (accumulator->kind == AOSI_SUM_SINGLE ? SAFE_SINGLE : SAFE_REAL))
-		aosi_halt(AOSI_HALT_FLOAT);
-	if (accumulator->kind == AOSI_MOMENTS)
-		FOR_EACH_STATE(AosiMoments, feed, add_moment(state, reals[i]));
-	else if (accumulator->kind == AOSI_SUM_SINGLE)
-		FOR_EACH_STATE(AosiMoments, feed,
-					   (state->sum = (float) (state->sum + reals[i]), state->count++));
-	else if (feed->offsets != NULL)
-		FOR_EACH_STATE(AosiMoments, feed, (state->sum += reals[i], state->count++));
-	else
-	{
-		only->sum += sum;
-		only->count += feed->simd->count(feed->live);
-	}
 }
 
 static inline void
@@ -252,22 +239,77 @@ add_pair(AosiComoments *moments, double y, double x)
 	moments->products += distance_x * distance_y * scale;
 }
 
-static void
-sum_pairs(const AosiFeed *feed)
+static double
+safe_limit(const AosiAccumulator *accumulator)
 {
-	const AosiReal *sides[] = {(AosiReal *) feed->values->words,
-							   (AosiReal *) feed->partners->words};
+	return accumulator->kind == AOSI_SUM_SINGLE ? SAFE_SINGLE : SAFE_REAL;
+}
 
-	for (int side = 0; side < 2; side++)
+static bool
+are_safe(const AosiAccumulator *accumulator, const AosiFeed *feed, const AosiReal *reals,
+		 double *sum)
+{
+	double largest;
+
+	*sum = feed->simd->sum_reals(reals, feed->live, aosi_mask_words(feed->count), &largest);
+	return isfinite(*sum) && largest <= safe_limit(accumulator);
+}
+
+bool
+aosi_has_unsafe_reals(const AosiAccumulator *accumulator, const AosiFeed *feed)
+{
+	double sum;
+
+	return !are_safe(accumulator, feed, (const AosiReal *) feed->values->words, &sum);
+}
+
+/* Whether these overflow depends on their order, which the backend restores. */
+static void
+set_unsafe_aside(const AosiAccumulator *accumulator, const AosiFeed *feed, const AosiReal *a,
+				 const AosiReal *b)
+{
+	double limit = safe_limit(accumulator);
+	AosiFeed part = *feed;
+	AosiMask lanes = {0};
+
+	part.live = &lanes;
+	part.wasted = 0;
+	aosi_for_each_lane(lane, feed->live)
+		aosi_mask_put(&lanes, lane, !(fabs(a[lane]) <= limit && fabs(b[lane]) <= limit));
+	aosi_accumulate_rest(accumulator, &part);
+	aosi_mask_minus(&lanes, feed->live, &lanes);
+	if (aosi_mask_any(&lanes))
+		aosi_accumulate(accumulator, &part);
+}
+
+static void
+sum_reals(const AosiAccumulator *accumulator, const AosiFeed *feed)
+{
+	const AosiReal *reals = (const AosiReal *) feed->values->words;
+	const AosiReal *partners =
+		accumulator->kind == AOSI_COMOMENTS
+			? (const AosiReal *) aosi_evaluate(feed->frame, feed->fields[1], feed->live)->words
+			: reals;
+	AosiMoments *only = (AosiMoments *) feed->states;
+	double sum;
+
+	if (!are_safe(accumulator, feed, reals, &sum) ||
+		(partners != reals && !are_safe(accumulator, feed, partners, &sum)))
+		set_unsafe_aside(accumulator, feed, reals, partners);
+	else if (accumulator->kind == AOSI_COMOMENTS)
+		FOR_EACH_STATE(AosiComoments, feed, add_pair(state, reals[i], partners[i]));
+	else if (accumulator->kind == AOSI_MOMENTS)
+		FOR_EACH_STATE(AosiMoments, feed, add_moment(state, reals[i]));
+	else if (accumulator->kind == AOSI_SUM_SINGLE)
+		FOR_EACH_STATE(AosiMoments, feed,
+					   (state->sum = (float) (state->sum + reals[i]), state->count++));
+	else if (feed->offsets != NULL)
+		FOR_EACH_STATE(AosiMoments, feed, (state->sum += reals[i], state->count++));
+	else
 	{
-		double largest;
-		double sum =
-			feed->simd->sum_reals(sides[side], feed->live, aosi_mask_words(feed->count), &largest);
-
-		if (!isfinite(sum) || largest > SAFE_REAL)
-			aosi_halt(AOSI_HALT_FLOAT);
+		only->sum += sum;
+		only->count += feed->simd->count(feed->live);
 	}
-	FOR_EACH_STATE(AosiComoments, feed, add_pair(state, sides[0][i], sides[1][i]));
 }
 
 static void
@@ -287,43 +329,82 @@ extreme_integers(const AosiAccumulator *accumulator, const AosiFeed *feed)
 	keep_least((AosiKept *) feed->states, accumulator->is_max ? ~max : min);
 }
 
-typedef struct SymbolRequest
+static inline void
+add_sample(AosiListed *samples, int64_t value, int64_t weight, AosiPile *lists)
 {
-	const AosiAccumulator *accumulator;
-	const AosiFeed *feed;
-} SymbolRequest;
-
-static void
-serve_extreme_symbols(void *argument)
-{
-	const SymbolRequest *request = argument;
-	const int64_t *symbols = request->feed->values->words;
-
-	FOR_EACH_STATE(AosiKept, request->feed,
-				   keep_extreme_symbol(request->accumulator, state, symbols[i]));
+	*(AosiSample *) aosi_list_extend(&samples->samples, sizeof(AosiSample), lists) =
+		(AosiSample){value, weight};
+	samples->count += weight;
 }
 
-/* Any word goes through a number, as its value. */
 static void
-keep_first(const AosiFeed *feed, AosiKept *kept, int lane)
+add_samples(const AosiAccumulator *accumulator, const AosiFeed *feed)
 {
-	const AosiBatch *batch = &feed->frame->batch;
-	int64_t seen = 1 + (int64_t) (feed->first_place + batch->input->place) +
-				   (batch->rows != NULL ? batch->rows[lane] : batch->first + lane);
+	const int64_t *words = feed->values->words;
+	int64_t flip = flip_of(accumulator);
+	AosiPile *lists = feed->lists;
 
-	if (kept->seen != 0)
+	if (feed->weights != NULL)
+	{
+		FOR_EACH_STATE(AosiListed, feed, add_sample(state, words[i] ^ flip, feed->weights[i], lists));
 		return;
-	if (aosi_mask_test(&feed->values->nulls, lane))
-		*kept = (AosiKept){.seen = seen, .scale = AOSI_KEPT_NULL};
-	else
-		keep_number(kept, seen, aosi_number_at(feed->values, lane));
+	}
+	FOR_EACH_STATE(AosiListed, feed, __builtin_prefetch(aosi_list_newest(&state->list)));
+	FOR_EACH_STATE(
+		AosiListed, feed,
+		(*(int64_t *) aosi_list_extend(&state->list, sizeof(int64_t), lists) = words[i] ^ flip,
+		 state->count++));
+}
+
+/* Once a sketch has its registers, they are its newest piece. */
+static inline void
+add_coupon(AosiListed *sketch, uint32_t coupon, AosiPile *lists)
+{
+	if (sketch->count == AOSI_MAX_COUPONS)
+	{
+		aosi_redeem_coupon(aosi_list_newest(&sketch->list)->bytes, coupon);
+		return;
+	}
+	*(uint32_t *) aosi_list_extend(&sketch->list, sizeof(coupon), lists) = coupon;
+	if (++sketch->count == AOSI_MAX_COUPONS)
+		memset(aosi_list_extend(&sketch->list, AOSI_REGISTERS, lists), AOSI_EMPTY_REGISTER,
+			   AOSI_REGISTERS);
+}
+
+static void
+add_coupons(const AosiAccumulator *accumulator, const AosiFeed *feed)
+{
+	const AosiRegister *in = feed->values;
+	const int64_t *words = in->words;
+	int64_t hashes[AOSI_LANES];
+
+	if (accumulator->type == AOSI_LANE_NUMBER || accumulator->type == AOSI_LANE_BYTES)
+	{
+		aosi_for_each_lane(lane, feed->live)
+		{
+			if (accumulator->type == AOSI_LANE_NUMBER)
+			{
+				AosiNumber number = aosi_number_at(in, lane);
+
+				hashes[lane] = aosi_number_word(&number, feed->lists->owner);
+			}
+			else
+			{
+				AosiValue value = aosi_view_value(words[lane]);
+
+				hashes[lane] =
+					aosi_bytes_word(accumulator->is_padded ? aosi_without_padding(value) : value);
+			}
+		}
+		words = hashes;
+	}
+	FOR_EACH_STATE(AosiListed, feed, add_coupon(state, aosi_coupon(words[i]), feed->lists));
 }
 
 void
 aosi_accumulate(const AosiAccumulator *accumulator, const AosiFeed *feed)
 {
 	const AosiRegister *in = feed->values;
-	int worse = accumulator->is_max ? -1 : 1;
 
 	switch (accumulator->kind)
 	{
@@ -333,8 +414,9 @@ aosi_accumulate(const AosiAccumulator *accumulator, const AosiFeed *feed)
 			else
 				FOR_EACH_STATE(int64_t, feed, ++*state);
 			break;
+		case AOSI_SUM_NARROW:
 		case AOSI_SUM_INT:
-			sum_integers(feed);
+			sum_integers(accumulator, feed);
 			break;
 		case AOSI_SUM_NUMBER:
 			sum_numbers(feed);
@@ -342,70 +424,36 @@ aosi_accumulate(const AosiAccumulator *accumulator, const AosiFeed *feed)
 		case AOSI_SUM_REAL:
 		case AOSI_SUM_SINGLE:
 		case AOSI_MOMENTS:
+		case AOSI_COMOMENTS:
 			sum_reals(accumulator, feed);
 			break;
-		case AOSI_COMOMENTS:
-			sum_pairs(feed);
+		case AOSI_SUM_INTERVAL:
+			FOR_EACH_STATE(AosiIntervalState, feed,
+						   aosi_add_interval(state, aosi_interval_at(in->words[i]), 1, feed->lists));
+			break;
+		case AOSI_BITS:
+			FOR_EACH_STATE(AosiKept, feed,
+						   (state->seen = 1,
+							state->word = fold_bits(accumulator->bits, state->word, in->words[i])));
 			break;
 		case AOSI_EXTREME_INT:
 			extreme_integers(accumulator, feed);
 			break;
 		case AOSI_EXTREME_NUMBER:
-			FOR_EACH_STATE(AosiKept, feed,
-						   keep_extreme_number(state, aosi_number_at(in, i), worse));
-			break;
+		case AOSI_EXTREME_INTERVAL:
 		case AOSI_EXTREME_SYMBOL:
-			aosi_ask(feed->worker, serve_extreme_symbols, &(SymbolRequest){accumulator, feed});
-			break;
 		case AOSI_FIRST:
-			FOR_EACH_STATE(AosiKept, feed, keep_first(feed, state, i));
+			aosi_feed_kept(accumulator, feed);
 			break;
 		case AOSI_QUANTILES:
 		case AOSI_VALUES:
-			FOR_EACH_STATE(AosiSamples, feed,
-						   aosi_samples_add(state, in->words[i] ^ flip_of(accumulator),
-											feed->weights != NULL ? feed->weights[i] : 1,
-											feed->pile));
+			add_samples(accumulator, feed);
+			break;
+		case AOSI_SKETCH:
+			add_coupons(accumulator, feed);
+			break;
+		case AOSI_ROWS:
+			aosi_accumulate_rest(accumulator, feed);
 			break;
 	}
-}
-
-AosiScalar
-aosi_accumulator_value(const AosiAccumulator *accumulator, const int64_t *state)
-{
-	const AosiSum *sum = (const AosiSum *) state;
-	const AosiKept *kept = (const AosiKept *) state;
-	AosiScalar value = {.isnull = state[0] == 0};
-
-	switch (accumulator->kind)
-	{
-		case AOSI_COUNT:
-			return (AosiScalar){.word = aosi_count_of(accumulator, state)};
-		case AOSI_SUM_INT:
-			value.word = sum->low;
-			value.number.value = (AosiInt128) sum_of(sum);
-			break;
-		case AOSI_SUM_NUMBER:
-			value.number = (AosiNumber){.value = (AosiInt128) sum_of(sum), .scale = sum->display};
-			if (sum->scale > sum->display)
-				value.number.value /= aosi_number_powers[sum->scale - sum->display];
-			break;
-		case AOSI_SUM_SINGLE:
-			value.word = aosi_real_bits((float) ((const AosiMoments *) state)->sum);
-			break;
-		case AOSI_EXTREME_INT:
-			value.word = kept->word ^ flip_of(accumulator);
-			if (accumulator->is_sortable)
-				value.word = aosi_flip_real(value.word);
-			break;
-		case AOSI_EXTREME_NUMBER:
-		case AOSI_FIRST:
-			value.isnull |= kept->scale == AOSI_KEPT_NULL;
-			value.number = kept_number(kept);
-			value.word = kept->word;
-			break;
-		default:
-			value.word = state[1];
-	}
-	return value;
 }

@@ -1,72 +1,18 @@
 /*
- * A group's values with their weights, and the search for quantiles in them.
+ * The search for quantiles among a group's samples.
  *
- * The search counts values into buckets and goes on in the one that holds the
- * rank.  It takes a few passes whatever the values and their order.
+ * It counts values into buckets and goes on in the one that holds the rank.  It
+ * takes a few passes whatever the values and their order, and no memory: the
+ * lists are read again, until what is left fits on the stack.
  */
 #include "kernel/operator/accumulate/state.h"
 
-#include <math.h>
-
-#define FIRST_CHUNK 3
-#define LARGEST_CHUNK 4000
 #define BUCKET_BITS 8
 #define FEW_SAMPLES 24
 
-/* So many samples fit on the stack, twice over. */
-#define STACK_SAMPLES 2048
-
-typedef struct AosiSampleChunk
-{
-	struct AosiSampleChunk *next;
-	uint32_t count;
-	uint32_t capacity;
-	AosiSample samples[];
-} Chunk;
-
-void
-aosi_samples_add(AosiSamples *samples, int64_t value, int64_t weight, AosiPile *pile)
-{
-	Chunk *chunk = samples->chunks;
-
-	if (chunk == NULL || chunk->count == chunk->capacity)
-	{
-		uint32_t capacity = chunk == NULL ? FIRST_CHUNK : chunk->capacity * 3 / 2;
-
-		capacity = capacity < LARGEST_CHUNK ? capacity : LARGEST_CHUNK;
-		chunk = aosi_pile_alloc(pile, sizeof(Chunk) + capacity * sizeof(AosiSample));
-		*chunk = (Chunk){.next = samples->chunks, .capacity = capacity};
-		samples->chunks = chunk;
-	}
-	chunk->samples[chunk->count++] = (AosiSample){value, weight};
-	samples->count += weight;
-}
-
-void
-aosi_samples_combine(AosiSamples *into, const AosiSamples *from)
-{
-	Chunk *last = from->chunks;
-
-	while (last->next != NULL)
-		last = last->next;
-	last->next = into->chunks;
-	into->chunks = from->chunks;
-	into->count += from->count;
-}
-
-size_t
-aosi_samples_list(const AosiSamples *samples, AosiSample *into)
-{
-	size_t count = 0;
-
-	for (const Chunk *chunk = samples->chunks; chunk != NULL; chunk = chunk->next)
-	{
-		if (into != NULL)
-			memcpy(into + count, chunk->samples, chunk->count * sizeof(AosiSample));
-		count += chunk->count;
-	}
-	return count;
-}
+/* So many samples fit on the stack, twice over; and so many buckets, for a pass over the lists. */
+#define STACK_SAMPLES 4096
+#define PASS_BITS 12
 
 static int64_t
 pick_among_few(const AosiSample *samples, size_t count, int64_t rank)
@@ -142,33 +88,95 @@ pick_next(const AosiSample *samples, size_t count, int64_t rank, int64_t value)
 	return up_to > rank + 1 ? value : next;
 }
 
+/* Runs `statement` with each `sample`. */
+#define FOR_EACH_SAMPLE(samples, reader, statement)                                                \
+	do                                                                                             \
+	{                                                                                              \
+		AosiValue piece;                                                                           \
+                                                                                                   \
+		for (aosi_list_open(reader, &(samples)->list); aosi_list_read(reader, &piece);)            \
+			for (size_t i = 0; i < piece.size / sizeof(int64_t); i++)                              \
+			{                                                                                      \
+				AosiSample sample = {((const int64_t *) piece.data)[i], 1};                        \
+				statement;                                                                         \
+			}                                                                                      \
+		for (aosi_list_open(reader, &(samples)->samples); aosi_list_read(reader, &piece);)         \
+			for (size_t i = 0; i < piece.size / sizeof(AosiSample); i++)                           \
+			{                                                                                      \
+				AosiSample sample = ((const AosiSample *) piece.data)[i];                          \
+				statement;                                                                         \
+			}                                                                                      \
+	} while (0)
+
+/* The samples from `low` to `span` above it, which weigh so much, and a rank among them. */
+typedef struct Range
+{
+	uint64_t low;
+	uint64_t span;
+	int64_t weight;
+	int64_t rank;
+} Range;
+
+static void
+find_bounds(const AosiListed *samples, AosiListReader *reader, Range *range)
+{
+	int64_t min = INT64_MAX;
+	int64_t max = INT64_MIN;
+
+	FOR_EACH_SAMPLE(samples, reader,
+					(min = sample.value < min ? sample.value : min,
+					 max = sample.value > max ? sample.value : max));
+	range->low = (uint64_t) min;
+	range->span = (uint64_t) max - (uint64_t) min;
+}
+
+static void
+narrow(const AosiListed *samples, AosiListReader *reader, Range *range)
+{
+	int64_t weights[1 << PASS_BITS] = {0};
+	uint64_t low = range->low;
+	uint64_t span = range->span;
+	int bits = 64 - __builtin_clzll(span);
+	int shift = bits > PASS_BITS ? bits - PASS_BITS : 0;
+	uint64_t bucket = 0;
+
+	FOR_EACH_SAMPLE(samples, reader,
+					if ((uint64_t) sample.value - low <= span)
+						weights[((uint64_t) sample.value - low) >> shift] += sample.weight);
+	for (; range->rank >= weights[bucket]; bucket++)
+		range->rank -= weights[bucket];
+	range->weight = weights[bucket];
+	range->low += bucket << shift;
+	range->span = bucket == span >> shift ? span - (bucket << shift) : ((uint64_t) 1 << shift) - 1;
+}
+
 void
-aosi_samples_seal(AosiSamples *samples, const AosiAccumulator *accumulator, AosiWorker *worker,
-				  AosiBlocks *owner)
+aosi_pick_samples(const AosiListed *samples, int64_t rank, int64_t *pair, int count,
+				  AosiListReader *reader)
 {
 	AosiSample stack[2 * STACK_SAMPLES + 1];
-	int64_t flip = accumulator->is_max ? -1 : 0;
-	size_t count = aosi_samples_list(samples, NULL);
-	AosiSample *all = count <= STACK_SAMPLES
-						  ? stack
-						  : aosi_block_alloc(owner, (2 * count + 1) * sizeof(AosiSample));
-	AosiSample *end = all + aosi_samples_list(samples, all);
+	Range range = {.span = UINT64_MAX, .weight = samples->count, .rank = rank};
+	size_t found = 0;
 
-	for (int q = 0; q < accumulator->quantile_count && count > 0; q++)
-	{
-		const AosiQuantile *quantile = &accumulator->quantiles[q];
-		double place = quantile->is_continuous
-						   ? quantile->fraction * (double) (samples->count - 1)
-						   : fmax(ceil(quantile->fraction * (double) samples->count) - 1, 0);
-		int64_t rank = (int64_t) place;
-		int64_t value = pick(all, count, rank, end);
+	if (range.weight > STACK_SAMPLES)
+		find_bounds(samples, reader, &range);
+	while (range.weight > STACK_SAMPLES && range.span > 0)
+		narrow(samples, reader, &range);
+	if (range.span == 0)
+		stack[found++] = (AosiSample){(int64_t) range.low, range.weight};
+	else
+		FOR_EACH_SAMPLE(samples, reader,
+						if ((uint64_t) sample.value - range.low <= range.span) stack[found++] = sample);
 
-		samples->picks[2 * q] = value ^ flip;
-		if (place > (double) rank)
-			value = pick_next(all, count, rank, value);
-		samples->picks[2 * q + 1] = value ^ flip;
-		aosi_poll(worker);
-	}
-	if (all != stack)
-		aosi_block_free(all);
+	int64_t value = pair[0] = pick(stack, found, range.rank, stack + found);
+	int64_t next = INT64_MAX;
+
+	if (count == 1)
+		return;
+	if (range.rank + 1 < range.weight)
+		next = pick_next(stack, found, range.rank, value);
+	else
+		FOR_EACH_SAMPLE(samples, reader,
+						next = sample.value > value && sample.value < next ? sample.value : next);
+	pair[1] = next;
 }

@@ -8,57 +8,62 @@
 
 #include "kernel/operator/accumulate/state.h"
 
+/*
+ * Runs `statement` for each live lane i, with `state` pointing at its group's.
+ * If few lanes are idle, it goes from one of them to the next.
+ */
+#define FOR_EACH_STATE(type, feed, statement)                                                      \
+	do                                                                                             \
+	{                                                                                              \
+		uint32_t lanes[AOSI_LANES + 16];                                                           \
+		const uint32_t *offsets = (feed)->offsets != NULL ? (feed)->offsets : aosi_one_group;      \
+		int64_t *states = (feed)->states;                                                          \
+		int count;                                                                                 \
+                                                                                                   \
+		if (aosi_list_stops(feed, lanes, &count))                                                  \
+			for (int n = 0, first = 0; n < count; first = (int) lanes[n++] + 1)                    \
+				_Pragma("GCC unroll 4") for (int i = first, end = (int) lanes[n]; i < end; i++)    \
+				{                                                                                  \
+					__auto_type state = (type *) (states + offsets[i]);                            \
+					statement;                                                                     \
+				}                                                                                  \
+		else                                                                                       \
+			for (int n = 0; n < count; n++)                                                        \
+			{                                                                                      \
+				int i = lanes[n];                                                                  \
+				__auto_type state = (type *) (states + offsets[i]);                                \
+				statement;                                                                         \
+			}                                                                                      \
+	} while (0)
+
+extern const uint32_t aosi_one_group[AOSI_LANES];
+
+/* Lists the idle lanes and then the batch's end, if they are few; else the live lanes. */
+extern bool aosi_list_stops(const AosiFeed *feed, uint32_t *lanes, int *count);
+
+static inline void *
+state_of(const AosiFeed *feed, int lane)
+{
+	return feed->states + (feed->offsets != NULL ? feed->offsets[lane] : 0);
+}
+
+static inline const int64_t *
+places_of(const AosiFeed *feed)
+{
+	return feed->frame != NULL ? aosi_evaluate(feed->frame, feed->place, feed->live)->words
+							   : feed->places;
+}
+
+/* In kept.c. */
+extern void aosi_feed_kept(const AosiAccumulator *accumulator, const AosiFeed *feed);
+extern void aosi_combine_kept(const AosiAccumulator *accumulator, int64_t *into,
+							  const int64_t *from);
+
 /* An extreme integer is kept as the least of the values XORed with this. */
 static inline int64_t
 flip_of(const AosiAccumulator *accumulator)
 {
 	return accumulator->is_max ? -1 : 0;
-}
-
-typedef unsigned __int128 Wrapping;
-
-static inline Wrapping
-sum_of(const AosiSum *sum)
-{
-	return ((Wrapping) sum->high << 64) + (Wrapping) (AosiInt128) sum->low;
-}
-
-static inline void
-set_sum(AosiSum *sum, Wrapping value)
-{
-	sum->low = (int64_t) value;
-	sum->high = (int64_t) ((value - (Wrapping) (AosiInt128) sum->low) >> 64);
-}
-
-static inline void
-add_number(AosiSum *sum, Wrapping value, int scale, int display, int64_t count)
-{
-	Wrapping total = sum_of(sum);
-
-	if (scale > sum->scale)
-	{
-		total *= aosi_number_powers[scale - sum->scale];
-		sum->scale = scale;
-	}
-	else if (scale < sum->scale)
-		value *= aosi_number_powers[sum->scale - scale];
-	set_sum(sum, total + value);
-	sum->display = display > sum->display ? display : sum->display;
-	sum->count += count;
-}
-
-static inline void
-tally(const AosiFeed *feed, double units, int scale)
-{
-	feed->tally->magnitude += units / (double) aosi_number_powers[scale];
-	if (scale > feed->tally->scale)
-		feed->tally->scale = scale;
-}
-
-static inline void
-tally_words(const AosiFeed *feed, int64_t min, int64_t max, int scale)
-{
-	tally(feed, (fabs((double) min) + fabs((double) max)) * feed->count, scale);
 }
 
 static inline void
@@ -71,41 +76,41 @@ keep_least(AosiKept *kept, int64_t word)
 	}
 }
 
+static inline int64_t
+fold_bits(AosiBits bits, int64_t a, int64_t b)
+{
+	return bits == AOSI_BITS_AND ? a & b : bits == AOSI_BITS_OR ? a | b : a ^ b;
+}
+
+typedef unsigned __int128 Wrapping;
+
+static inline AosiInt128
+sum_of(const AosiSum *sum)
+{
+	return (AosiInt128) (((Wrapping) sum->high << 64) + (Wrapping) (AosiInt128) sum->low);
+}
+
+static inline void
+set_sum(AosiSum *sum, AosiInt128 value)
+{
+	sum->low = (int64_t) value;
+	sum->high = (int64_t) (((Wrapping) value - (Wrapping) (AosiInt128) sum->low) >> 64);
+}
+
+/* Adds `count` numbers whose sum is `value` at `scale`; to the rest, if it would be too long. */
+extern void aosi_add_number(AosiSum *sum, AosiInt128 value, int scale, int display, int64_t count,
+							AosiPile *lists);
+
+/* Likewise. */
+extern void aosi_add_interval(AosiIntervalState *sum, AosiInterval interval, int64_t count,
+							  AosiPile *lists);
+
 static inline AosiNumber
 kept_number(const AosiKept *kept)
 {
-	return (AosiNumber){.value = (AosiInt128) ((Wrapping) kept->high << 64 | (uint64_t) kept->word),
-						.scale = (int) kept->scale};
-}
-
-static inline void
-keep_number(AosiKept *kept, int64_t seen, AosiNumber number)
-{
-	*kept = (AosiKept){seen, (int64_t) number.value, (int64_t) (number.value >> 64), number.scale};
-}
-
-/* Of two that are equal the later wins, as in PostgreSQL. */
-static inline void
-keep_extreme_number(AosiKept *kept, AosiNumber number, int worse)
-{
-	AosiNumber old = kept_number(kept);
-
-	if (number.payload != NULL)
-		aosi_halt(AOSI_HALT_NUMERIC);
-	if (kept->seen != 0 &&
-		(number.scale == old.scale ? (number.value > old.value) - (number.value < old.value)
-								   : aosi_number_compare(&number, &old)) == worse)
-		return;
-	keep_number(kept, 1, number);
-}
-
-static inline void
-keep_extreme_symbol(const AosiAccumulator *accumulator, AosiKept *kept, int64_t symbol)
-{
-	if (kept->seen == 0 ||
-		(symbol != kept->word && !accumulator->prefers(accumulator->order, kept->word, symbol)))
-		kept->word = symbol;
-	kept->seen = 1;
+	return (AosiNumber){.value =
+							(AosiInt128) ((Wrapping) kept->more[0] << 64 | (uint64_t) kept->word),
+						.scale = kept->form};
 }
 
 #endif

@@ -3,133 +3,32 @@
  */
 #include "kernel/operator/aggregate/internal.h"
 
-/* Whatever the limit is, a table may have this much. */
-#define MIN_TABLE_BYTES ((size_t) 256 * 1024)
-
-/* A table of more than the first size asks for a budget of so many times its own, and the second.
- */
-#define SMALL_TABLE_BYTES ((size_t) 512 * 1024)
-#define BUDGET_FACTOR 3
-#define ROOMY_BUDGET ((size_t) 32 * 1024 * 1024)
-
-/* A grid may take a quarter of a table's budget, and be only so much larger than the input. */
-#define BYTES_PER_CELL 16
-#define CELLS_PER_ROW 4
-#define MIN_CELLS 4096
-
 /* Past this many, counting repeated values costs quantiles more than it saves. */
 #define FEW_VALUES 65536
 
 #define MAX_WASTED_LANES (AOSI_LANES / 8)
 
-/* The (keys, value) pairs of one accumulator in one set. */
-typedef struct AosiValueSet
-{
-	AosiGrouping grouping;
-	AosiSet *set;
-	int accumulator;
-} AosiValueSet;
-
-AosiAggregateWorker *
-aosi_aggregate_worker(AosiAggregation *aggregation, const AosiWorker *worker)
-{
-	AosiAggregateWorker *ours = aggregation->workers[worker->index];
-
-	if (ours == NULL)
-	{
-		const AosiAggregateShape *shape = aggregation->shape;
-		AosiPile pile = {.owner = &aggregation->workspace->blocks};
-
-		ours = aosi_pile_zalloc(&pile, sizeof(AosiAggregateWorker));
-		ours->tallies = aosi_pile_zalloc(&pile, shape->accumulator_count * sizeof(AosiTally));
-		ours->has_many = aosi_pile_zalloc(&pile, shape->accumulator_count * sizeof(bool));
-		ours->builders = aosi_pile_zalloc(&pile, shape->result_count * sizeof(AosiBuilder));
-		ours->vectors = aosi_pile_alloc(&pile, shape->result_count * sizeof(AosiVector));
-		ours->loaded = aosi_pile_alloc(&pile, shape->result_count * sizeof(AosiVector *));
-		ours->samples.owner = &aggregation->workspace->blocks;
-		ours->buffers =
-			aosi_block_alloc(&aggregation->workspace->blocks,
-							 (2 * shape->key_count + 2 +
-							  (aggregation->deferred_words > 0 ? aggregation->deferred_words : 0)) *
-								 AOSI_LANES * sizeof(int64_t));
-		aggregation->workers[worker->index] = ours;
-	}
-	return ours;
-}
-
-static size_t
-unspilled_bytes(const AosiAggregation *aggregation)
-{
-	size_t bytes = atomic_load_explicit(&aggregation->sample_bytes, memory_order_relaxed);
-
-	for (int i = 0; i < aggregation->shape->symbol_table_count; i++)
-		bytes += atomic_load_explicit(&aggregation->shape->symbol_tables[i]->bytes,
-									  memory_order_relaxed);
-	return bytes;
-}
-
-size_t
-aosi_table_budget(const AosiAggregation *aggregation)
-{
-	size_t unspilled = unspilled_bytes(aggregation);
-	size_t left = unspilled < aggregation->memory_limit ? aggregation->memory_limit - unspilled : 0;
-	size_t budget = left / aggregation->workspace->max_workers / aggregation->table_count;
-
-	if (budget < MIN_TABLE_BYTES)
-		return MIN_TABLE_BYTES;
-	return budget < AOSI_MAX_TABLE_BYTES ? budget : AOSI_MAX_TABLE_BYTES;
-}
-
-static void
-check_memory(AosiAggregation *aggregation, AosiAggregateWorker *ours)
-{
-	if (ours->samples.bytes > ours->reported_bytes)
-	{
-		atomic_fetch_add(&aggregation->sample_bytes, ours->samples.bytes - ours->reported_bytes);
-		ours->reported_bytes = ours->samples.bytes;
-	}
-}
-
-/* Borrows what it can, so that a table of this size may go on growing. */
-static size_t
-budget_for(AosiAggregation *aggregation, size_t bytes)
-{
-	size_t wanted = bytes < SMALL_TABLE_BYTES ? 0 : bytes * BUDGET_FACTOR + ROOMY_BUDGET;
-	size_t budget = aosi_table_budget(aggregation);
-
-	for (; budget < wanted && budget < AOSI_MAX_TABLE_BYTES;
-		 budget = aosi_table_budget(aggregation))
-	{
-		size_t more = aggregation->memory_limit / 2 + 1;
-
-		if (!aosi_reserve(aggregation->workspace, more))
-			break;
-		aggregation->memory_limit += more;
-	}
-	return budget;
-}
-
 /* Where the lanes of a batch have their groups. */
-typedef struct Targets
+typedef struct Homes
 {
+	AosiPile *lists;
 	int64_t *states; /* of the row at offset 0, or of the one group */
 	const uint32_t *offsets;
 	uint32_t first_new; /* the offset from which rows were made for this batch */
 	bool has_new;
 	int wasted; /* idle lanes that have been given the row at offset 0 */
-} Targets;
+} Homes;
 
-static Targets
+static Homes
 find_groups(AosiSet *set, AosiWorker *worker, AosiKeyColumns columns, int count, bool is_uniform,
 			uint32_t *offsets)
 {
-	AosiKeyTable *table = aosi_grouping_reserve(
-		&set->grouping, worker, count,
-		budget_for(set->aggregation, aosi_grouping_bytes(&set->grouping, worker)));
+	AosiKeyTable *table = aosi_grouping_reserve(&set->grouping, worker, count);
 	uint32_t before = table->count;
 
 	aosi_key_table_add(table, columns, is_uniform ? 1 : count, offsets);
-	return (Targets){.states = table->rows + table->keys + (is_uniform ? offsets[0] : 0),
+	return (Homes){.lists = aosi_grouping_lists(&set->grouping, worker),
+.states = table->rows + table->keys + (is_uniform ? offsets[0] : 0),
 					 .offsets = is_uniform ? NULL : offsets,
 					 .first_new = (before + 1) * table->width,
 					 .has_new = table->count > before};
@@ -138,37 +37,34 @@ find_groups(AosiSet *set, AosiWorker *worker, AosiKeyColumns columns, int count,
 /* Lets the accumulators that can add any word run over all lanes. */
 static void
 waste_idle_lanes(const AosiFrame *frame, const AosiMask *active, uint32_t *offsets,
-				 Targets *targets)
+				 Homes *homes)
 {
 	int count = frame->batch.count - frame->simd->count(active);
 	AosiMask idle;
 
-	if (targets->offsets == NULL || count == 0 || count > MAX_WASTED_LANES)
+	if (homes->offsets == NULL || count == 0 || count > MAX_WASTED_LANES)
 		return;
 	aosi_mask_minus(&idle, &frame->batch.all, active);
 	aosi_for_each_lane(lane, &idle) offsets[lane] = 0;
-	targets->wasted = count;
+	homes->wasted = count;
 }
 
 static AosiFeed
-make_feed(AosiAggregation *aggregation, AosiWorker *worker, int accumulator, const Targets *targets,
+make_feed(AosiAggregation *aggregation, AosiWorker *worker, int accumulator, const Homes *homes,
 		  int count, const AosiMask *live)
 {
-	AosiAggregateWorker *ours = aggregation->workers[worker->index];
-
 	return (AosiFeed){.worker = worker,
 					  .simd = aggregation->workspace->simd,
-					  .tally = &ours->tallies[accumulator],
-					  .pile = &ours->samples,
+					  .lists = homes->lists,
 					  .count = count,
 					  .live = live,
 					  .states =
-						  targets->states + aggregation->shape->accumulators[accumulator].offset,
-					  .offsets = targets->offsets};
+						  homes->states + aggregation->shape->accumulators[accumulator].offset,
+					  .offsets = homes->offsets};
 }
 
-static bool
-feed_values(AosiGrouping *grouping, AosiWorker *worker, int64_t *rows, int count)
+bool
+aosi_feed_values(AosiGrouping *grouping, AosiWorker *worker, int64_t *rows, int count)
 {
 	AosiValueSet *values = grouping->context;
 	AosiAggregation *aggregation = values->set->aggregation;
@@ -183,14 +79,13 @@ feed_values(AosiGrouping *grouping, AosiWorker *worker, int64_t *rows, int count
 						 ours->buffers + aggregation->shape->key_count * AOSI_LANES, columns);
 	aosi_mask_first(&live, count);
 
-	Targets targets = find_groups(values->set, worker, columns, count, keys == 0, offsets);
-	AosiFeed feed = make_feed(aggregation, worker, values->accumulator, &targets, count, &live);
+	Homes homes = find_groups(values->set, worker, columns, count, keys == 0, offsets);
+	AosiFeed feed = make_feed(aggregation, worker, values->accumulator, &homes, count, &live);
 	AosiRegister words = {.words = (int64_t *) columns[keys]};
 
 	feed.values = &words;
 	feed.weights = width > keys + 1 ? columns[keys + 1] : NULL;
 	aosi_accumulate(&aggregation->shape->accumulators[values->accumulator], &feed);
-	check_memory(aggregation, ours);
 	return true;
 }
 
@@ -220,8 +115,6 @@ collect_values(AosiValueSet *values, AosiFrame *frame, AosiKeyColumns set_keys,
 {
 	_Alignas(64) uint32_t offsets[AOSI_LANES];
 	AosiGrouping *grouping = &values->grouping;
-	size_t budget =
-		budget_for(values->set->aggregation, aosi_grouping_bytes(grouping, frame->worker));
 	const int64_t *columns[AOSI_MAX_KEYS];
 	int keys = grouping->shape.keys;
 
@@ -230,13 +123,13 @@ collect_values(AosiValueSet *values, AosiFrame *frame, AosiKeyColumns set_keys,
 
 	int count = aosi_pack_columns(frame, live, columns, keys);
 
-	if (aosi_grouping_defers(grouping, frame->worker, budget))
+	if (aosi_grouping_defers(grouping, frame->worker))
 	{
-		aosi_grouping_defer(grouping, frame->worker, columns, count, budget);
+		aosi_grouping_defer(grouping, frame->worker, columns, count);
 		return;
 	}
 
-	AosiKeyTable *table = aosi_grouping_reserve(grouping, frame->worker, count, budget);
+	AosiKeyTable *table = aosi_grouping_reserve(grouping, frame->worker, count);
 
 	aosi_key_table_add(table, columns, count, offsets);
 	for (int i = 0; table->width > keys && i < count; i++)
@@ -245,71 +138,119 @@ collect_values(AosiValueSet *values, AosiFrame *frame, AosiKeyColumns set_keys,
 
 /* A key's first spelling is wanted only of the rows that make a group. */
 static bool
-keep_founders(const AosiFrame *frame, const Targets *targets, AosiMask *live)
+keep_founders(const AosiFrame *frame, const Homes *homes, AosiMask *live)
 {
 	AosiMask founders = {0};
 
-	if (!targets->has_new || targets->offsets == NULL)
-		return targets->has_new;
-	frame->simd->within(targets->offsets, sizeof(uint32_t), frame->batch.words, targets->first_new,
-						UINT32_MAX - targets->first_new, &founders);
+	if (!homes->has_new || homes->offsets == NULL)
+		return homes->has_new;
+	frame->simd->within(homes->offsets, sizeof(uint32_t), frame->batch.words, homes->first_new,
+						UINT32_MAX - homes->first_new, &founders);
 	aosi_mask_and(live, live, &founders);
 	return true;
 }
 
+/* Finds the lanes whose value a closed table has had no room for. */
+static bool
+find_lost(const AosiFrame *frame, const AosiNode *node, const AosiSymbols *symbols,
+		  const AosiMask *active, AosiMask *lost)
+{
+	const AosiRegister *in = frame->registers[node->id];
+
+	if (!atomic_load_explicit(&symbols->is_closed, memory_order_relaxed) ||
+		(node->type != AOSI_LANE_SYMBOL && node->op != AOSI_OP_CODE))
+		return false;
+	aosi_mask_fill(lost, false);
+	frame->simd->within(in->words, sizeof(int64_t), frame->batch.words,
+						(node->op == AOSI_OP_CODE ? AOSI_FIRST_ESCAPE : 0) + AOSI_NO_SYMBOL, 0, lost);
+	aosi_mask_and(lost, lost, active);
+	aosi_mask_minus(lost, lost, &in->nulls);
+	return aosi_mask_any(lost);
+}
+
+/* Returns false if no lane is left that has a value for the accumulator. */
+static bool
+evaluate_argument(const AosiAccumulator *accumulator, AosiFeed *feed, AosiMask *live)
+{
+	feed->values = aosi_evaluate(feed->frame, feed->argument, live);
+	if (accumulator->kind == AOSI_COMOMENTS)
+		aosi_mask_minus(live, live, &aosi_evaluate(feed->frame, feed->fields[1], live)->nulls);
+	if (accumulator->kind != AOSI_FIRST)
+		aosi_mask_minus(live, live, &feed->values->nulls);
+	return aosi_mask_any(live);
+}
+
+static void
+feed_distinct(AosiSet *set, int index, const AosiFeed *feed, const int64_t **columns, AosiMask *live)
+{
+	const AosiAccumulator *accumulator = &set->aggregation->shape->accumulators[index];
+	AosiFeed rest = *feed;
+	AosiMask lost;
+
+	rest.live = &lost;
+	if (accumulator->symbols != NULL &&
+		find_lost(feed->frame, feed->argument, accumulator->symbols, live, &lost))
+	{
+		_Alignas(64) uint32_t offsets[AOSI_LANES];
+
+		/* The batch has been deferred, and a rest belongs to a row of the table. */
+		if (feed->lists == NULL)
+		{
+			Homes homes = find_groups(set, feed->worker, columns, feed->count, false, offsets);
+
+			rest.lists = homes.lists;
+			rest.states = homes.states + accumulator->offset;
+			rest.offsets = offsets;
+		}
+		aosi_accumulate_rest(accumulator, &rest);
+		aosi_mask_minus(live, live, &lost);
+	}
+	if (aosi_mask_any(live))
+		collect_values(set->values[index], feed->frame, columns, feed->values, live);
+}
+
 static void
 feed_accumulator(AosiSet *set, int index, AosiFrame *frame, const AosiMask *active,
-				 const int64_t **columns, const Targets *targets)
+				 const int64_t **columns, const Homes *homes)
 {
 	AosiAggregation *aggregation = set->aggregation;
+	const AosiAggregateInputs *inputs = aggregation->inputs;
 	const AosiAccumulator *accumulator = &aggregation->shape->accumulators[index];
-	const AosiNode *argument = aggregation->inputs->arguments[index];
-	const AosiNode *filter = aggregation->inputs->filters[index];
-	bool collects = set->values[index].set != NULL &&
-					!aggregation->workers[frame->worker->index]->has_many[index];
+	const AosiNode *filter = inputs->filters[index];
+	bool collects =
+		set->values[index] != NULL && !aggregation->workers[frame->worker->index]->has_many[index];
 	AosiMask live = *active;
-	AosiFeed feed =
-		make_feed(aggregation, frame->worker, index, targets, frame->batch.count, &live);
+	AosiFeed feed = make_feed(aggregation, frame->worker, index, homes, frame->batch.count, &live);
 
 	feed.frame = frame;
-	feed.first_place = aggregation->first_place;
-	if (accumulator->kind == AOSI_COUNT || accumulator->kind == AOSI_SUM_INT ||
-		accumulator->kind == AOSI_SUM_REAL || accumulator->kind == AOSI_EXTREME_INT)
-		feed.wasted = targets->wasted;
-	if (filter != NULL && !aosi_filter(frame, filter, &live))
+	feed.argument = inputs->arguments[index];
+	feed.fields = inputs->fields[index];
+	feed.place = inputs->place;
+	if (accumulator->kind <= AOSI_SUM_INT || accumulator->kind == AOSI_SUM_REAL ||
+		accumulator->kind == AOSI_EXTREME_INT)
+		feed.wasted = homes->wasted;
+	if (aosi_is_left_out(accumulator, set->keys) ||
+		(filter != NULL && !aosi_filter(frame, filter, &live)))
 		return;
 	if (accumulator->companion != 0)
 	{
-		const AosiNode *counted = aggregation->inputs->arguments[index + accumulator->companion];
+		const AosiNode *counted = inputs->arguments[index + accumulator->companion];
 
 		aosi_mask_and(&live, &live, &aosi_evaluate(frame, counted, active)->nulls);
 		if (!aosi_mask_any(&live))
 			return;
 	}
-	if (accumulator->kind == AOSI_FIRST &&
-		((accumulator->key >= 0 && (set->keys >> accumulator->key & 1) == 0) ||
-		 (set->keys != 0 && !keep_founders(frame, targets, &live))))
+	if (accumulator->kind == AOSI_FIRST && accumulator->key_count == 0 && filter == NULL &&
+		inputs->is_in_order && set->keys != 0 && !keep_founders(frame, homes, &live))
 		return;
-	if (argument != NULL)
-	{
-		if (targets->offsets == NULL && !collects &&
-			aosi_accumulate_column(accumulator, argument,
-								   frame->batch.is_unfiltered && filter == NULL && set->keys == 0,
-								   &feed))
-			return;
-		feed.values = aosi_evaluate(frame, argument, &live);
-		if (aggregation->inputs->partners[index] != NULL)
-		{
-			feed.partners = aosi_evaluate(frame, aggregation->inputs->partners[index], &live);
-			aosi_mask_minus(&live, &live, &feed.partners->nulls);
-		}
-		if (accumulator->kind != AOSI_FIRST)
-			aosi_mask_minus(&live, &live, &feed.values->nulls);
-		if (!aosi_mask_any(&live))
-			return;
-	}
+	if (feed.argument != NULL &&
+		((homes->offsets == NULL && !collects &&
+		  aosi_accumulate_column(
+			  accumulator, frame->batch.is_unfiltered && filter == NULL && set->keys == 0, &feed)) ||
+		 !evaluate_argument(accumulator, &feed, &live)))
+		return;
 	if (collects)
-		collect_values(&set->values[index], frame, columns, feed.values, &live);
+		feed_distinct(set, index, &feed, columns, &live);
 	else
 		aosi_accumulate(accumulator, &feed);
 }
@@ -317,247 +258,139 @@ feed_accumulator(AosiSet *set, int index, AosiFrame *frame, const AosiMask *acti
 static void
 stop_counting_repeats(AosiSet *set, int index, AosiWorker *worker)
 {
-	AosiGrouping *grouping = &set->values[index].grouping;
-	const AosiKeyTable *table = aosi_grouping_table(grouping, worker);
+	AosiGrouping *grouping = &set->values[index]->grouping;
+	bool *has_many = &set->aggregation->workers[worker->index]->has_many[index];
 
-	if (table->count > FEW_VALUES ||
-		aosi_key_table_bytes(table, AOSI_LANES) > aosi_table_budget(set->aggregation))
+	if (*has_many || aosi_grouping_table(grouping, worker)->count > FEW_VALUES ||
+		!aosi_grouping_has_room(grouping, worker, AOSI_LANES))
 	{
-		set->aggregation->workers[worker->index]->has_many[index] = true;
-		aosi_grouping_flush(grouping, worker);
+		*has_many = true;
+		if (aosi_grouping_table(grouping, worker)->count > 0)
+			aosi_grouping_flush(grouping, worker);
 	}
 }
 
+/* The keys of a batch. */
+typedef struct Keys
+{
+	const AosiNode *nodes[AOSI_MAX_KEYS];
+	const int64_t *words[AOSI_MAX_KEYS];
+	uint64_t varying;
+	uint64_t lost; /* in some lane */
+	AosiMask lost_lanes[AOSI_MAX_KEYS];
+} Keys;
+
 static void
-consume(AosiSink *sink, AosiFrame *frame, AosiMorsel *morsel, const AosiMask *active)
+feed_set(AosiSet *set, AosiFrame *frame, const AosiMask *active, const Keys *keys)
 {
 	_Alignas(64) uint32_t offsets[AOSI_LANES];
-	AosiAggregation *aggregation = (AosiAggregation *) sink;
-	const AosiAggregateShape *shape = aggregation->shape;
-	AosiAggregateWorker *ours = aosi_aggregate_worker(aggregation, frame->worker);
-	const int64_t *all_keys[AOSI_MAX_KEYS];
-	uint64_t varying = 0;
+	const AosiAggregateShape *shape = set->aggregation->shape;
+	const int64_t *columns[AOSI_MAX_KEYS];
+	int count = 0;
 
-	(void) morsel;
-	for (int k = 0; k < shape->key_count; k++)
-	{
-		const AosiNode *key = aggregation->inputs->keys[k];
+	for (uint64_t bits = set->keys; bits != 0; bits &= bits - 1)
+		columns[count++] = keys->words[__builtin_ctzll(bits)];
 
-		all_keys[k] = aosi_sink_key_words(frame, key, active, ours->buffers + k * AOSI_LANES);
-		if (all_keys[k] == NULL)
-			aosi_halt(AOSI_HALT_RESERVED_KEY);
-		varying |= (uint64_t) !frame->registers[key->id]->is_uniform << k;
-	}
-	for (int s = 0; s < shape->set_count; s++)
-	{
-		AosiSet *set = &aggregation->sets[s];
-		const int64_t *columns[AOSI_MAX_KEYS];
-		int keys = 0;
+	bool is_deferred = set->grouping.deferred_width > 0 &&
+					   aosi_grouping_defers(&set->grouping, frame->worker) &&
+					   aosi_defer_batch(set, frame, active, columns);
+	Homes homes = is_deferred ? (Homes){.states = (int64_t *) offsets}
+							  : find_groups(set, frame->worker, columns, frame->batch.count,
+											(set->keys & keys->varying) == 0, offsets);
 
-		for (uint64_t bits = set->keys; bits != 0; bits &= bits - 1)
-			columns[keys++] = all_keys[__builtin_ctzll(bits)];
-
-		bool is_deferred =
-			set->grouping.deferred_width > 0 &&
-			aosi_grouping_defers(
-				&set->grouping, frame->worker,
-				budget_for(aggregation, aosi_grouping_bytes(&set->grouping, frame->worker))) &&
-			aosi_defer_batch(set, frame, active, columns);
-		Targets targets = is_deferred ? (Targets){.states = ours->buffers}
-									  : find_groups(set, frame->worker, columns, frame->batch.count,
-													(set->keys & varying) == 0, offsets);
-
-		waste_idle_lanes(frame, active, offsets, &targets);
-		for (int a = 0; a < shape->accumulator_count; a++)
-			if (!is_deferred || shape->accumulators[a].is_distinct)
-				feed_accumulator(set, a, frame, active, columns, &targets);
-
-		/* Only now, since it adds to the table that `targets` points into. */
-		for (int a = 0; a < shape->accumulator_count; a++)
-			if (shape->accumulators[a].kind == AOSI_QUANTILES)
-				stop_counting_repeats(set, a, frame->worker);
-	}
-	check_memory(aggregation, ours);
-}
-
-static void
-combine_states(AosiGrouping *grouping, AosiWorker *worker, const int64_t *rows, int count,
-			   int64_t *into, const uint32_t *offsets)
-{
-	const AosiAggregateShape *shape = ((AosiSet *) grouping->context)->aggregation->shape;
-
+	waste_idle_lanes(frame, active, offsets, &homes);
 	for (int a = 0; a < shape->accumulator_count; a++)
-	{
-		int offset = grouping->shape.keys + shape->accumulators[a].offset;
+		if (!is_deferred || shape->accumulators[a].is_distinct)
+			feed_accumulator(set, a, frame, active, columns, &homes);
 
-		aosi_accumulator_combine(&shape->accumulators[a], worker, rows + offset,
-								 grouping->shape.width, count, into + offset, offsets);
-	}
-}
-
-static void
-combine_weights(AosiGrouping *grouping, AosiWorker *worker, const int64_t *rows, int count,
-				int64_t *into, const uint32_t *offsets)
-{
-	static const AosiAccumulator weight = {.kind = AOSI_COUNT};
-	int keys = grouping->shape.keys;
-
-	aosi_accumulator_combine(&weight, worker, rows + keys, keys + 1, count, into + keys, offsets);
-}
-
-static AosiGrouping
-make_grouping(const AosiAggregation *aggregation, int keys, int words, void *context)
-{
-	size_t cells = aosi_table_budget(aggregation) / BYTES_PER_CELL;
-	size_t roomy = ROOMY_BUDGET * aggregation->workspace->max_workers * aggregation->table_count;
-
-	if (aosi_could_reserve(aggregation->workspace, roomy * BUDGET_FACTOR))
-		cells += ROOMY_BUDGET * BUDGET_FACTOR / BYTES_PER_CELL;
-	if (cells > MIN_CELLS + aggregation->expected_rows * CELLS_PER_ROW)
-		cells = MIN_CELLS + aggregation->expected_rows * CELLS_PER_ROW;
-	return (AosiGrouping){.shape = {.simd = aggregation->workspace->simd,
-									.owner = &aggregation->workspace->blocks,
-									.keys = keys,
-									.width = keys + words > 0 ? keys + words : 1,
-									.max_cells = cells},
-						  .file = aggregation->workspace->file,
-						  .context = context};
-}
-
-static void
-start_set(AosiAggregation *aggregation, AosiSet *set, uint64_t keys, const int64_t *initial,
-		  AosiPile *pile)
-{
-	const AosiAggregateShape *shape = aggregation->shape;
-	int key_count = __builtin_popcountll(keys);
-
-	set->aggregation = aggregation;
-	set->keys = keys;
-	set->grouping = make_grouping(aggregation, key_count, aggregation->state_words, set);
-	set->grouping.shape.initial = initial;
-	set->grouping.combine = combine_states;
-	set->grouping.consume = aosi_output_groups;
-	set->grouping.apply = aosi_apply_deferred;
-	if (key_count > 0 && aggregation->deferred_words >= 0)
-		set->grouping.deferred_width = key_count + aggregation->deferred_words;
-	set->values = aosi_pile_zalloc(pile, shape->accumulator_count * sizeof(AosiValueSet));
+	/* Only now, since it adds to the table that `homes` points into. */
 	for (int a = 0; a < shape->accumulator_count; a++)
-	{
-		AosiValueSet *values = &set->values[a];
-		bool has_weights = aosi_keeps_samples(&shape->accumulators[a]);
-
-		if (!aosi_collects_values(&shape->accumulators[a]))
-			continue;
-		values->set = set;
-		values->accumulator = a;
-		values->grouping = make_grouping(aggregation, key_count + 1, has_weights, values);
-		values->grouping.combine = has_weights ? combine_weights : NULL;
-		values->grouping.deferred_width = has_weights ? 0 : key_count + 1;
-		values->grouping.consume = feed_values;
-	}
-
-	/* The empty set has its group even if no row comes. */
-	if (keys == 0)
-		aosi_key_table_add(aosi_grouping_table(&set->grouping, &(AosiWorker){.index = 0}), NULL, 1,
-						   &(uint32_t){0});
-}
-
-static void
-choose_companion(const AosiAggregateShape *shape)
-{
-	AosiAccumulator *count = NULL;
-	AosiAccumulator *sum = NULL;
-
-	for (int a = shape->accumulator_count - 1; a >= 0; a--)
-	{
-		AosiAccumulator *each = &shape->accumulators[a];
-
-		if (each->has_filter || each->is_distinct)
-			continue;
-		if (each->kind == AOSI_COUNT)
-			count = each;
-		else if (each->kind == AOSI_SUM_INT || each->kind == AOSI_SUM_NUMBER ||
-				 each->kind == AOSI_SUM_REAL)
-			sum = each;
-	}
-	if (count == NULL || sum == NULL)
-		return;
-	count->companion = (int) (sum - count);
-	count->companion_offset = sum->offset - count->offset;
-}
-
-void
-aosi_aggregation_start(AosiAggregation *aggregation)
-{
-	const AosiAggregateShape *shape = aggregation->shape;
-	AosiPile pile = {.owner = &aggregation->workspace->blocks};
-	bool reads_columns = shape->key_count > 0;
-
-	aggregation->memory_limit = aggregation->workspace->share;
-	aosi_reserve_anyway(aggregation->workspace, aggregation->memory_limit);
-	for (int a = 0; a < shape->accumulator_count; a++)
-	{
-		AosiAccumulator *accumulator = &shape->accumulators[a];
-
-		accumulator->offset = aggregation->state_words;
-		aggregation->state_words += aosi_accumulator_words(accumulator);
-		aggregation->table_count += aosi_collects_values(accumulator) ? shape->set_count : 0;
-		reads_columns |= accumulator->kind != AOSI_COUNT || accumulator->is_distinct;
-	}
-	for (int s = 0; s < shape->set_count; s++)
-		aggregation->table_count += shape->sets[s] != 0;
-	aggregation->table_count += aggregation->table_count == 0;
-	if (shape->key_count > 0)
-		choose_companion(shape);
-	aggregation->deferred_words = aosi_deferred_words(shape);
-	aggregation->deferred_scales =
-		aosi_pile_zalloc(&pile, shape->accumulator_count * sizeof(atomic_int));
-
-	int64_t *initial = aosi_pile_zalloc(&pile, (aggregation->state_words + 1) * sizeof(int64_t));
-
-	for (int a = 0; a < shape->accumulator_count; a++)
-		aosi_accumulator_init(&shape->accumulators[a], initial + shape->accumulators[a].offset);
-	aggregation->sets = aosi_pile_zalloc(&pile, shape->set_count * sizeof(AosiSet));
-	for (int s = 0; s < shape->set_count; s++)
-		start_set(aggregation, &aggregation->sets[s], shape->sets[s], initial, &pile);
-
-	/* Without keys, idle lanes cost little: they are summed as zeros. */
-	aggregation->sink.consume = consume;
-	aggregation->sink.fewest_lanes = !reads_columns         ? 0
-									 : shape->key_count > 0 ? AOSI_LANES * 3 / 4
-															: AOSI_LANES / 4;
+		if (shape->accumulators[a].kind == AOSI_QUANTILES)
+			stop_counting_repeats(set, a, frame->worker);
 }
 
 static bool
-sums_may_have_wrapped(const AosiAggregation *aggregation, int accumulator)
+has_reserved_words(const AosiFrame *frame, const AosiRegister *in, const AosiMask *active)
 {
-	AosiTally all = {0};
+	AosiMask reserved = {0};
 
-	for (int i = 0; i < AOSI_MAX_WORKERS; i++)
-		if (aggregation->workers[i] != NULL)
-		{
-			const AosiTally *tally = &aggregation->workers[i]->tallies[accumulator];
+	if (in->is_bounded && in->min >= AOSI_NULL_WORD + (int64_t) AOSI_RESERVED_WORDS)
+		return false;
+	frame->simd->within(in->words, sizeof(int64_t), frame->batch.words, AOSI_NULL_WORD,
+						AOSI_RESERVED_WORDS - 1, &reserved);
+	aosi_mask_minus(&reserved, &reserved, &in->nulls);
+	return aosi_mask_meets(&reserved, active);
+}
 
-			all.magnitude += tally->magnitude;
-			all.scale = tally->scale > all.scale ? tally->scale : all.scale;
-		}
+static void
+evaluate_keys(const AosiAggregation *aggregation, AosiFrame *frame, const AosiMask *active,
+			  Keys *keys)
+{
+	const AosiAggregateInputs *inputs = aggregation->inputs;
 
-	/* With a digit to spare, for the rounding of the doubles. */
-	return all.magnitude * (double) aosi_number_powers[all.scale] >=
-		   (double) aosi_number_powers[AOSI_NUMBER_DIGITS - 1];
+	keys->varying = keys->lost = 0;
+	for (uint64_t bits = aggregation->used_keys; bits != 0; bits &= bits - 1)
+	{
+		int k = __builtin_ctzll(bits);
+		const AosiRegister *in = aosi_evaluate(frame, keys->nodes[k] = inputs->keys[k], active);
+
+		if (inputs->coded_keys[k] != NULL && has_reserved_words(frame, in, active))
+			in = aosi_evaluate(frame, keys->nodes[k] = inputs->coded_keys[k], active);
+		keys->varying |= (uint64_t) !in->is_uniform << k;
+		if (find_lost(frame, keys->nodes[k], aggregation->shape->key_symbols[k], active,
+					  &keys->lost_lanes[k]))
+			keys->lost |= (uint64_t) 1 << k;
+	}
+}
+
+static void
+divert(const AosiAggregateInputs *inputs, AosiFrame *frame, AosiMorsel *morsel, const Keys *keys)
+{
+	int64_t *words = aosi_evaluate(frame, inputs->lost_keys, &frame->batch.all)->words;
+	AosiMask lanes = {0};
+
+	frame->simd->fill(0, frame->batch.words, words);
+	for (uint64_t bits = keys->lost; bits != 0; bits &= bits - 1)
+	{
+		const AosiMask *lost = &keys->lost_lanes[__builtin_ctzll(bits)];
+
+		aosi_for_each_lane(lane, lost) words[lane] |= (int64_t) (bits & -bits);
+		aosi_mask_or(&lanes, &lanes, lost);
+	}
+	inputs->diversion->consume(inputs->diversion, frame, morsel, &lanes);
 }
 
 void
-aosi_aggregation_finish(AosiAggregation *aggregation)
+aosi_aggregate_batch(AosiSink *sink, AosiFrame *frame, AosiMorsel *morsel, const AosiMask *active)
 {
-	const AosiAggregateShape *shape = aggregation->shape;
+	AosiAggregation *aggregation = (AosiAggregation *) sink;
+	int64_t *buffers = aosi_aggregate_worker(aggregation, frame->worker)->buffers;
+	Keys keys;
 
-	for (int a = 0; a < shape->accumulator_count; a++)
+	evaluate_keys(aggregation, frame, active, &keys);
+	if (keys.lost != 0)
+		divert(aggregation->inputs, frame, morsel, &keys);
+	for (uint64_t bits = aggregation->used_keys; keys.lost == 0 && bits != 0; bits &= bits - 1)
 	{
-		if (sums_may_have_wrapped(aggregation, a))
-			aosi_halt(AOSI_HALT_NUMERIC);
-		for (int s = 0; s < shape->set_count && aosi_collects_values(&shape->accumulators[a]); s++)
-			aosi_grouping_drain(&aggregation->sets[s].values[a].grouping,
-								aosi_table_budget(aggregation));
+		int k = __builtin_ctzll(bits);
+
+		keys.words[k] = aosi_sink_key_words(frame, keys.nodes[k], active, buffers + k * AOSI_LANES);
+	}
+	for (int s = 0; s < aggregation->set_count; s++)
+	{
+		AosiSet *set = &aggregation->sets[s];
+		AosiMask lanes = *active;
+
+		for (uint64_t bits = set->keys & keys.lost; bits != 0; bits &= bits - 1)
+			aosi_mask_minus(&lanes, &lanes, &keys.lost_lanes[__builtin_ctzll(bits)]);
+		if (!aosi_mask_any(&lanes))
+			continue;
+		for (uint64_t bits = set->keys; keys.lost != 0 && bits != 0; bits &= bits - 1)
+		{
+			int k = __builtin_ctzll(bits);
+
+			keys.words[k] = aosi_key_words(frame, keys.nodes[k], &lanes, buffers + k * AOSI_LANES);
+		}
+		feed_set(set, frame, &lanes, &keys);
 	}
 }

@@ -6,13 +6,16 @@
  * values has another for each set, keyed by the value as well, whose rows are
  * fed to it at the end.  Quantiles count repeated values in the same way, for
  * as long as there are few, and AOSI_VALUES always does.
+ *
+ * A key is *lost* if it needs a symbol and its table has closed.  That holds for
+ * all rows of a group or for none, so such rows are diverted, to be aggregated
+ * later on their own.
  */
 #ifndef AOSI_KERNEL_OPERATOR_AGGREGATE_SINK_H
 #define AOSI_KERNEL_OPERATOR_AGGREGATE_SINK_H
 
-#include "kernel/operator/accumulate/state.h"
-#include "kernel/operator/group/tables.h"
 #include "kernel/flow/pipeline.h"
+#include "kernel/operator/accumulate/state.h"
 #include "kernel/store/builder.h"
 
 /* A distinct value takes a key too, and a quantile's weight one more word. */
@@ -20,46 +23,65 @@
 
 typedef enum AosiResultKind
 {
-	AOSI_RESULT_KEY,     /* key `index` */
-	AOSI_RESULT_VALUE,   /* of accumulator `index` */
-	AOSI_RESULT_AVERAGE, /* of the same */
-	AOSI_RESULT_OTHER    /* the backend's to work out */
+	AOSI_RESULT_KEY,       /* key `index` */
+	AOSI_RESULT_VALUE,     /* of accumulator `index`, as are the rest */
+	AOSI_RESULT_AVERAGE,   /* of a sum */
+	AOSI_RESULT_QUANTILES, /* one, or an array of them */
+	AOSI_RESULT_ARRAY,     /* of the first field of records, in their order */
+	AOSI_RESULT_STRING,    /* likewise */
+	AOSI_RESULT_OTHER      /* the backend's to work out */
 } AosiResultKind;
+
+/* How PostgreSQL lays out an array's elements. */
+typedef struct AosiElementType
+{
+	uint32_t oid; /* 0 if the result is no array */
+	AosiType type;
+	int alignment;
+} AosiElementType;
 
 typedef struct AosiResult
 {
 	AosiResultKind kind;
 	int index;
 	AosiLaneType type;
-	AosiSymbols *symbols; /* if its words are those */
+	int scale; /* of a key that is a number at one; else -1 */
+
+	int fraction_count;
+	const double *fractions;
+	bool is_continuous;
+
+	AosiElementType element;
+	AosiValue separator;
 } AosiResult;
 
 /* What one pipeline gives an aggregation. */
 typedef struct AosiAggregateInputs
 {
 	const AosiNode **keys;
-	const AosiNode **arguments; /* by accumulator; NULL for a count of rows */
-	const AosiNode **partners;  /* likewise; NULL but for pairs */
-	const AosiNode **filters;   /* likewise; NULL if it takes all rows */
+	const AosiNode **coded_keys; /* for when a key has a reserved word; NULL if it cannot */
+	const AosiNode **arguments;  /* by accumulator; NULL for a count of rows, and for AOSI_ROWS */
+	const AosiNode ***fields;    /* likewise */
+	const AosiNode **filters;    /* likewise; NULL if it takes all rows */
+	const AosiNode *place;
+	bool is_in_order; /* each worker's rows come in that of their places */
+
+	AosiSink *diversion;
+	const AosiNode *lost_keys; /* of AOSI_OP_GIVEN: a bit for each, in the rows that go there */
 } AosiAggregateInputs;
 
 /* What is computed.  It does not change while an aggregation runs. */
 typedef struct AosiAggregateShape
 {
 	int key_count;
-	int set_count;
-	uint64_t *sets; /* a bit for each key in the set */
+	AosiSymbols **key_symbols; /* of their values, or of their escapes */
 	int accumulator_count;
 	AosiAccumulator *accumulators;
 	int result_count;
 	AosiResult *results;
-
-	/* Tables whose memory counts against the limit. */
-	int symbol_table_count;
-	AosiSymbols **symbol_tables;
 } AosiAggregateShape;
 
-/* Groups of one set, in rows that follow each other. */
+/* Groups of one set, in rows that follow each other, and the means to read their lists. */
 typedef struct AosiGroups
 {
 	const AosiAggregateShape *shape;
@@ -67,6 +89,11 @@ typedef struct AosiGroups
 	int keys; /* in the set */
 	int width;
 	const int64_t *rows;
+
+	AosiListReader reader;
+	AosiRecordSorter sorter;
+	struct AosiEstimator *estimator;
+	uint8_t *scratch;
 } AosiGroups;
 
 typedef struct AosiAggregation
@@ -75,29 +102,28 @@ typedef struct AosiAggregation
 
 	/* Set by the owner, in a struct that is otherwise zeroed. */
 	const AosiAggregateShape *shape;
+	int set_count;
+	const uint64_t *set_keys;          /* a bit for each key in the set */
 	const AosiAggregateInputs *inputs; /* of the pipeline that is running */
-	uint64_t first_place;              /* added to those of its rows */
 	AosiWorkspace *workspace;
+	AosiBlocks *owner;
 	uint64_t expected_rows;
+	_Atomic uint64_t given; /* the place of the next group */
 
-	/* On the backend's thread: adds a result of the first `count` groups. */
-	void (*finish)(void *context, const AosiGroups *groups, int count, int result,
-				   AosiBuilder *builder);
+	/* On the backend's thread: adds a result of the groups from the builder's `rows` to `count`. */
+	void (*finish)(void *context, AosiGroups *groups, int count, int result, AosiBuilder *builder);
 	void *context;
 
-	atomic_size_t memory_limit; /* what it has reserved */
+	uint64_t used_keys;
 	int state_words;
 	struct AosiSet *sets;
-	int deferred_words;          /* that a deferred row has besides its keys; -1 if none can be */
 	atomic_int *deferred_scales; /* by accumulator: 1 + that of its deferred numbers, once known */
-	int table_count;             /* for each worker, of those that can grow */
-	atomic_size_t sample_bytes;
+	int deferred_words;          /* that a deferred row has besides its keys; -1 if none can be */
 	struct AosiAggregateWorker *workers[AOSI_MAX_WORKERS];
 
 	/* Where the giving of the groups has got to. */
 	AosiPipeline *output;
 	int set;
-	_Atomic uint64_t given;
 } AosiAggregation;
 
 /* These are for the backend's thread.  Pipelines run into `sink` between the first two. */
@@ -114,8 +140,8 @@ aosi_group_state(const AosiGroups *groups, int row, int accumulator)
 		   groups->shape->accumulators[accumulator].offset;
 }
 
-/* Returns false if the backend has to work it out. */
-extern bool aosi_group_result(const AosiGroups *groups, int row, AosiResult result,
-							  AosiScalar *value);
+/* Adds a group's result.  Returns false if the backend has to work it out. */
+extern bool aosi_add_result(AosiGroups *groups, int row, const AosiResult *result,
+							AosiBuilder *builder);
 
 #endif

@@ -1,15 +1,18 @@
 /*
  * Groupings: deferred rows, and where they are put aside.
  *
- * They are sorted into slices in small stacks, which fit the cache.  The first
- * stacks stay in memory.  Later ones collect in a tray, which goes to the file
- * as one stack, so that a slice of it is worth a read.
+ * They are sorted into slices in small stacks, which fit the cache.  Those are
+ * held in memory, and when no more is to be had they go to the file as one stack,
+ * so that a slice of it is worth a read.
  */
 #include "kernel/operator/group/share.h"
 
-#define STACK_BYTES ((size_t) 512 * 1024)
-#define STORE_BYTES ((size_t) 2 * 1024 * 1024)
-#define TRAY_BYTES ((size_t) 16 * 1024 * 1024)
+/* Of a stack with its header, if there is memory for many. */
+#define STACK_BYTES ((size_t) 511 * 1024)
+#define MANY_STACKS 32
+
+/* A stack in the file counts its rows in 32 bits. */
+#define MAX_HELD_ROWS (UINT32_MAX / 2)
 
 /* A table is judged at this size: if so many of its keys were new, the rest are deferred. */
 #define JUDGED_GROUPS 65536
@@ -19,12 +22,13 @@
 #define SKEW_ALLOWANCE 8
 
 bool
-aosi_grouping_defers(AosiGrouping *grouping, AosiWorker *worker, size_t budget)
+aosi_grouping_defers(AosiGrouping *grouping, AosiWorker *worker)
 {
 	AosiShare *share = aosi_share_of(grouping, worker);
 
 	if (share->deferral == AOSI_DEFERRAL_UNDECIDED && share->table.slots != NULL &&
-		(share->table.count >= JUDGED_GROUPS || aosi_is_over_budget(share, AOSI_LANES, budget)))
+		(share->table.count >= JUDGED_GROUPS ||
+		 !aosi_grouping_has_room(grouping, worker, AOSI_LANES)))
 	{
 		double offered = (double) share->offered;
 		double repeats = offered - share->table.count;
@@ -38,98 +42,61 @@ aosi_grouping_defers(AosiGrouping *grouping, AosiWorker *worker, size_t budget)
 	return share->deferral == AOSI_DEFERRAL_ON;
 }
 
-static size_t
-tray_bytes(size_t budget)
-{
-	return budget / 2 < TRAY_BYTES ? budget / 2 : TRAY_BYTES;
-}
-
-/* Returns NULL if the budget is spent. */
-static int64_t *
-store_words(AosiShare *share, size_t words, size_t budget)
-{
-	if (share->store == NULL || (share->store_used + words) * sizeof(int64_t) > STORE_BYTES)
-	{
-		if (share->stored_bytes + STORE_BYTES + tray_bytes(budget) +
-				aosi_key_table_bytes(&share->table, 0) >
-			budget / 4 * 3)
-			return NULL;
-
-		int64_t *store = aosi_block_alloc(share->table.owner, STORE_BYTES);
-
-		*(int64_t **) store = share->store;
-		share->store = store;
-		share->store_used = 1;
-		share->stored_bytes += STORE_BYTES;
-	}
-	share->store_used += words;
-	return share->store + share->store_used - words;
-}
-
 void
-aosi_spill_tray(AosiGrouping *grouping, AosiShare *share, AosiWorker *worker)
+aosi_spill_held(AosiShare *share)
 {
-	int width = grouping->deferred_width;
-	AosiStack *whole = aosi_push_stack(grouping, &share->stacks, width);
-	size_t most = aosi_staging_rows(grouping);
+	if (share->held == NULL)
+		return;
+
+	int width = share->grouping->deferred_width;
+	AosiStack *whole = aosi_add_spilled(share, width, share->held_rows);
+	size_t most = aosi_need_staging(share, width);
 	size_t written = 0;
 	size_t staged = 0;
 
-	aosi_need_staging(grouping, share);
 	whole->is_deferred = true;
-	whole->offset = atomic_fetch_add(&grouping->file->size, share->tray_used * sizeof(int64_t));
 	for (int s = 0; s < AOSI_SLICES; s++)
 	{
-		for (const AosiStack *stack = share->tray_stacks; stack != NULL; stack = stack->next)
+		for (const AosiStack *stack = share->held; stack != NULL; stack = stack->next)
 			for (size_t first = stack->starts[s], end = stack->starts[s + 1]; first < end;)
 			{
 				size_t count = end - first < most - staged ? end - first : most - staged;
 
-				aosi_read_stack(grouping, worker, stack, first, count,
-								share->staging + staged * width);
+				memcpy(share->staging + staged * width, stack->rows + first * width,
+					   count * width * sizeof(int64_t));
 				first += count;
 				staged += count;
 				if (staged < most)
 					continue;
-				aosi_write_stack(grouping, worker, whole, written, staged, share->staging);
+				aosi_write_staged(share, whole, written, staged);
 				written += staged;
 				staged = 0;
 			}
 		whole->starts[s + 1] = written + staged;
 	}
-	if (staged > 0)
-		aosi_write_stack(grouping, worker, whole, written, staged, share->staging);
-	for (AosiStack *stack; (stack = share->tray_stacks) != NULL; aosi_block_free(stack))
-		share->tray_stacks = stack->next;
-	share->tray_used = 0;
+	aosi_write_staged(share, whole, written, staged);
+	share->held = NULL;
+	share->held_rows = 0;
+	aosi_pile_reset(&share->hold);
 }
 
-static int64_t *
-tray_words(AosiGrouping *grouping, AosiShare *share, AosiWorker *worker, size_t words,
-		   size_t budget)
+static void
+make_room(AosiShare *share, size_t bytes)
 {
-	if (share->tray == NULL)
+	if (share->held_rows < MAX_HELD_ROWS &&
+		aosi_share_fits(share, 0, aosi_pile_growth(&share->hold, bytes)))
+		return;
+	aosi_spill_held(share);
+
+	/* A table that outgrows the cache is still better than the file. */
+	if (share->expected_groups * share->table.width * sizeof(int64_t) < (double) share->reserved / 4)
+		share->deferral = AOSI_DEFERRAL_OFF;
+	else if (aosi_key_table_bytes(&share->table, 0) > share->reserved / 4)
 	{
-		size_t least = (size_t) share->waiting_capacity * grouping->deferred_width;
-
-		share->tray_capacity = tray_bytes(budget) / sizeof(int64_t);
-		if (share->tray_capacity < least)
-			share->tray_capacity = least;
-
-		/* The table hardly grows any more, and its memory is of more use here. */
-		if (share->table.count > 0 && aosi_key_table_bytes(&share->table, 0) > budget / 4)
-		{
-			aosi_spill_table(grouping, share, worker);
-			aosi_key_table_free(&share->table);
-		}
-		share->tray =
-			aosi_block_alloc(grouping->shape.owner, share->tray_capacity * sizeof(int64_t));
-		share->stored_bytes += share->tray_capacity * sizeof(int64_t);
+		/* This one hardly grows any more, and its memory is of more use here. */
+		aosi_spill_table(share);
+		aosi_key_table_free(&share->table);
 	}
-	if (share->tray_used + words > share->tray_capacity)
-		aosi_spill_tray(grouping, share, worker);
-	share->tray_used += words;
-	return share->tray + share->tray_used - words;
 }
 
 static inline __attribute__((always_inline)) void
@@ -149,20 +116,18 @@ scatter_waiting(int width, const AosiShare *share, uint32_t *next, int64_t *rest
 }
 
 void
-aosi_stack_waiting(AosiGrouping *grouping, AosiShare *share, AosiWorker *worker, size_t budget)
+aosi_stack_waiting(AosiShare *share)
 {
-	int width = grouping->deferred_width;
-	size_t words = (size_t) share->waiting_count * width;
+	int width = share->grouping->deferred_width;
+	size_t bytes = (size_t) share->waiting_count * width * sizeof(int64_t);
 	int64_t *rows = share->waiting + (size_t) share->waiting_capacity * width;
-	int64_t *stored = share->tray == NULL ? store_words(share, words, budget) : NULL;
-	AosiStack **list = stored != NULL ? &share->stacks : &share->tray_stacks;
 	uint32_t next[AOSI_SLICES] = {0};
 
-	if (stored == NULL)
-		stored = tray_words(grouping, share, worker, words, budget);
+	make_room(share, sizeof(AosiStack) + bytes);
 
-	AosiStack *stack = aosi_push_stack(grouping, list, width);
+	AosiStack *stack = aosi_pile_alloc(&share->hold, sizeof(AosiStack) + bytes);
 
+	*stack = (AosiStack){.next = share->held, .is_deferred = true, .width = width};
 	for (int i = 0, count = share->waiting_count; i < count; i++)
 		next[share->waiting_slices[i]]++;
 	aosi_lay_out_slices(next, stack->starts);
@@ -172,34 +137,40 @@ aosi_stack_waiting(AosiGrouping *grouping, AosiShare *share, AosiWorker *worker,
 		scatter_waiting(1, share, next, rows);
 	else if (width == 2)
 		scatter_waiting(2, share, next, rows);
+	else if (width == 3)
+		scatter_waiting(3, share, next, rows);
 	else
 		scatter_waiting(width, share, next, rows);
-	stack->is_deferred = true;
-	stack->rows = memcpy(stored, rows, words * sizeof(int64_t));
+	stack->rows = memcpy(stack + 1, rows, bytes);
+	share->held = stack;
+	share->held_rows += share->waiting_count;
 	share->waiting_count = 0;
 }
 
 static void
-start_deferring(const AosiGrouping *grouping, AosiShare *share, size_t budget)
+start_deferring(AosiShare *share)
 {
-	size_t bytes = grouping->deferred_width * sizeof(int64_t);
-	size_t rows = (budget / 8 < STACK_BYTES ? budget / 8 : STACK_BYTES) / bytes;
+	const AosiGrouping *grouping = share->grouping;
+	size_t row = grouping->deferred_width * sizeof(int64_t);
+	size_t bytes = aosi_could_reserve(grouping->workspace, MANY_STACKS * STACK_BYTES)
+					   ? STACK_BYTES
+					   : STACK_BYTES / 4;
+	size_t rows = (bytes - sizeof(AosiStack)) / row;
 
-	/* One less, so that whole stacks fill a store beside its link. */
-	share->waiting_capacity = rows > 2 * AOSI_LANES ? (int) rows - 1 : 2 * AOSI_LANES;
-	share->waiting = aosi_block_alloc(grouping->shape.owner, 2 * share->waiting_capacity * bytes);
+	share->waiting_capacity = rows > 2 * AOSI_LANES ? (int) rows : 2 * AOSI_LANES;
+	share->waiting = aosi_block_alloc(grouping->shape.owner, 2 * share->waiting_capacity * row);
 	share->waiting_slices = aosi_block_alloc(grouping->shape.owner, share->waiting_capacity);
+	share->buffer_bytes += share->waiting_capacity * (2 * row + 1);
 }
 
 void
-aosi_grouping_defer(AosiGrouping *grouping, AosiWorker *worker, AosiKeyColumns columns, int count,
-					size_t budget)
+aosi_grouping_defer(AosiGrouping *grouping, AosiWorker *worker, AosiKeyColumns columns, int count)
 {
 	_Alignas(64) uint64_t hashes[AOSI_LANES];
 	AosiShare *share = aosi_share_of(grouping, worker);
 
 	if (share->waiting == NULL)
-		start_deferring(grouping, share, budget);
+		start_deferring(share);
 	for (int k = 0; k < grouping->shape.keys; k++)
 		grouping->shape.simd->hash(columns[k], aosi_mask_words(count), k == 0, hashes);
 
@@ -211,12 +182,6 @@ aosi_grouping_defer(AosiGrouping *grouping, AosiWorker *worker, AosiKeyColumns c
 		memcpy(share->waiting + (size_t) w * share->waiting_capacity + share->waiting_count,
 			   columns[w], count * sizeof(int64_t));
 	share->waiting_count += count;
-	if (share->waiting_count + AOSI_LANES <= share->waiting_capacity)
-		return;
-	aosi_stack_waiting(grouping, share, worker, budget);
-
-	/* A table that outgrows the cache is still better than the file. */
-	if (share->stored_bytes > budget / 2 &&
-		share->expected_groups * (double) aosi_row_bytes(grouping) < (double) budget / 4)
-		share->deferral = AOSI_DEFERRAL_OFF;
+	if (share->waiting_count + AOSI_LANES > share->waiting_capacity)
+		aosi_stack_waiting(share);
 }

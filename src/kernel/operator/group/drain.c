@@ -1,13 +1,14 @@
 /*
- * Groupings: merging what the workers have, a slice at a time.
+ * Groupings: merging what the workers have.
+ *
+ * Where finding a key is cheap, the tables stay as they are, and each group is
+ * added to the first table that has it.  If the input came clustered by its keys,
+ * few are.  Otherwise all is merged a slice at a time.
  */
 #include "kernel/operator/group/share.h"
 
-/* Up to this many groups, it is quicker to merge whole tables than to slice them. */
+/* Up to this many groups besides the largest table's, finding them is quicker than slicing. */
 #define FEW_GROUPS 16384
-
-/* Added to the groups that a survey finds, since chance weighs more on few. */
-#define SURVEY_MARGIN 64
 
 #define PART_ROWS (8 * AOSI_LANES)
 
@@ -32,24 +33,6 @@ aosi_rows_to_columns(const int64_t *rows, int width, int count, int words, int64
 	}
 }
 
-static void
-merge_rows(AosiGrouping *grouping, AosiWorker *worker, const int64_t *rows, int count,
-		   bool are_deferred, bool has_states, AosiKeyTable *into)
-{
-	const int64_t *columns[AOSI_MAX_KEYS];
-	uint32_t offsets[AOSI_LANES];
-	int width = are_deferred ? grouping->deferred_width : into->width;
-
-	aosi_rows_to_columns(rows, width, count, are_deferred ? width : into->keys,
-						 aosi_share_of(grouping, worker)->buffers, columns);
-	aosi_key_table_add(into, columns, count, offsets);
-	if (has_states && are_deferred)
-		grouping->apply(grouping, worker, columns + into->keys, count, into->rows, offsets);
-	else if (has_states)
-		grouping->combine(grouping, worker, rows, count, into->rows, offsets);
-	aosi_poll(worker);
-}
-
 static bool
 consume_rows(AosiGrouping *grouping, AosiWorker *worker, AosiKeyTable *table, size_t first,
 			 size_t end)
@@ -68,46 +51,37 @@ consume_rows(AosiGrouping *grouping, AosiWorker *worker, AosiKeyTable *table, si
 void
 aosi_grouping_flush(AosiGrouping *grouping, AosiWorker *worker)
 {
-	AosiKeyTable *table = aosi_grouping_table(grouping, worker);
+	AosiShare *share = aosi_share_of(grouping, worker);
 
-	consume_rows(grouping, worker, table, 0, table->count);
-	aosi_key_table_free(table);
+	consume_rows(grouping, worker, &share->table, 0, share->table.count);
+	aosi_share_empty(share);
 }
 
-/* The rows of one kind that a worker is merging. */
-typedef struct Part
-{
-	AosiGrouping *grouping;
-	AosiWorker *worker;
-	AosiShare *share;
-	int slice;
-	int pass;
-	bool is_survey; /* only keys are merged, to be counted */
-	bool is_deferred;
-	int width;
-} Part;
-
-/* Merges the staged rows that belong to the pass. */
+/* Rows of one kind are staged, until there is a batch of them.  Their room has been made. */
 static void
-merge_staged(const Part *part)
+merge_staged(AosiShare *merger, bool are_deferred)
 {
-	AosiGrouping *grouping = part->grouping;
-	AosiShare *share = part->share;
-	int count = grouping->passes > 1 ? 0 : share->staged;
+	AosiGrouping *grouping = merger->grouping;
+	AosiKeyTable *into = &merger->table;
+	int width = are_deferred ? grouping->deferred_width : into->width;
+	const int64_t *columns[AOSI_MAX_KEYS];
+	uint32_t offsets[AOSI_LANES];
+	int count = merger->staged;
 
-	for (int i = count; i < share->staged; i++)
-	{
-		const int64_t *row = share->staging + (size_t) i * part->width;
-		uint64_t hash = aosi_hash_word(aosi_key_hash(row, grouping->shape.keys), 0) >> 32;
+	if (count == 0)
+		return;
+	aosi_rows_to_columns(merger->staging, width, count, are_deferred ? width : into->keys,
+						 merger->buffers, columns);
+	aosi_key_table_add(into, columns, count, offsets);
 
-		if (hash * grouping->passes >> 32 == (uint64_t) part->pass)
-			memmove(share->staging + (size_t) count++ * part->width, row,
-					part->width * sizeof(int64_t));
-	}
-	if (count > 0)
-		merge_rows(grouping, part->worker, share->staging, count, part->is_deferred,
-				   grouping->combine != NULL && !part->is_survey, &share->merged);
-	share->staged = 0;
+	AosiTargets targets = {merger->worker, count, into->rows, offsets, &merger->lists};
+
+	if (grouping->combine != NULL && are_deferred)
+		grouping->apply(grouping, columns + into->keys, &targets);
+	else if (grouping->combine != NULL)
+		grouping->combine(grouping, merger->staging, &targets);
+	merger->staged = 0;
+	aosi_poll(merger->worker);
 }
 
 static void
@@ -127,85 +101,130 @@ prefetch_slice(const AosiStack *stack, int slice)
 
 /* Stages the slice of a stack, or with NULL of the table of `from`. */
 static void
-stage_slice(const Part *part, const AosiShare *from, const AosiStack *stack)
+stage_slice(AosiShare *merger, const AosiShare *from, const AosiStack *stack, int slice)
 {
-	AosiShare *share = part->share;
 	const uint32_t *starts = stack != NULL ? stack->starts : from->starts;
+	size_t width = stack != NULL ? stack->width : from->table.width;
+	size_t bytes = width * sizeof(int64_t);
 
 	if (stack != NULL && stack->next != NULL && stack->next->rows != NULL)
-		prefetch_slice(stack->next, part->slice);
-	for (size_t first = starts[part->slice], end = starts[part->slice + 1]; first < end;)
+		prefetch_slice(stack->next, slice);
+	for (size_t first = starts[slice], end = starts[slice + 1]; first < end;)
 	{
-		int64_t *into = share->staging + (size_t) share->staged * part->width;
+		int64_t *into = merger->staging + merger->staged * width;
 		int count = lanes_left(first, end);
 
-		if (count > AOSI_LANES - share->staged)
-			count = AOSI_LANES - share->staged;
-		if (stack != NULL)
-			aosi_read_stack(part->grouping, part->worker, stack, first, count, into);
-		else
+		if (merger->staged == 0)
+			aosi_share_make_room(merger, AOSI_LANES);
+		if (count > AOSI_LANES - merger->staged)
+			count = AOSI_LANES - merger->staged;
+		if (stack == NULL)
 			aosi_copy_in_order(from, first, count, into);
+		else if (stack->rows != NULL)
+			memcpy(into, stack->rows + first * width, count * bytes);
+		else
+			aosi_spill_read(merger->grouping->workspace->file, merger->worker,
+							stack->offset + first * bytes, into, count * bytes);
 		first += count;
-		share->staged += count;
-		if (share->staged == AOSI_LANES)
-			merge_staged(part);
+		merger->staged += count;
+		if (merger->staged == AOSI_LANES)
+			merge_staged(merger, stack != NULL && stack->is_deferred);
 	}
 }
 
 static void
-merge_part(const Part *part)
+merge_kind(AosiShare *merger, AosiShare *const *sources, int count, int slice, bool are_deferred)
 {
-	for (int i = 0; i < AOSI_MAX_WORKERS; i++)
+	for (int i = 0; i < count; i++)
 	{
-		const AosiShare *from = part->grouping->sources[i];
+		const AosiShare *from = sources[i];
 
-		if (from == NULL)
-			continue;
-		if (from->order != NULL && !part->is_deferred)
-			stage_slice(part, from, NULL);
-		for (const AosiStack *stack = from->stacks; stack != NULL; stack = stack->next)
-			if (stack->is_deferred == part->is_deferred)
-				stage_slice(part, from, stack);
+		if (from->order != NULL && !are_deferred)
+			stage_slice(merger, from, NULL, slice);
+		for (const AosiStack *stack = from->held; are_deferred && stack != NULL; stack = stack->next)
+			stage_slice(merger, from, stack, slice);
+		for (const AosiStack *stack = from->spilled; stack != NULL; stack = stack->next)
+			if (stack->is_deferred == are_deferred)
+				stage_slice(merger, from, stack, slice);
 	}
-	merge_staged(part);
-}
-
-static AosiKeyTable *
-merge_both_kinds(AosiGrouping *grouping, AosiWorker *worker, int number, bool is_survey)
-{
-	AosiShare *share = aosi_share_of(grouping, worker);
-	Part part = {.grouping = grouping,
-				 .worker = worker,
-				 .share = share,
-				 .slice = number / grouping->passes,
-				 .pass = number % grouping->passes,
-				 .is_survey = is_survey,
-				 .width = grouping->shape.width};
-
-	aosi_need_staging(grouping, share);
-	aosi_key_table_clear(&share->merged);
-	merge_part(&part);
-	part.is_deferred = true;
-	part.width = grouping->deferred_width;
-	merge_part(&part);
-	return &share->merged;
+	merge_staged(merger, are_deferred);
 }
 
 static bool
-drain_part(AosiGrouping *grouping, AosiWorker *worker, int number)
+drain_slice(AosiShare *merger, AosiShare *const *sources, int count, int slice)
 {
-	if (grouping->only != NULL)
+	AosiGrouping *grouping = merger->grouping;
+	bool goes_on = true;
+
+	aosi_need_staging(merger, 1);
+	merge_kind(merger, sources, count, slice, false);
+	merge_kind(merger, sources, count, slice, true);
+	if (merger->spilled == NULL)
 	{
-		size_t first = (size_t) number * PART_ROWS;
-		size_t end = grouping->only->count;
-
-		return consume_rows(grouping, worker, grouping->only, first,
-							end - first < PART_ROWS ? end : first + PART_ROWS);
+		goes_on = consume_rows(grouping, merger->worker, &merger->table, 0, merger->table.count);
+		if (merger->table.count > 0)
+			aosi_key_table_clear(&merger->table);
+		aosi_pile_reset(&merger->lists);
+		return goes_on;
 	}
+	aosi_spill_table(merger);
+	aosi_share_empty(merger);
+	for (int s = 0; s < AOSI_SLICES; s++)
+		goes_on &= drain_slice(aosi_merger_of(merger), &merger, 1, s);
+	aosi_share_free(merger->merger);
+	merger->merger = NULL;
+	merger->spilled = NULL;
+	aosi_pile_reset(&merger->headers);
+	return goes_on;
+}
 
-	AosiKeyTable *merged = merge_both_kinds(grouping, worker, number, false);
+/* Closes up the rows of a part of a table that are left, and returns where they end. */
+static size_t
+close_up(AosiShare *source, size_t first, size_t end)
+{
+	size_t bytes = source->table.width * sizeof(int64_t);
+	size_t kept = first;
 
-	return consume_rows(grouping, worker, merged, 0, merged->count);
+	for (size_t row = first; row < end; row += 64)
+	{
+		uint64_t left = ~source->gone[row / 64];
+
+		if (end - row < 64)
+			left &= ((uint64_t) 1 << (end - row)) - 1;
+		while (left != 0)
+		{
+			int start = __builtin_ctzll(left);
+			uint64_t after = left + ((uint64_t) 1 << start);
+			int length = (after != 0 ? __builtin_ctzll(after) : 64) - start;
+
+			if (kept != row + start)
+				memmove(aosi_table_row(&source->table, kept),
+						aosi_table_row(&source->table, row + start), length * bytes);
+			kept += length;
+			left &= after;
+		}
+	}
+	return kept;
+}
+
+static bool
+drain_part(AosiGrouping *grouping, AosiWorker *worker, int part)
+{
+	if (grouping->is_sliced)
+		return drain_slice(aosi_merger_of(aosi_share_of(grouping, worker)), grouping->sources,
+						   grouping->source_count, part);
+
+	int i = grouping->source_count - 1;
+
+	while (grouping->sources[i]->first_part > part)
+		i--;
+
+	AosiShare *source = grouping->sources[i];
+	size_t first = (size_t) (part - source->first_part) * PART_ROWS;
+	size_t end = source->table.count - first < PART_ROWS ? source->table.count : first + PART_ROWS;
+
+	return consume_rows(grouping, worker, &source->table, first,
+						source->gone != NULL ? close_up(source, first, end) : end);
 }
 
 static void
@@ -220,33 +239,53 @@ drain_parts(void *context, AosiWorker *worker)
 }
 
 static void
-merge_into_only(void *context, AosiWorker *worker)
+absorb_batch(AosiShare *ours, AosiShare *source, size_t first, int count)
 {
-	AosiGrouping *grouping = context;
+	_Alignas(64) uint32_t offsets[AOSI_LANES] = {0};
+	AosiGrouping *grouping = ours->grouping;
+	const AosiSimd *simd = grouping->shape.simd;
+	const int64_t *rows = aosi_table_row(&source->table, first);
+	const int64_t *columns[AOSI_MAX_KEYS];
+	AosiMask gone = {0};
+	AosiMask left;
 
-	for (int i = 0; i < AOSI_MAX_WORKERS; i++)
+	aosi_mask_first(&left, count);
+	aosi_rows_to_columns(rows, source->table.width, count, source->table.keys, ours->buffers,
+						 columns);
+	for (int i = 0; i < grouping->absorbed && aosi_mask_any(&left); i++)
 	{
-		if (grouping->sources[i] == NULL || &grouping->sources[i]->table == grouping->only)
-			continue;
+		AosiKeyTable *into = &grouping->sources[i]->table;
+		AosiMask found = {0};
 
-		const AosiKeyTable *table = &grouping->sources[i]->table;
-
-		aosi_need_staging(grouping, aosi_share_of(grouping, worker));
-		for (size_t first = 0; first < table->count; first += AOSI_LANES)
-			merge_rows(grouping, worker, aosi_table_row(table, first),
-					   lanes_left(first, table->count), false, grouping->combine != NULL,
-					   grouping->only);
+		aosi_key_table_find(into, columns, count, offsets);
+		aosi_for_each_lane(lane, &gone) offsets[lane] = 0;
+		simd->within(offsets, sizeof(uint32_t), aosi_mask_words(count), 1, UINT32_MAX - 1, &found);
+		aosi_mask_and(&found, &found, &left);
+		if (grouping->combine != NULL && aosi_mask_any(&found))
+			grouping->combine(grouping, rows,
+							  &(AosiTargets){ours->worker, count, into->rows, offsets, &ours->lists});
+		aosi_mask_or(&gone, &gone, &found);
+		aosi_mask_minus(&left, &left, &found);
 	}
+	memcpy(source->gone + first / 64, &gone, sizeof(gone));
 }
 
+/* No two rows of a table have one target, so all workers can share it. */
 static void
-keep_tray(AosiShare *share)
+absorb_table(void *context, AosiWorker *worker)
 {
-	for (AosiStack *stack; (stack = share->tray_stacks) != NULL; share->stacks = stack)
-	{
-		share->tray_stacks = stack->next;
-		stack->next = share->stacks;
-	}
+	AosiGrouping *grouping = context;
+	AosiShare *source = grouping->sources[grouping->absorbed];
+	AosiShare *ours = aosi_merger_of(aosi_share_of(grouping, worker));
+	size_t count = source->table.count;
+
+	aosi_need_staging(ours, 1);
+	for (size_t start; (start = (size_t) atomic_fetch_add(&grouping->claimed, 1) * PART_ROWS) < count;)
+		for (size_t first = start; first < count && first < start + PART_ROWS; first += AOSI_LANES)
+		{
+			absorb_batch(ours, source, first, lanes_left(first, count));
+			aosi_poll(worker);
+		}
 }
 
 /* Once some table has been spilled all are, to make room for merging. */
@@ -255,107 +294,87 @@ slice_tables(void *context, AosiWorker *worker)
 {
 	AosiGrouping *grouping = context;
 
-	for (int i; (i = atomic_fetch_add(&grouping->claimed, 1)) < AOSI_MAX_WORKERS;)
+	for (int i; (i = atomic_fetch_add(&grouping->claimed, 1)) < grouping->source_count;)
 	{
 		AosiShare *share = grouping->sources[i];
 
-		if (share == NULL)
-			continue;
+		share->worker = worker;
 		if (share->waiting_count > 0)
-			aosi_stack_waiting(grouping, share, worker, grouping->budget);
+			aosi_stack_waiting(share);
 		if (!grouping->is_spilled)
 		{
-			aosi_slice_table(share, worker);
-			keep_tray(share);
+			aosi_slice_table(share);
 			continue;
 		}
-		aosi_spill_table(grouping, share, worker);
-		aosi_key_table_free(&share->table);
-		if (share->tray_stacks != NULL)
-			aosi_spill_tray(grouping, share, worker);
-		aosi_block_free(share->tray);
-		share->tray = NULL;
+		aosi_spill_table(share);
+		aosi_spill_held(share);
+		aosi_share_empty(share);
 	}
 }
 
-static int
-passes_for(const AosiGrouping *grouping, uint64_t groups)
+static void
+launch_parts(AosiGrouping *grouping, uint64_t rows, AosiTask task)
 {
-	int passes = 1 + (int) (groups * aosi_row_bytes(grouping) / grouping->budget);
-
-	while (groups / passes > AOSI_LANES &&
-		   aosi_key_table_bytes(&grouping->shape, groups / passes + AOSI_LANES) > grouping->budget)
-		passes++;
-	return passes;
+	aosi_launch(rows * MERGE_EFFORT, task, grouping);
+	atomic_store(&grouping->claimed, 0);
 }
 
-/* However skewed the rows are, a hash spreads their groups evenly.  So one part tells of all. */
 static void
-survey_groups(void *context, AosiWorker *worker)
+add_source(AosiGrouping *grouping, AosiShare *share)
 {
-	AosiGrouping *grouping = context;
-	uint64_t found = merge_both_kinds(grouping, worker, 0, true)->count;
-	int passes = passes_for(grouping, (found + found / 16 + SURVEY_MARGIN) * grouping->passes);
+	int at = grouping->source_count++;
 
-	if (passes < grouping->passes)
-		grouping->passes = passes;
+	for (; at > 0 && grouping->sources[at - 1]->table.count < share->table.count; at--)
+		grouping->sources[at] = grouping->sources[at - 1];
+	grouping->sources[at] = share;
+	grouping->rows += share->table.count + share->waiting_count + share->held_rows;
+	for (const AosiStack *stack = share->spilled; stack != NULL; stack = stack->next)
+		grouping->rows += stack->starts[AOSI_SLICES];
+	grouping->is_spilled |= share->spilled != NULL;
+	grouping->is_sliced |= share->spilled != NULL || share->waiting != NULL;
 }
 
 static void
 prepare_drain(AosiGrouping *grouping)
 {
-	AosiKeyTable *largest = NULL;
-	uint64_t put_aside = 0;
+	int hashed = 0;
 
 	for (int i = 0; i < AOSI_MAX_WORKERS; i++)
 	{
 		AosiShare *share = grouping->shares[i];
 
 		if (share == NULL ||
-			(share->table.count == 0 && share->stacks == NULL && share->waiting == NULL))
+			(share->table.count == 0 && share->spilled == NULL && share->waiting == NULL))
 			continue;
-		grouping->sources[i] = share;
-		grouping->rows += share->table.count;
-		put_aside += share->waiting_count;
-		for (const AosiStack *stack = share->tray_stacks; stack != NULL; stack = stack->next)
-			put_aside += stack->starts[AOSI_SLICES];
-		for (const AosiStack *stack = share->stacks; stack != NULL; stack = stack->next)
-		{
-			put_aside += stack->starts[AOSI_SLICES];
-			grouping->is_spilled |= stack->rows == NULL;
-		}
-		if (largest == NULL || share->table.count > largest->count)
-			largest = &share->table;
+		add_source(grouping, share);
+		hashed += share->table.slots != NULL;
 	}
-	if (largest == NULL)
-		return;
-	grouping->rows += put_aside;
-
-	/* One thread merges into a grid as quickly as two slice, hash and merge. */
-	if (put_aside == 0 && grouping->rows - largest->count <=
-							  FEW_GROUPS + (largest->cells != NULL ? largest->count : 0))
+	if (grouping->is_sliced ||
+		(hashed > 2 && grouping->rows - grouping->sources[0]->table.count > FEW_GROUPS))
 	{
-		grouping->only = largest;
-		if (grouping->rows > largest->count)
-			aosi_launch(0, merge_into_only, grouping);
-		grouping->part_count = (int) ((largest->count + PART_ROWS - 1) / PART_ROWS);
+		grouping->is_sliced = true;
+		grouping->part_count = AOSI_SLICES;
+		launch_parts(grouping, grouping->rows, slice_tables);
 		return;
 	}
+	for (int i = 0; i < grouping->source_count; i++)
+	{
+		AosiShare *source = grouping->sources[i];
+		size_t count = source->table.count;
 
-	aosi_launch(grouping->rows * MERGE_EFFORT, slice_tables, grouping);
-	atomic_store(&grouping->claimed, 0);
-
-	/* At first, as if no two rows were of one group. */
-	grouping->passes = passes_for(grouping, grouping->rows / AOSI_SLICES);
-	if (grouping->passes > 1)
-		aosi_launch(0, survey_groups, grouping);
-	grouping->part_count = AOSI_SLICES * grouping->passes;
+		source->first_part = grouping->part_count;
+		grouping->part_count += (int) ((count + PART_ROWS - 1) / PART_ROWS);
+		if (i == 0)
+			continue;
+		source->gone = aosi_block_alloc(source->table.owner, count / 8 + sizeof(AosiMask));
+		grouping->absorbed = i;
+		launch_parts(grouping, count, absorb_table);
+	}
 }
 
 bool
-aosi_grouping_drain(AosiGrouping *grouping, size_t budget)
+aosi_grouping_drain(AosiGrouping *grouping)
 {
-	grouping->budget = budget;
 	if (!grouping->is_draining)
 		prepare_drain(grouping);
 	grouping->is_draining = true;

@@ -7,26 +7,29 @@
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
 #include "utils/varlena.h"
 
-#include "query/execute/aggregate/layout.h"
-#include "query/execute/aggregate/result.h"
+#include "query/base/compat.h"
 #include "query/base/expression.h"
 #include "query/base/plan.h"
+#include "query/execute/aggregate/approximate.h"
+#include "query/execute/aggregate/layout.h"
+#include "table/base/datum.h"
 
 typedef struct Feed
 {
 	AosiAccumulator accumulator;
 	Expr *argument;
-	Expr *partner;
+	List *fields;
+	List *sort_keys;
 	Expr *filter;
-	AosiGroupKey *key; /* of the argument, if it is a key or a string */
-
-	/* For an extreme of strings. */
 	Oid collation;
-	bool is_padded;
+	AosiGroupKey *key; /* of the argument, if its values are told apart */
+	AosiPrint print;   /* of the argument of a sketch */
 } Feed;
 
 static Expr *
@@ -42,16 +45,21 @@ is_same_feed(const Feed *a, const Feed *b)
 	return a->accumulator.kind == b->accumulator.kind && a->accumulator.key == b->accumulator.key &&
 		   a->accumulator.is_distinct == b->accumulator.is_distinct &&
 		   a->accumulator.is_max == b->accumulator.is_max && a->collation == b->collation &&
-		   equal(a->argument, b->argument) && equal(a->partner, b->partner) &&
+		   a->accumulator.bits == b->accumulator.bits && equal(a->argument, b->argument) &&
+		   equal(a->fields, b->fields) && equal(a->sort_keys, b->sort_keys) &&
 		   equal(a->filter, b->filter);
 }
 
 /* Returns the accumulator's place. */
 static int
-add_feed(AosiLayout *layout, const Feed *feed)
+add_feed(AosiLayout *layout, Feed *feed)
 {
 	ListCell *cell;
 
+	if (feed->argument != NULL)
+		feed->accumulator.type = aosi_value_type(exprType((Node *) feed->argument)).lane;
+	if (feed->argument != NULL && feed->fields == NIL && feed->accumulator.kind != AOSI_FIRST)
+		feed->fields = list_make1(feed->argument);
 	foreach (cell, layout->feeds)
 		if (is_same_feed(lfirst(cell), feed))
 			return foreach_current_index(cell);
@@ -66,66 +74,47 @@ add_key(AosiLayout *layout, Expr *expr, Oid equality)
 	return llast(layout->keys);
 }
 
-static void
+/* The value of a group's first row.  If it spells a key, it is NULL in the sets without that. */
+static int
+add_first(AosiLayout *layout, Expr *expr, int key)
+{
+	return add_feed(layout,
+					&(Feed){.accumulator = {.kind = AOSI_FIRST, .key = key}, .argument = expr});
+}
+
+static AosiResult
 lay_out_key(AosiLayout *layout, int index, Expr *expr)
 {
 	AosiGroupKey *key = list_nth(layout->keys, index);
-	Feed first = {.accumulator = {.kind = AOSI_FIRST, .key = index}, .argument = expr, .key = key};
 
-	AosiResult *result = &layout->shape.results[index];
-
-	*result = key->is_bitwise ? (AosiResult){AOSI_RESULT_KEY, index}
-							  : (AosiResult){AOSI_RESULT_VALUE, add_feed(layout, &first)};
-	if (key->type.lane == AOSI_LANE_BYTES ||
-		(key->type.lane == AOSI_LANE_NUMBER && key->is_bitwise))
-		result->symbols = &key->values;
+	if (key->is_bitwise)
+		return (AosiResult){.kind = AOSI_RESULT_KEY, .index = index, .scale = key->scale};
+	return (AosiResult){.kind = AOSI_RESULT_VALUE, .index = add_first(layout, expr, index)};
 }
 
-/* A column that is no key, and yet the same in all of a group's rows, or good in any one. */
-static void
-lay_out_column(AosiLayout *layout, int index, Expr *expr)
-{
-	Feed first = {.accumulator = {.kind = AOSI_FIRST, .key = -1}, .argument = expr};
-	AosiResult *result = &layout->shape.results[index];
-
-	if (!aosi_type_by_value(layout->outputs[index].type.physical))
-		first.key = add_key(layout, expr, InvalidOid);
-	*result = (AosiResult){AOSI_RESULT_VALUE, add_feed(layout, &first)};
-	if (first.key != NULL)
-		result->symbols = &((Feed *) list_nth(layout->feeds, result->index))->key->values;
-}
-
-static bool
-prefers_string(void *order, int64_t symbol, int64_t other)
+static int
+compare_strings(void *order, AosiValue a, AosiValue b)
 {
 	Feed *feed = order;
-	AosiValue strings[2];
 
-	for (int i = 0; i < 2; i++)
+	if (feed->accumulator.is_padded)
 	{
-		strings[i] = aosi_symbol_value(&feed->key->values, i == 0 ? symbol : other);
-		if (feed->is_padded)
-			strings[i].size = bpchartruelen((char *) strings[i].data, strings[i].size);
+		a = aosi_without_padding(a);
+		b = aosi_without_padding(b);
 	}
-
-	int comparison = varstr_cmp((const char *) strings[0].data, strings[0].size,
-								(const char *) strings[1].data, strings[1].size, feed->collation);
-
-	return feed->accumulator.is_max ? comparison > 0 : comparison < 0;
+	return varstr_cmp((const char *) a.data, a.size, (const char *) b.data, b.size, feed->collation);
 }
 
 /* Counting the rows where x is NULL, or is not, needs none of its values. */
 static Expr *
-count_filter(Expr *argument, NullTestType type, Expr *filter)
+filter_by_null(Expr *argument, NullTestType type, Expr *filter)
 {
-	NullTest *test = makeNode(NullTest);
 	BooleanTest *guard = makeNode(BooleanTest);
+	Expr *test = aosi_null_test(argument, type);
 
-	test->arg = argument;
-	test->nulltesttype = type;
 	guard->arg = filter;
 	guard->booltesttype = IS_TRUE;
-	return filter == NULL ? (Expr *) test : make_andclause(list_make2(guard, test));
+	return filter == NULL ? test : make_andclause(list_make2(guard, test));
 }
 
 static Expr *
@@ -153,108 +142,241 @@ strip_float_cast(Expr *expr)
 	return expr;
 }
 
-static void
-add_quantiles(AosiAccumulator *accumulator, AosiFunction *function)
+/* Adds the keys to a feed's fields.  Returns whether kernels can compare by them all. */
+static bool
+add_sort_keys(Feed *feed, List *keys)
 {
-	AosiQuantile *earlier = accumulator->quantiles;
+	AosiSortField *fields = palloc(list_length(keys) * sizeof(AosiSortField));
+	bool has_kernel = true;
+	ListCell *cell;
 
-	function->first_quantile = accumulator->quantile_count;
-	accumulator->quantile_count += function->fraction_count;
-	accumulator->quantiles = palloc(accumulator->quantile_count * sizeof(AosiQuantile));
-	for (int i = 0; i < accumulator->quantile_count; i++)
-		accumulator->quantiles[i] =
-			i < function->first_quantile
-				? earlier[i]
-				: (AosiQuantile){function->fractions[i - function->first_quantile],
-								 function->is_continuous};
+	feed->sort_keys = keys;
+	feed->accumulator.keys = fields;
+	foreach (cell, keys)
+	{
+		AosiSortField *field = &fields[feed->accumulator.key_count++];
+
+		feed->fields = list_append_unique(feed->fields, aosi_key_expr(lfirst(cell)));
+		field->field = aosi_position(feed->fields, aosi_key_expr(lfirst(cell)));
+		has_kernel &= aosi_describe_sort_key(lfirst(cell), field);
+	}
+	return has_kernel;
+}
+
+static AosiElementType
+element_of(Oid array)
+{
+	Oid element = get_element_type(array);
+	int16 length;
+	bool by_value;
+	char alignment;
+
+	get_typlenbyvalalign(element, &length, &by_value, &alignment);
+	return (AosiElementType){element, aosi_value_type(element).physical,
+							 (int) att_align_nominal(1, alignment)};
+}
+
+/* A constant argument is left to the aggregate, unless kernels are to make a list of it. */
+static AosiResult
+lay_out_rows(AosiLayout *layout, AosiFunction *function)
+{
+	Aggref *aggregate = function->aggregate;
+	Feed feed = {.accumulator = {.kind = AOSI_ROWS}, .filter = aggregate->aggfilter};
+	AosiResult result = {.kind = AOSI_RESULT_OTHER};
+	bool has_kernel = function->kind != AOSI_FUNCTION_OTHER;
+	ListCell *cell;
+
+	foreach (cell, aggregate->args)
+		if (!IsA(lfirst_node(TargetEntry, cell)->expr, Const) ||
+			(has_kernel && foreach_current_index(cell) == 0))
+			feed.fields = list_append_unique(feed.fields, lfirst_node(TargetEntry, cell)->expr);
+
+	Feed ordered = feed;
+
+	ordered.fields = list_copy(feed.fields);
+	if (has_kernel &&
+		add_sort_keys(&ordered, list_concat(aosi_aggregate_order(aggregate), layout->order)))
+	{
+		feed = ordered;
+		function->sorts_in_kernel = true;
+		result.kind = function->kind == AOSI_FUNCTION_ARRAY ? AOSI_RESULT_ARRAY : AOSI_RESULT_STRING;
+		if (result.kind == AOSI_RESULT_ARRAY)
+			result.element = element_of(aggregate->aggtype);
+		else
+			result.separator = aosi_datum_to_value(function->type.physical,
+												   ((Const *) function->partner)->constvalue, false);
+	}
+	else
+		function->sorts_in_kernel = add_sort_keys(&feed, layout->order);
+	function->fields = feed.fields;
+	function->sort_keys = feed.sort_keys;
+	result.index = function->states[0] = add_feed(layout, &feed);
+
+	function->direct_vars = pull_var_clause((Node *) aggregate->aggdirectargs, 0);
+	foreach (cell, function->direct_vars)
+		function->direct_states = lappend_int(
+			function->direct_states,
+			add_first(layout, lfirst(cell), aosi_position(layout->key_exprs, lfirst(cell))));
+	return result;
+}
+
+static AosiResult
+lay_out_ranked(AosiLayout *layout, Aggref *aggregate, List *keys, bool is_last, Expr *filter)
+{
+	Feed feed = {.accumulator = {.kind = AOSI_FIRST, .key = -1, .is_max = is_last},
+				 .argument = linitial_node(TargetEntry, aggregate->args)->expr,
+				 .filter = filter};
+
+	add_sort_keys(&feed, keys);
+	return (AosiResult){.kind = AOSI_RESULT_VALUE, .index = add_feed(layout, &feed)};
 }
 
 static Feed *
-add_main_feed(AosiLayout *layout, AosiFunction *function, Aggref *aggregate)
+add_main_feed(AosiLayout *layout, AosiFunction *function)
 {
 	Feed feed = {.accumulator = {.kind = function->accumulator,
 								 .is_distinct = function->is_distinct,
-								 .is_max = function->is_max},
+								 .is_max = function->is_max,
+								 .is_padded = function->type.base == BPCHAROID,
+								 .bits = function->bits},
 				 .argument = function->argument,
-				 .partner = function->accumulator == AOSI_COMOMENTS ? function->partner : NULL,
-				 .filter = aggregate->aggfilter,
-				 .collation = aggregate->inputcollid,
-				 .is_padded = function->type.base == BPCHAROID};
+				 .filter = function->aggregate->aggfilter,
+				 .collation = function->aggregate->inputcollid};
 
 	if (function->kind == AOSI_FUNCTION_COUNT && !function->is_distinct && feed.argument != NULL)
 	{
-		feed.filter = count_filter(feed.argument, IS_NOT_NULL, feed.filter);
+		feed.filter = filter_by_null(feed.argument, IS_NOT_NULL, feed.filter);
 		feed.argument = NULL;
 	}
+	if (function->accumulator == AOSI_COMOMENTS)
+		feed.fields = list_make2(function->argument, function->partner);
 	if (function->is_continuous)
 		feed.argument = strip_float_cast(feed.argument);
 	if (function->accumulator == AOSI_EXTREME_INT || function->accumulator == AOSI_QUANTILES)
 		feed.accumulator.is_sortable =
 			aosi_value_type(exprType((Node *) feed.argument)).lane == AOSI_LANE_FLOAT;
 	function->states[0] = add_feed(layout, &feed);
+	function->fields = feed.fields;
+	function->sorts_in_kernel = true;
 	return list_nth(layout->feeds, function->states[0]);
+}
+
+static void
+need_key(AosiLayout *layout, Feed *feed, Oid equality)
+{
+	if (feed->key == NULL)
+		feed->key = add_key(layout, feed->argument, equality);
+	if (feed->accumulator.type >= AOSI_LANE_NUMBER)
+		feed->accumulator.symbols = &feed->key->symbols;
 }
 
 static void
 lay_out_values(AosiLayout *layout, AosiFunction *function, Feed *feed)
 {
-	if (feed->key == NULL)
-		feed->key = add_key(layout, feed->argument, function->order->eqop);
-	function->symbols = &feed->key->values;
+	need_key(layout, feed, function->order->eqop);
 	function->sorting.ssup_cxt = CurrentMemoryContext;
 	function->sorting.ssup_collation = exprCollation((Node *) feed->argument);
 	PrepareSortSupportFromOrderingOp(function->order->sortop, &function->sorting);
 	if (function->kind == AOSI_FUNCTION_ARRAY)
 		function->states[1] = add_feed(
 			layout, &(Feed){.accumulator = {.kind = AOSI_COUNT},
-							.filter = count_filter(feed->argument, IS_NULL, feed->filter)});
+							.filter = filter_by_null(feed->argument, IS_NULL, feed->filter)});
 }
 
 static void
-lay_out_aggregate(AosiLayout *layout, int index, Aggref *aggregate)
+lay_out_sketch(Feed *feed)
 {
-	AosiFunction *function = palloc(sizeof(AosiFunction));
+	aosi_describe_print(getBaseType(exprType((Node *) feed->argument)), feed->collation,
+						&feed->print);
+	feed->accumulator.is_padded = feed->print.is_padded;
+	if (feed->print.is_hashed)
+		feed->accumulator.type = AOSI_LANE_INT;
+}
+
+static AosiResult
+lay_out_accumulated(AosiLayout *layout, AosiFunction *function)
+{
+	Feed *feed = add_main_feed(layout, function);
+	AosiResult result = {.kind = AOSI_RESULT_VALUE, .index = function->states[0]};
+
+	if (function->accumulator == AOSI_EXTREME_SYMBOL)
+	{
+		need_key(layout, feed, InvalidOid);
+		feed->accumulator.order = feed;
+		if (feed->accumulator.is_padded || !aosi_collation_is_c(feed->collation))
+			feed->accumulator.compare = compare_strings;
+	}
+	else if (function->kind == AOSI_FUNCTION_COUNT && function->is_distinct)
+		need_key(layout, feed,
+				 linitial_node(SortGroupClause, function->aggregate->aggdistinct)->eqop);
+	else if (function->kind == AOSI_FUNCTION_APPROXIMATE)
+		lay_out_sketch(feed);
+	else if (function->kind == AOSI_FUNCTION_AVERAGE)
+		result.kind = AOSI_RESULT_AVERAGE;
+	else if (function->kind == AOSI_FUNCTION_PERCENTILE)
+	{
+		result.kind = AOSI_RESULT_QUANTILES;
+		result.fraction_count = function->fraction_count;
+		result.fractions = function->fractions;
+		result.is_continuous = function->is_continuous;
+		if (function->is_array)
+			result.element = element_of(function->type.base);
+	}
+	else if (function->kind >= AOSI_FUNCTION_VARIANCE)
+		result.kind = AOSI_RESULT_OTHER;
+
+	if (function->accumulator == AOSI_VALUES)
+		lay_out_values(layout, function, feed);
+	else if (function->kind == AOSI_FUNCTION_VARIANCE && function->accumulator != AOSI_MOMENTS)
+		function->states[1] = add_feed(layout, &(Feed){.accumulator = {.kind = AOSI_SUM_NUMBER},
+													   .argument = square(function),
+													   .filter = feed->filter});
+	return result;
+}
+
+static AosiResult
+lay_out_aggregate(AosiLayout *layout, AosiOutput *output, Aggref *aggregate)
+{
+	AosiFunction *function = output->function = palloc(sizeof(AosiFunction));
 	const char *refusal = aosi_describe_aggregate(aggregate, function);
 
 	if (refusal != NULL)
 		elog(ERROR, "%s", refusal);
 
-	Feed *feed = add_main_feed(layout, function, aggregate);
-	AosiResult result = {AOSI_RESULT_VALUE, function->states[0]};
-
-	if (function->accumulator == AOSI_EXTREME_SYMBOL && feed->key == NULL)
+	/* Its ties go by the order of the rows, which is then not that of their places. */
+	if (function->kind == AOSI_FUNCTION_FIRST && layout->order != NIL)
 	{
-		feed->key = add_key(layout, feed->argument, TextEqualOperator);
-		feed->accumulator.prefers = prefers_string;
-		feed->accumulator.order = feed;
+		function->kind = AOSI_FUNCTION_OTHER;
+		function->accumulator = AOSI_ROWS;
 	}
-	else if (function->kind == AOSI_FUNCTION_COUNT && function->is_distinct && feed->key == NULL)
-		feed->key = add_key(layout, feed->argument,
-							linitial_node(SortGroupClause, aggregate->aggdistinct)->eqop);
-	else if (function->kind == AOSI_FUNCTION_AVERAGE)
-		result.kind = AOSI_RESULT_AVERAGE;
-	else if (function->kind >= AOSI_FUNCTION_VARIANCE)
-		result.kind = AOSI_RESULT_OTHER;
-
-	if (function->kind == AOSI_FUNCTION_PERCENTILE)
-		add_quantiles(&feed->accumulator, function);
-	else if (function->accumulator == AOSI_VALUES)
-		lay_out_values(layout, function, feed);
-	else if (function->kind == AOSI_FUNCTION_VARIANCE && function->accumulator != AOSI_MOMENTS)
-		function->states[1] = add_feed(layout, &(Feed){.accumulator = {.kind = AOSI_SUM_NUMBER},
-													   .argument = square(function),
-													   .filter = aggregate->aggfilter});
-	if (result.kind == AOSI_RESULT_VALUE && function->accumulator == AOSI_EXTREME_SYMBOL)
-		result.symbols = &feed->key->values;
-	layout->shape.results[index] = result;
-	layout->outputs[index].function = function;
+	if (function->accumulator == AOSI_ROWS)
+		return lay_out_rows(layout, function);
+	if (function->kind == AOSI_FUNCTION_FIRST)
+		return lay_out_ranked(layout, aggregate, function->sort_keys, function->is_max,
+							  filter_by_null(function->partner, IS_NOT_NULL, aggregate->aggfilter));
+	return lay_out_accumulated(layout, function);
 }
 
-static void
-lay_out_grouping(AosiLayout *layout, int index, GroupingFunc *grouping)
+static AosiResult
+lay_out_output(AosiLayout *layout, int index, Expr *expr)
 {
-	layout->outputs[index].grouped_keys = grouping->cols;
-	layout->shape.results[index].kind = AOSI_RESULT_OTHER;
+	if (index < layout->shape.key_count)
+		return lay_out_key(layout, index, expr);
+	if (IsA(expr, Aggref))
+		return lay_out_aggregate(layout, &layout->outputs[index], (Aggref *) expr);
+	if (IsA(expr, GroupingFunc))
+	{
+		layout->outputs[index].grouped_keys = ((GroupingFunc *) expr)->cols;
+		return (AosiResult){.kind = AOSI_RESULT_OTHER};
+	}
+	if (aosi_is_first_element((Node *) expr))
+	{
+		Aggref *aggregate = (Aggref *) ((SubscriptingRef *) expr)->refexpr;
+
+		return lay_out_ranked(layout, aggregate, aosi_aggregate_order(aggregate), false,
+							  aggregate->aggfilter);
+	}
+	return (AosiResult){.kind = AOSI_RESULT_VALUE, .index = add_first(layout, expr, -1)};
 }
 
 static void
@@ -264,36 +386,31 @@ finish_shape(AosiLayout *layout, List *sets)
 	ListCell *cell;
 	ListCell *key;
 
-	shape->sets = palloc0(list_length(sets) * sizeof(uint64_t));
+	layout->sets = palloc0(list_length(sets) * sizeof(uint64_t));
 	foreach (cell, sets)
 	{
 		foreach (key, lfirst(cell))
-			shape->sets[shape->set_count] |= UINT64CONST(1) << lfirst_int(key);
-		shape->set_count++;
+			layout->sets[layout->set_count] |= UINT64CONST(1) << lfirst_int(key);
+		layout->set_count++;
 	}
 	shape->accumulators = palloc(list_length(layout->feeds) * sizeof(AosiAccumulator));
 	foreach (cell, layout->feeds)
 	{
 		Feed *feed = lfirst(cell);
 
+		if (aosi_rest_offset(&feed->accumulator) == 0 && feed->accumulator.kind != AOSI_FIRST)
+			feed->fields = NIL;
 		feed->accumulator.has_filter = feed->filter != NULL;
+		feed->accumulator.field_count = list_length(feed->fields);
 		shape->accumulators[shape->accumulator_count++] = feed->accumulator;
 	}
-	shape->symbol_tables = palloc(2 * list_length(layout->keys) * sizeof(AosiSymbols *));
-	foreach (cell, layout->keys)
-	{
-		AosiGroupKey *each = lfirst(cell);
-
-		if (each->type.lane != AOSI_LANE_BYTES)
-			continue;
-		shape->symbol_tables[shape->symbol_table_count++] = &each->values;
-		if (!each->is_bitwise)
-			shape->symbol_tables[shape->symbol_table_count++] = &each->classes;
-	}
+	shape->key_symbols = palloc(shape->key_count * sizeof(AosiSymbols *));
+	for (int k = 0; k < shape->key_count; k++)
+		shape->key_symbols[k] = &((AosiGroupKey *) list_nth(layout->keys, k))->symbols;
 }
 
 AosiLayout *
-aosi_layout_create(List *exprs, List *key_list, List *sets)
+aosi_layout_create(List *exprs, List *key_list, List *sets, List *order)
 {
 	AosiLayout *layout = palloc0(sizeof(AosiLayout));
 	int count = list_length(exprs);
@@ -301,42 +418,20 @@ aosi_layout_create(List *exprs, List *key_list, List *sets)
 
 	layout->shape.key_count = keys;
 	layout->shape.results = palloc0(count * sizeof(AosiResult));
-	layout->key_exprs = list_truncate(list_copy(exprs), keys);
 	layout->shape.result_count = count;
+	layout->key_exprs = list_truncate(list_copy(exprs), keys);
+	layout->order = order;
 	layout->outputs = palloc0(count * sizeof(AosiOutput));
 	for (int k = 0; k < keys; k++)
 		add_key(layout, list_nth(exprs, k), aosi_key_clause(list_nth(key_list, k))->eqop);
 	for (int i = 0; i < count; i++)
 	{
-		Expr *expr = list_nth(exprs, i);
-
-		layout->outputs[i].type = aosi_value_type(exprType((Node *) expr));
-		if (i < keys)
-			lay_out_key(layout, i, expr);
-		else if (IsA(expr, Aggref))
-			lay_out_aggregate(layout, i, (Aggref *) expr);
-		else if (IsA(expr, GroupingFunc))
-			lay_out_grouping(layout, i, (GroupingFunc *) expr);
-		else
-			lay_out_column(layout, i, expr);
+		layout->outputs[i].type = aosi_value_type(exprType(list_nth(exprs, i)));
+		layout->shape.results[i] = lay_out_output(layout, i, list_nth(exprs, i));
 		layout->shape.results[i].type = layout->outputs[i].type.lane;
 	}
 	finish_shape(layout, sets);
 	return layout;
-}
-
-static const AosiNode *
-compile_argument(AosiCompiler *compiler, Feed *feed, Expr *expr)
-{
-	if (feed->accumulator.kind == AOSI_COUNT || (feed->accumulator.key < 0 && feed->key != NULL))
-		return aosi_compile_key(compiler, feed->key, expr);
-
-	const AosiNode *node =
-		aosi_compile(compiler, expr, feed->key != NULL ? &feed->key->values : NULL);
-
-	if (feed->accumulator.is_sortable)
-		return aosi_wrap(compiler, AOSI_OP_SORTABLE, AOSI_LANE_INT, node);
-	return aosi_as_integer(compiler, node);
 }
 
 List *
@@ -349,74 +444,81 @@ aosi_layout_exprs(const AosiLayout *layout)
 	{
 		const Feed *feed = lfirst(cell);
 
-		exprs = list_concat(exprs, list_make3(feed->filter, feed->partner, feed->argument));
+		exprs = list_concat(lappend(lappend(exprs, feed->filter), feed->argument), feed->fields);
 	}
 	return list_difference_ptr(exprs, list_make1(NULL));
+}
+
+/* `float_op`, unless it is that of a column, makes integers of floats. */
+static const AosiNode *
+compile_value(AosiCompiler *compiler, Expr *expr, AosiOp float_op)
+{
+	const AosiNode *node = aosi_compile(compiler, expr, NULL);
+
+	if (node->type == AOSI_LANE_FLOAT && float_op != AOSI_OP_COLUMN)
+		return aosi_wrap(compiler, float_op, AOSI_LANE_INT, node);
+	return aosi_as_integer(compiler, node);
+}
+
+static const AosiNode *
+compile_argument(AosiCompiler *compiler, Feed *feed, Expr *expr)
+{
+	if (feed->key != NULL)
+		return aosi_compile_key(compiler, feed->key, expr);
+	if (feed->print.is_hashed)
+		return aosi_compile_converted(compiler, expr, INT8OID, aosi_hash_print, &feed->print, NULL);
+	return compile_value(compiler, expr,
+						 feed->accumulator.kind == AOSI_SKETCH ? AOSI_OP_KEY
+						 : feed->accumulator.is_sortable       ? AOSI_OP_SORTABLE
+															   : AOSI_OP_COLUMN);
 }
 
 AosiAggregateInputs *
 aosi_layout_compile(AosiLayout *layout, AosiCompiler *compiler, List *outputs)
 {
+#define RESOLVED(expr) ((Expr *) aosi_substitute((Node *) (expr), OUTER_VAR, outputs))
 	MemoryContext before = MemoryContextSwitchTo(compiler->context);
-	AosiAggregateInputs *inputs = palloc(sizeof(AosiAggregateInputs));
+	AosiAggregateInputs *inputs = palloc0(sizeof(AosiAggregateInputs));
 	int feeds = list_length(layout->feeds);
 
 	inputs->keys = palloc(layout->shape.key_count * sizeof(AosiNode *));
+	inputs->coded_keys = palloc(layout->shape.key_count * sizeof(AosiNode *));
 	inputs->arguments = palloc0(feeds * sizeof(AosiNode *));
-	inputs->partners = palloc0(feeds * sizeof(AosiNode *));
+	inputs->fields = palloc0(feeds * sizeof(AosiNode **));
 	inputs->filters = palloc0(feeds * sizeof(AosiNode *));
 	for (int k = 0; k < layout->shape.key_count; k++)
-		inputs->keys[k] = aosi_compile_key(
-			compiler, list_nth(layout->keys, k),
-			(Expr *) aosi_substitute(list_nth(layout->key_exprs, k), OUTER_VAR, outputs));
+	{
+		AosiGroupKey *key = list_nth(layout->keys, k);
+
+		inputs->keys[k] = aosi_compile_key(compiler, key, RESOLVED(list_nth(layout->key_exprs, k)));
+		inputs->coded_keys[k] = aosi_compile_escapes(compiler, key, inputs->keys[k]);
+	}
 	for (int a = 0; a < feeds; a++)
 	{
 		Feed *feed = list_nth(layout->feeds, a);
 
 		if (feed->filter != NULL)
-			inputs->filters[a] = aosi_compile(
-				compiler, (Expr *) aosi_substitute((Node *) feed->filter, OUTER_VAR, outputs),
-				NULL);
-		if (feed->partner != NULL)
-			inputs->partners[a] = aosi_compile(
-				compiler, (Expr *) aosi_substitute((Node *) feed->partner, OUTER_VAR, outputs),
-				NULL);
+			inputs->filters[a] = aosi_compile(compiler, RESOLVED(feed->filter), NULL);
 		if (feed->argument != NULL)
-			inputs->arguments[a] = compile_argument(
-				compiler, feed,
-				(Expr *) aosi_substitute((Node *) feed->argument, OUTER_VAR, outputs));
+			inputs->arguments[a] = compile_argument(compiler, feed, RESOLVED(feed->argument));
+		inputs->fields[a] = palloc(list_length(feed->fields) * sizeof(AosiNode *));
+		for (int f = 0; f < list_length(feed->fields); f++)
+			inputs->fields[a][f] =
+				compile_value(compiler, RESOLVED(list_nth(feed->fields, f)),
+							  feed->accumulator.kind == AOSI_FIRST ? AOSI_OP_KEY : AOSI_OP_COLUMN);
 	}
 	MemoryContextSwitchTo(before);
 	return inputs;
 }
 
 void
-aosi_layout_start(AosiLayout *layout, AosiBlocks *owner)
+aosi_layout_start(AosiLayout *layout, AosiWorkspace *workspace, AosiBlocks *owner, bool stays_open)
 {
 	ListCell *cell;
 
 	foreach (cell, layout->keys)
-		aosi_group_key_start(lfirst(cell), owner);
-}
-
-Datum
-aosi_layout_output(const AosiLayout *layout, const AosiGroups *groups, int row, int output,
-				   bool *isnull)
-{
-	const AosiOutput *how = &layout->outputs[output];
-	AosiScalar value;
-	ListCell *cell;
-	int32 bits = 0;
-
-	if (aosi_group_result(groups, row, layout->shape.results[output], &value))
 	{
-		*isnull = value.isnull;
-		return aosi_scalar_to_datum(&how->type, layout->shape.results[output].symbols, &value);
+		aosi_group_key_start(lfirst(cell), workspace, owner);
+		((AosiGroupKey *) lfirst(cell))->symbols.stays_open = stays_open;
 	}
-	if (how->function != NULL)
-		return aosi_finish_aggregate(how->function, groups, row, isnull);
-	foreach (cell, how->grouped_keys)
-		bits = bits << 1 | ((groups->set >> lfirst_int(cell) & 1) == 0);
-	*isnull = false;
-	return Int32GetDatum(bits);
 }

@@ -22,6 +22,9 @@ typedef struct AosiOutput
 typedef struct AosiLayout
 {
 	AosiAggregateShape shape;
+	int set_count;
+	uint64_t *sets; /* a bit for each key in the set */
+	List *order;
 	List *key_exprs;
 	List *keys;  /* an AosiGroupKey for each, followed by those of distinct values */
 	List *feeds; /* what each accumulator is fed */
@@ -29,21 +32,18 @@ typedef struct AosiLayout
 	AosiOutput *outputs;
 } AosiLayout;
 
-/* `exprs` are the scan tuple; they, the keys and the sets are as plan.h has them. */
-extern AosiLayout *aosi_layout_create(List *exprs, List *keys, List *sets);
+/* `exprs` are the scan tuple; they and the rest are as plan.h has them. */
+extern AosiLayout *aosi_layout_create(List *exprs, List *keys, List *sets, List *order);
 
 /* What it evaluates for each row. */
 extern List *aosi_layout_exprs(const AosiLayout *layout);
 
-/* `outputs` are the stream's. */
+/* `outputs` are the stream's.  The caller adds the place and the diversion. */
 extern AosiAggregateInputs *aosi_layout_compile(AosiLayout *layout, AosiCompiler *compiler,
 												List *outputs);
 
 /* Before each aggregation.  What it gathers goes to `owner` and the current memory context. */
-extern void aosi_layout_start(AosiLayout *layout, AosiBlocks *owner);
-
-/* Leaks into the current memory context. */
-extern Datum aosi_layout_output(const AosiLayout *layout, const AosiGroups *groups, int row,
-								int output, bool *isnull);
+extern void aosi_layout_start(AosiLayout *layout, AosiWorkspace *workspace, AosiBlocks *owner,
+							  bool stays_open);
 
 #endif

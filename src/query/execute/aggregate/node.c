@@ -1,17 +1,26 @@
 /*
  * AosiAggregate: the operator that groups and aggregates its input.
+ *
+ * It works in rounds.  The first reads the input.  Each diverts the rows whose
+ * keys its tables have had no room for, and those are the inputs of later rounds.
  */
 #include "postgres.h"
 
 #include "executor/executor.h"
+#include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
 #include "query/base/backend.h"
 #include "query/base/expression.h"
-#include "query/execute/aggregate/layout.h"
+#include "query/execute/aggregate/diversion.h"
+#include "query/execute/aggregate/invoke.h"
+#include "query/execute/aggregate/result.h"
 #include "query/execute/flow/operator.h"
 #include "query/execute/flow/sources.h"
 #include "query/execute/nodes.h"
+
+/* Rows that so many hashes have not parted are kept in memory, whatever they take. */
+#define MAX_LEVEL 12
 
 typedef struct AggregateState
 {
@@ -20,23 +29,33 @@ typedef struct AggregateState
 
 	/* Of one execution. */
 	AosiSource groups;
-	AosiAggregation *aggregation;
+	List *parts; /* of diverted rows, that are left */
 	MemoryContext scratch;
+
+	/* Of one round. */
+	AosiAggregation *aggregation;
+	MemoryContext round;
+	AosiBlocks blocks;
 } AggregateState;
 
 static void
-finish_results(void *context, const AosiGroups *groups, int count, int result, AosiBuilder *builder)
+finish_results(void *context, AosiGroups *groups, int count, int result, AosiBuilder *builder)
 {
 	AggregateState *state = context;
+	const AosiOutput *output = &state->layout->outputs[result];
 	MemoryContext before = MemoryContextSwitchTo(state->scratch);
 
-	for (int row = 0; row < count; row++)
+	for (int row = (int) builder->rows; row < count; row++)
 	{
 		bool isnull;
-		Datum datum = aosi_layout_output(state->layout, groups, row, result, &isnull);
 
 		CHECK_FOR_INTERRUPTS();
-		aosi_builder_add_datum(builder, &state->layout->outputs[result].type, datum, isnull);
+		if (aosi_add_result(groups, row, &groups->shape->results[result], builder))
+			continue;
+
+		Datum datum = aosi_finish_output(output, groups, row, &state->op.css.ss.ps, &isnull);
+
+		aosi_builder_add_datum(builder, &output->type, datum, isnull);
 		MemoryContextReset(state->scratch);
 	}
 	MemoryContextSwitchTo(before);
@@ -52,36 +71,101 @@ layout_of(AggregateState *state)
 
 	state->layout =
 		aosi_layout_create(aosi_scan_exprs(&state->op), aosi_own(&state->op, AOSI_AGGREGATE_KEYS),
-						   aosi_own(&state->op, AOSI_AGGREGATE_SETS));
+						   aosi_own(&state->op, AOSI_AGGREGATE_SETS),
+ aosi_own(&state->op, AOSI_AGGREGATE_ORDER));
 	MemoryContextSwitchTo(before);
 	return state->layout;
+}
+
+/* All that the workspace has reserved is the last round's, since diverted rows are in the file. */
+static void
+begin_round(AggregateState *state, const AosiPart *part, double rows)
+{
+	AosiWorkspace *workspace = state->op.workspace;
+	AosiLayout *layout = layout_of(state);
+	uint64 given = state->aggregation != NULL ? state->aggregation->given : 0;
+
+	aosi_blocks_free(&state->blocks);
+	aosi_unreserve(workspace, workspace->reserved);
+	MemoryContextReset(state->round);
+
+	MemoryContext before = MemoryContextSwitchTo(state->round);
+
+	state->aggregation = palloc(sizeof(AosiAggregation));
+	*state->aggregation = (AosiAggregation){.shape = &layout->shape,
+											.set_count = part != NULL ? 1 : layout->set_count,
+											.set_keys = &layout->sets[part != NULL ? part->set : 0],
+											.workspace = workspace,
+											.owner = &state->blocks,
+											.expected_rows = (uint64) Min(rows, PG_INT32_MAX),
+											.given = given,
+											.finish = finish_results,
+											.context = state};
+	aosi_layout_start(layout, workspace, &state->blocks, part != NULL && part->level >= MAX_LEVEL);
+	aosi_aggregation_start(state->aggregation);
+	MemoryContextSwitchTo(before);
+}
+
+static void
+aggregate_stream(AggregateState *state, AosiStream *stream, const AosiNode *place,
+				 AosiDiversion *diversion)
+{
+	AosiAggregateInputs *inputs =
+		aosi_layout_compile(state->layout, stream->compiler, stream->outputs);
+
+	inputs->place = place;
+	inputs->is_in_order = place->op == AOSI_OP_PLACE;
+	aosi_diversion_aim(diversion, stream, inputs);
+	state->aggregation->inputs = inputs;
+	aosi_stream_drain(stream, &state->aggregation->sink);
+}
+
+static void
+end_round(AggregateState *state, AosiDiversion *diversion)
+{
+	state->parts = aosi_diversion_finish(diversion, state->parts);
+	aosi_aggregation_finish(state->aggregation);
 }
 
 static void
 aggregate_input(AggregateState *state)
 {
 	AosiOperator *op = &state->op;
-	AosiAggregation *aggregation = palloc0(sizeof(AosiAggregation));
 	AosiStream *stream = aosi_child_next(op->outer);
+	AosiDiversion *diversion = aosi_diversion_create(layout_of(state), op->workspace, NULL);
 
-	state->aggregation = aggregation;
 	state->scratch = AllocSetContextCreate(op->context, "aosi result", ALLOCSET_DEFAULT_SIZES);
-	aggregation->shape = &layout_of(state)->shape;
-	aggregation->workspace = op->workspace;
-	aggregation->expected_rows =
-		(uint64) Min(Max(outerPlan(aosi_plan_of(op))->plan_rows, stream != NULL ? stream->rows : 0),
-					 PG_INT32_MAX);
-	aggregation->finish = finish_results;
-	aggregation->context = state;
-	aosi_layout_start(state->layout, &op->workspace->blocks);
-	aosi_aggregation_start(aggregation);
-	for (; stream != NULL; stream = aosi_child_next(op->outer))
+	state->round = AllocSetContextCreate(op->context, "aosi round", ALLOCSET_DEFAULT_SIZES);
+	state->blocks = (AosiBlocks){.parent = &op->workspace->blocks};
+	begin_round(state, NULL,
+				Max(outerPlan(aosi_plan_of(op))->plan_rows, stream != NULL ? stream->rows : 0));
+	for (int64 first = 0; stream != NULL; stream = aosi_child_next(op->outer))
 	{
-		aggregation->inputs = aosi_layout_compile(state->layout, stream->compiler, stream->outputs);
-		aggregation->first_place += AOSI_STREAM_PLACES;
-		aosi_stream_drain(stream, &aggregation->sink);
+		AosiNode *place = aosi_add_node(stream->compiler, AOSI_OP_PLACE, AOSI_LANE_INT, NIL);
+
+		place->shift = first;
+		first += AOSI_STREAM_PLACES;
+		aggregate_stream(state, stream, place, diversion);
 	}
-	aosi_aggregation_finish(aggregation);
+	end_round(state, diversion);
+}
+
+static void
+aggregate_part(AggregateState *state)
+{
+	AosiOperator *op = &state->op;
+	MemoryContext before = MemoryContextSwitchTo(op->context);
+	AosiPart *part = llast(state->parts);
+	AosiDiversion *diversion = aosi_diversion_create(state->layout, op->workspace, part);
+	const AosiNode *place;
+	AosiStream *stream = aosi_part_stream(part, op, &place);
+
+	state->parts = list_delete_last(state->parts);
+	begin_round(state, part, stream->rows);
+	aggregate_stream(state, stream, place, diversion);
+	end_round(state, diversion);
+	aosi_part_free(part);
+	MemoryContextSwitchTo(before);
 }
 
 static bool
@@ -89,7 +173,13 @@ run_groups(AosiSource *source, AosiStream *stream)
 {
 	AggregateState *state = (AggregateState *) ((char *) source - offsetof(AggregateState, groups));
 
-	return aosi_aggregation_give(state->aggregation, &stream->pipeline);
+	while (!aosi_aggregation_give(state->aggregation, &stream->pipeline))
+	{
+		if (state->parts == NIL)
+			return false;
+		aggregate_part(state);
+	}
+	return true;
 }
 
 static AosiStream *
@@ -127,17 +217,49 @@ static void
 reset_aggregate(AosiOperator *op)
 {
 	((AggregateState *) op)->aggregation = NULL;
+	((AggregateState *) op)->parts = NIL;
+}
+
+static void
+end_aggregate(AosiOperator *op)
+{
+	const AosiLayout *layout = ((AggregateState *) op)->layout;
+
+	for (int i = 0; layout != NULL && i < layout->shape.result_count; i++)
+		if (layout->outputs[i].function != NULL && layout->outputs[i].function->invocation != NULL)
+			aosi_invocation_end(layout->outputs[i].function->invocation);
+}
+
+/* The aggregates whose rows are kept for PostgreSQL. */
+static List *
+invoked_names(const AosiLayout *layout)
+{
+	List *names = NIL;
+
+	for (int i = 0; i < layout->shape.result_count; i++)
+	{
+		const AosiFunction *function = layout->outputs[i].function;
+
+		if (function != NULL && function->accumulator == AOSI_ROWS &&
+			layout->shape.results[i].kind == AOSI_RESULT_OTHER)
+			names = lappend(names, get_func_name(function->aggregate->aggfnoid));
+	}
+	return names;
 }
 
 static List *
 explain_aggregate(AosiOperator *op, List *ancestors, ExplainState *es)
 {
-	int sets = list_length(aosi_own(op, AOSI_AGGREGATE_SETS));
+	const AosiLayout *layout = layout_of((AggregateState *) op);
+	List *invoked = invoked_names(layout);
+	int sets = layout->set_count;
 
 	aosi_explain_keys(op, "Group Key", aosi_own(op, AOSI_AGGREGATE_KEYS), false, ancestors, es);
 	if (sets > 1)
 		ExplainPropertyInteger("Grouping Sets", NULL, sets, es);
-	return aosi_layout_exprs(layout_of((AggregateState *) op));
+	if (invoked != NIL)
+		ExplainPropertyList("Aggregated by PostgreSQL", invoked, es);
+	return aosi_layout_exprs(layout);
 }
 
 static Node *
@@ -147,6 +269,7 @@ create_aggregate(CustomScan *plan)
 	static const AosiOperatorMethods methods = {.next = next_aggregate,
 												.screen = screen_aggregate,
 												.reset = reset_aggregate,
+.end = end_aggregate,
 												.explain = explain_aggregate};
 
 	return aosi_operator_create(sizeof(AggregateState), &methods, &exec);

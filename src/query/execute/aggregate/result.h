@@ -4,10 +4,10 @@
 #ifndef AOSI_QUERY_EXECUTE_AGGREGATE_RESULT_H
 #define AOSI_QUERY_EXECUTE_AGGREGATE_RESULT_H
 
-#include "query/execute/aggregate/function.h"
+#include "query/execute/aggregate/layout.h"
 
-/* For what aosi_group_result() cannot give.  Leaks into the current memory context. */
-extern Datum aosi_finish_aggregate(AosiFunction *function, const AosiGroups *groups, int row,
-								   bool *isnull);
+/* For what aosi_add_result() cannot give.  Leaks into the current memory context. */
+extern Datum aosi_finish_output(const AosiOutput *output, AosiGroups *groups, int row,
+								PlanState *parent, bool *isnull);
 
 #endif
