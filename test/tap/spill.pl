@@ -5,7 +5,7 @@ use warnings;
 use AosiTest;
 use Test::More;
 
-my $node = new_server('main', 'aosi.max_helper_threads' => 2, hash_mem_multiplier => 1);
+my $node = new_server('main', 'aosi.max_helper_threads' => 2, 'aosi.query_memory' => 0, hash_mem_multiplier => 1);
 my $session = session($node);
 
 sub open_files { return scalar grep { (readlink // '') =~ /pgsql_tmp/ } glob '/proc/' . $session->pid . '/fd/*' }
@@ -13,15 +13,23 @@ sub open_files { return scalar grep { (readlink // '') =~ /pgsql_tmp/ } glob '/p
 # Keys come once or twice, and lie on no grid.  One has a tenth of the rows.
 $session->query(
 	q{CREATE TABLE t_twin AS SELECT CASE WHEN n % 10 > 0 THEN hashint8extended(n % 450001, 1) END AS k,
-		n, n % 5 AS few FROM generate_series(1::int8, 600000) n},
+		n, n % 5 AS few, CASE WHEN n % 99 > 0 THEN md5((n % 150001)::text) END AS word
+		FROM generate_series(1::int8, 600000) n},
 	'CREATE TABLE t USING aosi AS TABLE t_twin',
 	'ANALYZE');
 
 my %QUERIES = (
 	'sums' => 'SELECT k, count(*), sum(n) FROM @ GROUP BY k',
 	'distinct values' => 'SELECT few, count(DISTINCT k) FROM @ GROUP BY few',
-	'states that cannot be deferred' => 'SELECT k, max(n::numeric) FROM @ GROUP BY k',
-	'groups that need several passes' => 'SELECT k, '
+	'states that cannot be deferred' => 'SELECT k, var_pop(n), max(n::numeric) FROM @ GROUP BY k',
+	'strings as keys' => 'SELECT word, few, count(*), (array_agg(n ORDER BY n))[1] FROM @ GROUP BY ROLLUP (word, few)',
+	'keys that equal others' => q{SELECT n % 70001 * interval '1 hour' AS i, 1e50 + n % 7, count(*) FROM @ WHERE few < 2 GROUP BY 1, 2},
+	'strings as values' =>
+	  q{SELECT few, count(DISTINCT word), max(word), mode() WITHIN GROUP (ORDER BY word) FROM @ WHERE few < 2 GROUP BY few},
+	'samples' => 'SELECT few, percentile_cont(ARRAY[0.1, 0.99]) WITHIN GROUP (ORDER BY k) FROM @ GROUP BY few',
+	'lists' => q{SELECT n % 9001 * few, string_agg(word, ',' ORDER BY n DESC), sum(1e50 + n), aosi.last(word, n),
+		aosi.approx_count_distinct(k), md5(json_agg(n)::text) FROM @ WHERE few < 2 GROUP BY 1},
+	'wide groups' => 'SELECT k, '
 	  . join(', ', map { "sum(n + $_) AS s$_" } 1 .. 8)
 	  . ' FROM @ GROUP BY k');
 
@@ -32,7 +40,7 @@ for my $name (sort keys %QUERIES)
 	my @wrong;
 
 	$session->query('SET aosi.vectorize = require');
-	for my $limit (qw(64kB 3MB 9MB 24MB 48MB))
+	for my $limit (qw(64kB 5MB 32MB))
 	{
 		push @wrong, map { "$limit with $_ threads" } grep {
 			$session->query("SET work_mem = '$limit'; SET aosi.max_threads = $_", 'SELECT ' . digest($aosi))

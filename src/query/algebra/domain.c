@@ -25,6 +25,7 @@
 #include "query/algebra/steps.h"
 #include "query/base/expression.h"
 #include "query/base/scalar.h"
+#include "query/execute/aggregate/function.h"
 
 /* Each takes two of a join's keys. */
 #define MAX_PARAMS 8
@@ -243,6 +244,8 @@ partition_keys(Domain *domain, List *values)
 static Expr *
 of_no_rows(Node *aggregate, Var *column)
 {
+	if (IsA(aggregate, SubscriptingRef) || (IsA(aggregate, Aggref) && aosi_is_first_or_last((Aggref *) aggregate)))
+		return (Expr *) column;
 	if (!IsA(aggregate, Aggref) || ((Aggref *) aggregate)->aggfnoid >= FirstGenbkiObjectId ||
 		((Aggref *) aggregate)->aggkind == AGGKIND_HYPOTHETICAL)
 		return NULL;

@@ -185,6 +185,21 @@ prepare_grouping(Grouping *grouping, GroupingFunc *function)
 	return (Node *) ours;
 }
 
+/* The first element of an array needs no array. */
+static Node *
+prepare_result(Grouping *grouping, Node *node)
+{
+	if (IsA(node, GroupingFunc))
+		return prepare_grouping(grouping, (GroupingFunc *) node);
+	if (IsA(node, Aggref))
+		return prepare_aggregate(grouping, (Aggref *) node);
+
+	SubscriptingRef *element = copyObject((SubscriptingRef *) node);
+
+	element->refexpr = (Expr *) prepare_aggregate(grouping, (Aggref *) element->refexpr);
+	return (Node *) element;
+}
+
 /* Makes each aggregate a column. */
 static Node *
 over_groups(Node *node, void *context)
@@ -196,7 +211,7 @@ over_groups(Node *node, void *context)
 		return NULL;
 	if (IsA(node, Var))
 		return aosi_over_inputs(node, grouping->input.outputs, NIL);
-	if (!IsA(node, Aggref) && !IsA(node, GroupingFunc))
+	if (!IsA(node, Aggref) && !IsA(node, GroupingFunc) && !aosi_is_first_element(node))
 		return expression_tree_mutator(node, over_groups, context);
 
 	/* Without grouping sets it is 0.  With them, equal() does not tell two apart. */
@@ -204,9 +219,8 @@ over_groups(Node *node, void *context)
 		return (Node *) makeConst(INT4OID, -1, InvalidOid, sizeof(int32), Int32GetDatum(0), false,
 								  true);
 
-	Node *result = IsA(node, Aggref) ? prepare_aggregate(grouping, (Aggref *) node)
-									 : prepare_grouping(grouping, (GroupingFunc *) node);
-	int place = IsA(node, Aggref) ? aosi_position(rel->exprs, result) : -1;
+	Node *result = prepare_result(grouping, node);
+	int place = IsA(node, GroupingFunc) ? -1 : aosi_position(rel->exprs, result);
 
 	if (place >= 0)
 		return list_nth(rel->columns, place);

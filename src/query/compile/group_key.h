@@ -31,7 +31,7 @@ extern AosiGroupKey *aosi_group_key_create(Expr *expr, Oid equality);
 
 /*
  * Forgets all values.  New ones go to `owner` and the current memory context, for
- * as long as the workspace has room.
+ * as long as the workspace has room.  A key with no equality may do without one.
  */
 extern void aosi_group_key_start(AosiGroupKey *key, AosiWorkspace *workspace, AosiBlocks *owner);
 

@@ -107,7 +107,7 @@ comes_before(const AosiAccumulator *accumulator, const int64_t *ranks, unsigned 
 static int
 find_winners(const AosiAccumulator *accumulator, const AosiFeed *feed, uint16_t *winners)
 {
-	const AosiRegister *keys[AOSI_MAX_RANKS];
+	const AosiRegister *keys[AOSI_MAX_RANKS] = {0};
 	const int64_t *places = places_of(feed);
 	int key_count = accumulator->key_count;
 	int count = 0;

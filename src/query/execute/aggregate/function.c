@@ -344,6 +344,12 @@ recognize(Aggref *aggregate)
 	return (AosiFunction){.kind = AOSI_FUNCTION_OTHER};
 }
 
+bool
+aosi_is_first_or_last(Aggref *aggregate)
+{
+	return recognize(aggregate).kind == AOSI_FUNCTION_FIRST;
+}
+
 const char *
 aosi_describe_aggregate(Aggref *aggregate, AosiFunction *function)
 {

@@ -71,6 +71,8 @@ extern const char *aosi_describe_aggregate(Aggref *aggregate, AosiFunction *func
 /* Whether it is (array_agg(x ORDER BY k))[1] of a kind that a scan tuple can have as one column. */
 extern bool aosi_is_first_element(Node *expr);
 
+extern bool aosi_is_first_or_last(Aggref *aggregate);
+
 /* An aggregate's ORDER BY, as keys are in plan.h. */
 extern List *aosi_aggregate_order(Aggref *aggregate);
 

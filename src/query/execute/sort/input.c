@@ -128,7 +128,7 @@ start_group_bounds(Input *input)
 	{
 		AosiGroupKey *key = aosi_group_key_create(aosi_key_expr(lfirst(cell)), InvalidOid);
 
-		aosi_group_key_start(key, &workspace->blocks);
+		aosi_group_key_start(key, NULL, &workspace->blocks);
 		input->group_keys = lappend(input->group_keys, key);
 	}
 }

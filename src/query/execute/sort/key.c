@@ -8,10 +8,10 @@
 #include "nodes/nodeFuncs.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
-#include "utils/pg_locale.h"
 #include "utils/sortsupport.h"
 #include "utils/typcache.h"
 
+#include "query/base/compat.h"
 #include "query/base/plan.h"
 #include "query/execute/flow/sources.h"
 #include "query/execute/sort/key.h"
@@ -125,16 +125,6 @@ aosi_is_default_order(Oid operator, Oid type, bool *is_descending)
 	return OidIsValid(operator) && (operator== entry->lt_opr || operator== entry->gt_opr);
 }
 
-static bool
-collates_as_c(Oid collation)
-{
-#if PG_VERSION_NUM >= 180000
-	return OidIsValid(collation) && pg_newlocale_from_collation(collation)->collate_is_c;
-#else
-	return OidIsValid(collation) && lc_collate_is_c(collation);
-#endif
-}
-
 static AosiComparing
 default_comparing(const AosiValueType *type, Oid collation)
 {
@@ -143,7 +133,7 @@ default_comparing(const AosiValueType *type, Oid collation)
 		case TEXTOID:
 		case VARCHAROID:
 		case BPCHAROID:
-			return collates_as_c(collation) ? AOSI_BY_BYTES : AOSI_BY_BACKEND;
+			return aosi_collation_is_c(collation) ? AOSI_BY_BYTES : AOSI_BY_BACKEND;
 		case BYTEAOID:
 		case UUIDOID:
 			return AOSI_BY_BYTES;
