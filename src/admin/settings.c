@@ -77,6 +77,8 @@ aosi_settings_init(void)
 			   &aosi_max_helper_threads, 0, 65536, PGC_SIGHUP, 0);
 	define_int("aosi.purge_interval", "Sets the pause between purge rounds; 0 turns them off.",
 			   &aosi_purge_interval_ms, 0, INT_MAX, PGC_SIGHUP, GUC_UNIT_MS);
+	define_int("aosi.max_purge_workers", "Sets how many tables are purged at once.",
+			   &aosi_max_purge_workers, 1, AOSI_MAX_PURGE_WORKERS, PGC_SIGHUP, 0);
 	define_bool("aosi.apply_retention", "Lets aosi.retention delete expired partitions.",
 				&aosi_retention_enabled, PGC_SUSET);
 	define_int("aosi.pause_retention_after",
