@@ -19,7 +19,6 @@
 #include "memory/remains.h"
 #include "memory/resident.h"
 #include "table/base/attempt.h"
-#include "table/base/datum.h"
 #include "table/dimension/key.h"
 #include "table/option/catalog.h"
 #include "table/read/scan.h"
@@ -154,20 +153,12 @@ copy_piece(const Salvager *salvager)
 		MemoryContext old;
 
 		CHECK_FOR_INTERRUPTS();
-		if (piece->visible != NULL && (piece->visible[row / 64] >> row % 64 & 1) == 0)
+		if (!aosi_piece_shows(piece, row))
 			continue;
 		ExecClearTuple(slot);
 		MemoryContextReset(salvager->row_context);
 		old = MemoryContextSwitchTo(salvager->row_context);
-		for (int i = 0; i < slot->tts_tupleDescriptor->natts; i++)
-		{
-			uint8 decimal[AOSI_DECIMAL_BYTES];
-			AosiValue value = vectors[i] != NULL ? aosi_vector_value(vectors[i], row, decimal)
-												 : (AosiValue){.isnull = true};
-
-			slot->tts_isnull[i] = value.isnull;
-			slot->tts_values[i] = value.isnull ? 0 : aosi_value_to_datum(vectors[i]->type, value);
-		}
+		aosi_vectors_fill_slot(vectors, row, slot);
 		MemoryContextSwitchTo(old);
 		table_tuple_insert(salvager->target, ExecStoreVirtualTuple(slot), GetCurrentCommandId(true),
 						   0, NULL);

@@ -8,7 +8,6 @@
 
 #include "am/read/row_scan.h"
 #include "am/read/slot.h"
-#include "table/base/datum.h"
 #include "table/write/writer.h"
 
 /* Heap's description comes first only so that core's code can fill in the common part. */
@@ -142,23 +141,13 @@ hold_piece(AosiRowScan *scan, int piece, TupleDesc descriptor)
 void
 aosi_row_scan_store(AosiRowScan *scan, int piece, uint32 row, TupleTableSlot *slot)
 {
-	int count = slot->tts_tupleDescriptor->natts;
 	ItemPointerData tid;
 	MemoryContext old;
 
 	if (scan->held != piece)
 		hold_piece(scan, piece, slot->tts_tupleDescriptor);
 	old = aosi_slot_begin(slot);
-	for (int i = 0; i < count; i++)
-	{
-		uint8 decimal[AOSI_DECIMAL_BYTES];
-		const AosiVector *vector = scan->vectors[i];
-		AosiValue value =
-			vector != NULL ? aosi_vector_value(vector, row, decimal) : (AosiValue){.isnull = true};
-
-		slot->tts_isnull[i] = value.isnull;
-		slot->tts_values[i] = value.isnull ? (Datum) 0 : aosi_value_to_datum(vector->type, value);
-	}
+	aosi_vectors_fill_slot(scan->vectors, row, slot);
 	aosi_scan_tid(scan->scan, piece, row, &tid);
 	aosi_slot_end(slot, old, scan->base.rs_rd, &tid);
 }

@@ -44,13 +44,6 @@ extern AosiScan *aosi_row_scan_open_ids(AosiRowScan *scan, AosiRange ids);
 
 extern void aosi_row_scan_store(AosiRowScan *scan, int piece, uint32 row, TupleTableSlot *slot);
 
-static inline bool
-aosi_piece_shows(const AosiScanPiece *piece, uint32 row)
-{
-	return piece->visible_rows > 0 &&
-		   (piece->visible == NULL || ((piece->visible[row / 64] >> (row % 64)) & 1) != 0);
-}
-
 extern void aosi_row_scan_callbacks(TableAmRoutine *routine);
 
 #endif

@@ -12,6 +12,7 @@
 #ifndef AOSI_TABLE_READ_SCAN_H
 #define AOSI_TABLE_READ_SCAN_H
 
+#include "executor/tuptable.h"
 #include "storage/itemptr.h"
 #include "storage/spin.h"
 #include "utils/rel.h"
@@ -30,6 +31,13 @@ typedef struct AosiScanPiece
 	bool all_match;        /* bounds prove the predicate's quals for every row */
 	struct AosiPieceSource *source;
 } AosiScanPiece;
+
+static inline bool
+aosi_piece_shows(const AosiScanPiece *piece, uint32 row)
+{
+	return piece->visible_rows > 0 &&
+		   (piece->visible == NULL || ((piece->visible[row / 64] >> (row % 64)) & 1) != 0);
+}
 
 typedef struct AosiScan
 {
@@ -68,6 +76,13 @@ extern void aosi_scan_end(AosiScan *scan);
 extern AosiScan *aosi_scan_begin_for_ids(Relation relation, Snapshot snapshot, AosiRange ids);
 
 /*
+ * Lists just these rows of a partition, which the snapshot must keep from purge.  It is for rows
+ * that the caller has removed, so it takes no predicate lock.
+ */
+extern AosiScan *aosi_scan_begin_for_rows(Relation relation, Snapshot snapshot, uint64 partition,
+										  const AosiRanges *rows);
+
+/*
  * The partitions, in ascending order, all of whose visible rows are proved to
  * match the predicate; without one there are none.  Their pieces can be taken
  * off the list before any is read.
@@ -85,6 +100,10 @@ extern void aosi_scan_release(AosiScan *scan, int piece);
 
 /* Gives a pinned column of the arena's one more pin, which outlasts the scan; or returns false. */
 extern bool aosi_scan_pin_again(AosiScan *scan, int piece, AttrNumber attnum, AosiPin *pin);
+
+/* Sets a slot's values, in the current memory context.  A column without a vector is NULL. */
+extern void aosi_vectors_fill_slot(const AosiVector *const *vectors, uint32 row,
+								   TupleTableSlot *slot);
 
 /* Reads the columns as an older descriptor of the relation has them.  No piece may be pinned. */
 extern void aosi_scan_read_as(AosiScan *scan, TupleDesc descriptor);

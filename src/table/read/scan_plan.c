@@ -67,13 +67,8 @@ note_unseen(Planner *planner, const AosiPartition *partition)
 }
 
 static void
-add_partition(Planner *planner, const AosiDirectory *directory, const AosiPartition *partition,
-			  bool all_match)
+add_pieces(AosiScan *scan, const AosiPartition *partition, AosiSight sight, bool all_match)
 {
-	AosiScan *scan = planner->scan;
-	AosiSight sight = planner->see_all ? aosi_scan_see_all_but(scan, directory, partition,
-															   &partition->epochs.dead)
-									   : aosi_scan_see(scan, directory, partition);
 	AosiPieceSource *sources = palloc(sight.count * sizeof(AosiPieceSource));
 	Size ids_size = partition->ids.count * sizeof(AosiIdRange);
 	const AosiIdRange *ids = memcpy(palloc(ids_size), partition->ids.items, ids_size);
@@ -91,6 +86,18 @@ add_partition(Planner *planner, const AosiDirectory *directory, const AosiPartit
 		scan->pieces[scan->piece_count++] = (AosiScanPiece){seen->piece.rows, seen->visible_rows,
 															seen->visible, all_match, &sources[i]};
 	}
+}
+
+static void
+add_partition(Planner *planner, const AosiDirectory *directory, const AosiPartition *partition,
+			  bool all_match)
+{
+	AosiScan *scan = planner->scan;
+	AosiSight sight = planner->see_all ? aosi_scan_see_all_but(scan, directory, partition,
+															   &partition->epochs.dead)
+									   : aosi_scan_see(scan, directory, partition);
+
+	add_pieces(scan, partition, sight, all_match);
 	if (planner->serializable)
 		note_unseen(planner, partition);
 }
@@ -225,13 +232,12 @@ plan_matching(Planner *planner, const AosiPredicate *predicate)
 }
 
 static AosiScan *
-begin(Relation relation, Snapshot snapshot, const AosiPredicate *predicate, const AosiRange *ids)
+make_scan(Relation relation, Snapshot snapshot)
 {
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "aosi scan", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext old = MemoryContextSwitchTo(context);
 	AosiScan *scan = palloc0(sizeof(AosiScan));
-	Planner planner = {scan};
 
 	scan->relation = relation;
 	scan->snapshot = snapshot;
@@ -240,6 +246,16 @@ begin(Relation relation, Snapshot snapshot, const AosiPredicate *predicate, cons
 	scan->private->context = context;
 	scan->private->at_end = (MemoryContextCallback){free_bitmaps, &scan->private->bitmaps};
 	MemoryContextRegisterResetCallback(context, &scan->private->at_end);
+	MemoryContextSwitchTo(old);
+	return scan;
+}
+
+static AosiScan *
+begin(Relation relation, Snapshot snapshot, const AosiPredicate *predicate, const AosiRange *ids)
+{
+	AosiScan *scan = make_scan(relation, snapshot);
+	MemoryContext old = MemoryContextSwitchTo(scan->private->context);
+	Planner planner = {scan};
 
 	aosi_flush_table(relation);
 	/* Rewrites and index builds have snapshots of their own, and must never skip the tests. */
@@ -269,6 +285,26 @@ AosiScan *
 aosi_scan_begin_for_ids(Relation relation, Snapshot snapshot, AosiRange ids)
 {
 	return begin(relation, snapshot, NULL, &ids);
+}
+
+AosiScan *
+aosi_scan_begin_for_rows(Relation relation, Snapshot snapshot, uint64 partition,
+						 const AosiRanges *rows)
+{
+	AosiScan *scan = make_scan(relation, snapshot);
+	MemoryContext old = MemoryContextSwitchTo(scan->private->context);
+	AosiView view;
+
+	aosi_view_open(relation, &view);
+
+	const AosiPartition *found = aosi_partition_by_id(view.directory, partition);
+	AosiRanges stored = aosi_partition_rows(found);
+	AosiRanges others = aosi_ranges_subtract(&stored, rows);
+
+	add_pieces(scan, found, aosi_scan_see_all_but(scan, view.directory, found, &others), true);
+	aosi_view_close(&view);
+	MemoryContextSwitchTo(old);
+	return scan;
 }
 
 void

@@ -220,3 +220,20 @@ aosi_scan_has_markers(const AosiScan *scan, int piece)
 {
 	return scan->pieces[piece].source->has_markers;
 }
+
+void
+aosi_vectors_fill_slot(const AosiVector *const *vectors, uint32 row, TupleTableSlot *slot)
+{
+	int count = slot->tts_tupleDescriptor->natts;
+
+	for (int i = 0; i < count; i++)
+	{
+		uint8 decimal[AOSI_DECIMAL_BYTES];
+		const AosiVector *vector = vectors[i];
+		AosiValue value =
+			vector != NULL ? aosi_vector_value(vector, row, decimal) : (AosiValue){.isnull = true};
+
+		slot->tts_isnull[i] = value.isnull;
+		slot->tts_values[i] = value.isnull ? (Datum) 0 : aosi_value_to_datum(vector->type, value);
+	}
+}
