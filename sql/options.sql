@@ -195,18 +195,14 @@ SET ROLE regress_aosi_options;
 SELECT outcome('ALTER TABLE parent SET (aosi.retention = ''1 day'')');
 RESET ROLE;
 
--- Publications
+-- Opting out of logical decoding
 SET client_min_messages = error;
-CREATE PUBLICATION everything FOR ALL TABLES;
-INSERT INTO t (day) VALUES ('2026-01-01');
-ALTER TABLE t REPLICA IDENTITY FULL;
-SELECT outcome('DELETE FROM t');
-ALTER TABLE t SET (aosi.dimensions = 'day: 1 week');
-SET aosi.skip_publications = on;
-SELECT outcome('DELETE FROM t WHERE day < ''2026-01-05''');
-RESET aosi.skip_publications;
-DROP PUBLICATION everything;
-SELECT outcome('INSERT INTO t (day) VALUES (''2026-01-01'')');
+CREATE TABLE private (a int) PARTITION BY LIST (a);
+ALTER TABLE private SET (aosi.publish = off);
+CREATE TABLE private_1 PARTITION OF private FOR VALUES IN (1) USING aosi;
+CREATE TABLE private_2 PARTITION OF private FOR VALUES IN (2) USING aosi WITH (aosi.publish);
+SELECT objname, label FROM pg_seclabels WHERE objname LIKE 'private%' ORDER BY 1;
+SELECT outcome('ALTER TABLE private_1 SET (aosi.publish = sometimes)');
 
 -- A table that a rule has made a view, where PostgreSQL allows that, has no options.
 CREATE TABLE ruled (a int) USING aosi WITH (aosi.dimensions = 'a');

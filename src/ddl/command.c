@@ -134,7 +134,8 @@ before_alter(Command *command, AlterTableStmt *statement)
 	PreventCommandIfReadOnly("ALTER TABLE");
 	PreventCommandIfParallelMode("ALTER TABLE");
 
-	LOCKMODE lock = settings->named[AOSI_OPTION_DIMENSIONS]
+	/* No transaction may have only some of its changes published. */
+	LOCKMODE lock = settings->named[AOSI_OPTION_DIMENSIONS] || settings->named[AOSI_OPTION_PUBLISH]
 						? AccessExclusiveLock
 						: AlterTableGetLockLevel(statement->cmds);
 	Oid table = AlterTableLookupRelation(statement, lock);

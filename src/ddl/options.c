@@ -59,7 +59,7 @@ aosi_settings_take(AosiSettings *settings, List *definitions, bool reset)
 		else if (definition->arg != NULL)
 			settings->text[option] = defGetString(definition);
 		else
-			settings->text[option] = option == AOSI_OPTION_APPEND_ONLY ? "on" : "";
+			settings->text[option] = aosi_option_is_switch(option) ? "on" : "";
 	}
 	return others;
 }

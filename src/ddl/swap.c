@@ -20,6 +20,7 @@
 #include "storage/page.h"
 #include "table/base/changes.h"
 #include "table/base/relation.h"
+#include "table/option/catalog.h"
 
 /*
  * The relations that have changed, by anyone's doing, since this transaction
@@ -203,6 +204,8 @@ aosi_swap_prepare(const RangeVar *name, char **method, AosiSettings *settings)
 		settings->named[AOSI_OPTION_DIMENSIONS] = settings->named[AOSI_OPTION_APPEND_ONLY] = true;
 		settings->text[AOSI_OPTION_DIMENSIONS] = aosi_option_dimensions_text(original);
 		settings->text[AOSI_OPTION_APPEND_ONLY] = pstrdup("off");
+		settings->named[AOSI_OPTION_PUBLISH] = true;
+		settings->text[AOSI_OPTION_PUBLISH] = aosi_option_publish(original) ? NULL : pstrdup("off");
 	}
 	relation_close(original, NoLock);
 }

@@ -21,12 +21,15 @@
 
 #define COLUMN_PREFIX "dimension "
 
-/* aosi.append_only is asked for with each changed row. */
-static struct
+/* The options that are asked for with each changed row. */
+typedef struct Switches
 {
 	Oid table;
 	bool append_only;
-} remembered[16];
+	bool publish;
+} Switches;
+
+static Switches remembered[16];
 
 static uint64 invalidations;
 
@@ -149,6 +152,8 @@ table_label(const AosiOptions *options)
 		appendStringInfo(&label, "; retention = %s", options->retention);
 	if (!options->append_only)
 		appendStringInfoString(&label, "; append_only = off");
+	if (!options->publish)
+		appendStringInfoString(&label, "; publish = off");
 	if (!options->inherit)
 		appendStringInfoString(&label, "; inherit = off");
 	return label.len > 0 ? label.data + strlen("; ") : NULL;
@@ -206,27 +211,38 @@ forget(Datum unused, Oid table)
 			remembered[i].table = InvalidOid;
 }
 
-bool
-aosi_option_append_only(Relation relation)
+static Switches
+switches_of(Relation relation)
 {
 	static bool registered = false;
 	Oid table = RelationGetRelid(relation);
 	size_t slot = table % lengthof(remembered);
 
-	/* Only REFRESH CONCURRENTLY can change a materialized view's rows, and it must be able to. */
-	if (relation->rd_rel->relkind == RELKIND_MATVIEW)
-		return false;
 	if (remembered[slot].table == table)
-		return remembered[slot].append_only;
+		return remembered[slot];
 	if (!registered)
 		aosi_on_relation_change(forget);
 	registered = true;
 
 	uint64 before = invalidations;
+	AosiOptions options = aosi_options_read(relation);
 
-	remembered[slot].append_only = aosi_options_read(relation).append_only;
-	remembered[slot].table = invalidations == before ? table : InvalidOid;
-	return remembered[slot].append_only;
+	remembered[slot] = (Switches){invalidations == before ? table : InvalidOid, options.append_only,
+								  options.publish};
+	return remembered[slot];
+}
+
+bool
+aosi_option_append_only(Relation relation)
+{
+	/* Only REFRESH CONCURRENTLY can change a materialized view's rows, and it must be able to. */
+	return relation->rd_rel->relkind != RELKIND_MATVIEW && switches_of(relation).append_only;
+}
+
+bool
+aosi_option_publish(Relation relation)
+{
+	return switches_of(relation).publish;
 }
 
 bool

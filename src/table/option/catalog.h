@@ -27,7 +27,9 @@ extern int aosi_parse_column_label(const char *label, AosiRule *rule);
 /* The column of a dimension.  Raises an error if there is none. */
 extern Form_pg_attribute aosi_option_column(Relation relation, const char *name);
 
+/* Cheap enough to call for each row. */
 extern bool aosi_option_append_only(Relation relation);
+extern bool aosi_option_publish(Relation relation);
 
 /* Returns false if the table has no retention. */
 extern bool aosi_option_retention(Relation relation, Interval *retention);

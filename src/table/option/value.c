@@ -19,6 +19,7 @@ static const struct
 								"\"user_id: hash 16\"."},
 	[AOSI_OPTION_RETENTION] = {"retention", "Write a positive interval, such as \"90 days\"."},
 	[AOSI_OPTION_APPEND_ONLY] = {"append_only", "Write \"on\" or \"off\"."},
+	[AOSI_OPTION_PUBLISH] = {"publish", "Write \"on\" or \"off\"."},
 };
 
 static void
@@ -37,10 +38,10 @@ aosi_option_by_name(const char *name)
 	for (int option = 0; option < AOSI_OPTION_COUNT; option++)
 		if (strcmp(name, known[option].name) == 0)
 			return option;
-	ereport(ERROR,
-			(errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-			 errmsg("unrecognized option \"aosi.%s\"", name),
-			 errhint("The options are aosi.dimensions, aosi.retention and aosi.append_only.")));
+	ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+					errmsg("unrecognized option \"aosi.%s\"", name),
+					errhint("The options are aosi.dimensions, aosi.retention, aosi.append_only and "
+							"aosi.publish.")));
 }
 
 void
@@ -130,9 +131,10 @@ aosi_option_set(AosiOptions *options, AosiOption option, const char *text)
 {
 	if (option == AOSI_OPTION_RETENTION)
 		options->retention = text != NULL ? standard_retention(text) : NULL;
-	else if (option == AOSI_OPTION_APPEND_ONLY)
+	else if (aosi_option_is_switch(option))
 	{
-		if (!parse_bool(text != NULL ? text : "on", &options->append_only))
+		if (!parse_bool(text != NULL ? text : "on",
+						option == AOSI_OPTION_PUBLISH ? &options->publish : &options->append_only))
 			refuse(option, text, NULL);
 	}
 	else if (text != NULL)
@@ -148,6 +150,8 @@ aosi_option_text(const AosiOptions *options, AosiOption option)
 		return options->retention;
 	if (option == AOSI_OPTION_APPEND_ONLY)
 		return options->append_only ? NULL : "off";
+	if (option == AOSI_OPTION_PUBLISH)
+		return options->publish ? NULL : "off";
 	if (options->dimension_count == 0)
 		return NULL;
 

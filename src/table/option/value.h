@@ -21,6 +21,7 @@ typedef struct AosiOptions
 	} dimensions[AOSI_MAX_DIMENSIONS];
 	char *retention; /* in a standard spelling, or NULL */
 	bool append_only;
+	bool publish;
 
 	/*
 	 * False once a partition has been offered its parent's options.  Restoring a
@@ -29,15 +30,22 @@ typedef struct AosiOptions
 	bool inherit;
 } AosiOptions;
 
-#define AOSI_DEFAULT_OPTIONS ((AosiOptions){.append_only = true, .inherit = true})
+#define AOSI_DEFAULT_OPTIONS ((AosiOptions){.append_only = true, .publish = true, .inherit = true})
 
 typedef enum AosiOption
 {
 	AOSI_OPTION_DIMENSIONS,
 	AOSI_OPTION_RETENTION,
 	AOSI_OPTION_APPEND_ONLY,
+	AOSI_OPTION_PUBLISH,
 	AOSI_OPTION_COUNT
 } AosiOption;
+
+static inline bool
+aosi_option_is_switch(AosiOption option)
+{
+	return option == AOSI_OPTION_APPEND_ONLY || option == AOSI_OPTION_PUBLISH;
+}
 
 /* `name` is without "aosi.". */
 extern AosiOption aosi_option_by_name(const char *name);
