@@ -10,9 +10,6 @@ CREATE TABLE t (day int, n int) USING aosi WITH (aosi.dimensions = 'day');
 INSERT INTO t VALUES (1, 1), (1, 2);
 CREATE TABLE ranged (n int) USING heap;
 CREATE INDEX ON ranged USING brin (n);
-CREATE TABLE published (n int PRIMARY KEY) USING aosi WITH (aosi.append_only = off);
-INSERT INTO published VALUES (1);
-CREATE PUBLICATION everything FOR TABLE published;
 CREATE TYPE bare;
 CREATE FUNCTION bare_in(cstring) RETURNS bare LANGUAGE internal STRICT IMMUTABLE AS 'cstring_in';
 CREATE FUNCTION bare_out(bare) RETURNS cstring LANGUAGE internal STRICT IMMUTABLE AS 'cstring_out';
@@ -24,8 +21,5 @@ SELECT statement, r.* FROM (VALUES
     ('DELETE FROM t WHERE n = 1'),
     ('CREATE INDEX ON t USING brin (n)'),
     ('ALTER TABLE ranged SET ACCESS METHOD aosi'),
-    ('INSERT INTO published VALUES (2)'),
-    ('UPDATE published SET n = 2'),
-    ('DELETE FROM published'),
     ('INSERT INTO strings VALUES (''a'')')) v (statement), refusal(statement) r;
-SELECT (SELECT sum(n) FROM t) AS t, (TABLE published), (SELECT count(*) FROM strings) AS strings;
+SELECT (SELECT sum(n) FROM t) AS t, (SELECT count(*) FROM strings) AS strings;

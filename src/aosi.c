@@ -31,6 +31,7 @@
 #include "table/isolation/speculation.h"
 #include "table/policy/retention_pause.h"
 #include "table/policy/split_check.h"
+#include "table/publish/decode.h"
 #include "table/write/writer.h"
 
 PG_MODULE_MAGIC;
@@ -103,6 +104,7 @@ _PG_init(void)
 	aosi_split_check_init();
 	aosi_writer_init();
 	aosi_serializable_init();
+	aosi_decode_init();
 	aosi_handler_init();
 	aosi_query_init();
 	aosi_delete_init();

@@ -8,7 +8,6 @@
 
 #include "admin/launcher.h"
 #include "admin/settings.h"
-#include "am/write/publication.h"
 #include "epoch/visibility.h"
 #include "memory/arena.h"
 #include "memory/helpers.h"
@@ -17,6 +16,7 @@
 #include "storage/stop_point.h"
 #include "table/log/recorder.h"
 #include "table/policy/retention_pause.h"
+#include "table/publish/change.h"
 
 #define DEFAULT_THREADS_AT_MOST 8
 #define MAX_THREADS 64
@@ -93,7 +93,7 @@ aosi_settings_init(void)
 	define_bool("aosi.read_uncommitted", "Skips visibility tests, to measure what they cost.",
 				&aosi_read_uncommitted, PGC_SUSET);
 	define_bool("aosi.skip_publications",
-				"Accepts writes to published tables, although subscribers will not get them.",
+				"Keeps writes to aosi tables from logical decoding, so subscribers miss them.",
 				&aosi_skip_publications, PGC_SUSET);
 
 	DefineCustomStringVariable("aosi.stop_points", "For tests: lists the stop points that are on.",

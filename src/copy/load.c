@@ -3,11 +3,13 @@
 #include "access/xact.h"
 #include "commands/copyfrom_internal.h"
 #include "commands/progress.h"
+#include "optimizer/optimizer.h"
 
 #include "copy/from_compat.h"
 #include "copy/line.h"
 #include "copy/load.h"
 #include "table/base/relation.h"
+#include "table/publish/change.h"
 
 bool
 aosi_copy_can_load(Relation relation, List *options)
@@ -33,6 +35,9 @@ aosi_copy_load(CopyFromState copy)
 	AosiLineReader *reader = aosi_line_reader_create(copy);
 	CommandId command = GetCurrentCommandId(true);
 	ErrorContextCallback where = {error_context_stack, CopyFromErrorCallback, copy};
+	bool is_published = aosi_is_published(relation);
+	/* These may write to heap tables, whose changes must come in their turn. */
+	bool is_volatile = copy->volatile_defexprs || contain_volatile_functions(copy->whereClause);
 	int64 loaded = 0;
 	int64 excluded = 0;
 
@@ -65,11 +70,16 @@ aosi_copy_load(CopyFromState copy)
 			ExecConstraints(target, slot, executor);
 		if (relation->rd_rel->relispartition)
 			ExecPartitionCheck(target, slot, executor, true);
-		table_tuple_insert(relation, slot, command, 0, NULL);
+		table_tuple_insert(relation, slot, command, TABLE_INSERT_NO_LOGICAL, NULL);
+		if (is_published)
+			aosi_publish_insert(relation, slot);
+		if (is_published && is_volatile)
+			aosi_publish_flush();
 		pgstat_progress_update_param(PROGRESS_COPY_TUPLES_PROCESSED, ++loaded);
 	}
 	error_context_stack = where.previous;
 
+	aosi_publish_flush();
 	table_finish_bulk_insert(relation, 0);
 	ExecResetTupleTable(executor->es_tupleTable, false);
 	ExecCloseResultRelations(executor);

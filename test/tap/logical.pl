@@ -1,4 +1,4 @@
-# An aosi table can subscribe to a heap table.  It cannot publish, and says so.
+# An aosi table can subscribe to a heap table.
 use strict;
 use warnings;
 
@@ -72,13 +72,5 @@ arrives('after a crash each row arrives once');
 publish('DELETE FROM @ WHERE day = 1; TRUNCATE @; INSERT INTO @ SELECT * FROM samples(1, 5)');
 arrives('TRUNCATE arrives between a delete and an insert');
 is($subscriber->query('SELECT aosi.verify(table_name) FROM aosi.tables'), '', 'all are sound');
-
-$subscriber->query('CREATE TABLE own (n int) USING aosi', 'CREATE PUBLICATION p FOR ALL TABLES');
-like($subscriber->error($_), qr/^0A000 .*aosi\.skip_publications/s, "a published table refuses $_")
-  for 'INSERT INTO own VALUES (1)', q{COPY own FROM PROGRAM 'echo 1'};
-is( $subscriber->query(
-		'SET aosi.skip_publications = on', 'INSERT INTO own VALUES (2)', 'SELECT n FROM own'),
-	2,
-	'unless the user accepts that it is left out');
 
 done_testing();

@@ -5,12 +5,12 @@
 
 #include "access/sysattr.h"
 #include "access/xact.h"
+#include "replication/logicalworker.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
 #include "am/read/slot.h"
 #include "am/write/callbacks.h"
-#include "am/write/publication.h"
 #include "am/write/statement.h"
 #include "compat.h"
 #include "copy/command.h"
@@ -20,6 +20,7 @@
 #include "table/isolation/speculation.h"
 #include "table/option/catalog.h"
 #include "table/policy/split_check.h"
+#include "table/publish/change.h"
 #include "table/write/mark.h"
 #include "table/write/writer.h"
 
@@ -38,6 +39,37 @@ needs_tids(Relation relation)
 }
 
 static void
+publish_inserts(Relation relation, TupleTableSlot **slots, int count)
+{
+	if (!aosi_is_published(relation))
+		return;
+	for (int i = 0; i < count; i++)
+		aosi_publish_insert(relation, slots[i]);
+	aosi_publish_flush();
+}
+
+/* `new_row` is NULL for a delete. */
+static void
+publish_removal(Relation relation, uint64 id, TupleTableSlot *new_row)
+{
+	if (!aosi_is_published(relation))
+		return;
+
+	TupleTableSlot *old_row = table_slot_create(relation, NULL);
+	ItemPointerData tid;
+
+	aosi_id_to_tid(id, &tid);
+	if (!aosi_slot_fetch(relation, &tid, SnapshotAny, old_row))
+		elog(ERROR, "could not fetch the row that was just removed");
+	if (new_row != NULL)
+		aosi_publish_update(relation, old_row, new_row);
+	else
+		aosi_publish_delete(relation, old_row);
+	aosi_publish_flush();
+	ExecDropSingleTupleTableSlot(old_row);
+}
+
+static void
 insert_rows(Relation relation, TupleTableSlot **slots, int count, CommandId command, int options,
 			struct BulkInsertStateData *bulk)
 {
@@ -45,10 +77,11 @@ insert_rows(Relation relation, TupleTableSlot **slots, int count, CommandId comm
 
 	if (options & TABLE_INSERT_FROZEN)
 		author = aosi_frozen_author(author.epoch);
-	aosi_check_publication(relation);
 	if (count > 1)
 		aosi_copy_accelerate();
 	aosi_write_rows(relation, slots, count, author, needs_tids(relation));
+	if ((options & TABLE_INSERT_NO_LOGICAL) == 0)
+		publish_inserts(relation, slots, count);
 	pgstat_count_heap_insert(relation, count);
 }
 
@@ -74,14 +107,16 @@ static void
 insert_speculative(Relation relation, TupleTableSlot *slot, CommandId command, int options,
 				   struct BulkInsertStateData *bulk, uint32 token)
 {
-	insert_rows(relation, &slot, 1, command, options, bulk);
+	insert_rows(relation, &slot, 1, command, options | TABLE_INSERT_NO_LOGICAL, bulk);
 	aosi_speculation_begin(relation, aosi_tid_to_id(&slot->tts_tid), token);
 }
 
 static void
 complete_speculative(Relation relation, TupleTableSlot *slot, uint32 token, bool succeeded)
 {
-	if (!succeeded)
+	if (succeeded)
+		publish_inserts(relation, &slot, 1);
+	else
 	{
 		aosi_kill_row(relation, aosi_tid_to_id(&slot->tts_tid));
 		pgstat_count_heap_delete(relation);
@@ -107,6 +142,13 @@ remove_row(Relation relation, AosiMark *mark, TM_FailureData *failure)
 	return result == TM_WouldBlock ? TM_BeingModified : result;
 }
 
+/* A subscriber may have a row that the publisher's DELETE did not see, and must not stop at it. */
+static bool
+is_replicated(void)
+{
+	return IsLogicalWorker() && aosi_statement_depth() == 0;
+}
+
 static TM_Result
 delete_row(Relation relation, ItemPointer tid, CommandId command, Snapshot snapshot,
 		   Snapshot crosscheck, bool wait, TM_FailureData *failure, bool changing_partition)
@@ -116,14 +158,15 @@ delete_row(Relation relation, ItemPointer tid, CommandId command, Snapshot snaps
 					 .wait = wait ? LockWaitBlock : LockWaitSkip, .crosscheck = crosscheck};
 	TM_Result result;
 
-	aosi_check_publication(relation);
 	if (changing_partition)
 		aosi_check_updatable(relation);
 	result = remove_row(relation, &mark, failure);
 	if (result != TM_Ok)
 		return result;
-	/* Logical replication passes no snapshot. */
-	if (aosi_option_append_only(relation))
+	publish_removal(relation, mark.id, NULL);
+
+	/* C code that runs no statement may pass no snapshot. */
+	if (aosi_option_append_only(relation) && !is_replicated())
 		aosi_split_check_note(relation, mark.incarnation, mark.partition,
 							  snapshot != NULL ? snapshot : GetActiveSnapshot(),
 							  aosi_statement_depth());
@@ -179,7 +222,6 @@ update_row(Relation relation, ItemPointer tid, TupleTableSlot *slot, CommandId c
 	TM_Result result;
 
 	aosi_check_updatable(relation);
-	aosi_check_publication(relation);
 	mark.kind = changes_key(relation, tid, slot) ? AOSI_MARKER_UPDATE : AOSI_MARKER_NO_KEY_UPDATE;
 	*mode = mark.kind == AOSI_MARKER_UPDATE ? LockTupleExclusive : LockTupleNoKeyExclusive;
 	*update_indexes = TU_None;
@@ -197,6 +239,7 @@ update_row(Relation relation, ItemPointer tid, TupleTableSlot *slot, CommandId c
 		aosi_kill_row(relation, mark.successor);
 		return result;
 	}
+	publish_removal(relation, mark.id, slot);
 	*update_indexes = TU_All;
 	pgstat_count_heap_update(relation, false, true);
 	return TM_Ok;

@@ -7,7 +7,6 @@
 #include "utils/hsearch.h"
 #include "utils/memutils.h"
 
-#include "am/write/publication.h"
 #include "am/read/row_scan.h"
 #include "query/base/skipping.h"
 #include "query/delete/intercept.h"
@@ -15,6 +14,7 @@
 #include "table/write/delete.h"
 #include "table/base/relation.h"
 #include "table/option/catalog.h"
+#include "table/publish/partition.h"
 
 /* A scan node whose function we have replaced. */
 typedef struct Interception
@@ -48,10 +48,10 @@ delete_proved(ModifyTableState *deleter, AosiScan *scan)
 
 	if (count == 0)
 		return;
-	aosi_check_publication(scan->relation);
 
-	AosiDeleted deleted = aosi_delete_partitions(scan->relation, scan->snapshot,
-												 estate->es_output_cid, proved, count, true);
+	AosiDeleted deleted =
+		aosi_delete_partitions(scan->relation, scan->snapshot, estate->es_output_cid, proved, count,
+							   true, aosi_delete_publisher(scan->relation));
 
 	if (deleter->canSetTag)
 		estate->es_processed += deleted.rows;

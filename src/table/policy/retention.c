@@ -1,7 +1,9 @@
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "catalog/pg_publication.h"
 #include "commands/dbcommands.h"
+#include "executor/executor.h"
 #include "executor/spi.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
@@ -16,6 +18,8 @@
 #include "table/option/catalog.h"
 #include "table/policy/retention.h"
 #include "table/policy/retention_pause.h"
+#include "table/publish/change.h"
+#include "table/publish/partition.h"
 #include "table/read/partition.h"
 #include "table/write/delete.h"
 
@@ -92,7 +96,7 @@ delete_by_marker(Relation relation, const AosiPartitionList *list)
 	for (uint32 i = 0; i < list->count; i++)
 		ids[i] = list->items[i].id;
 	deleted = aosi_delete_partitions(relation, snapshot, GetCurrentCommandId(true), ids,
-									 list->count, false);
+									 list->count, false, aosi_delete_publisher(relation));
 	UnregisterSnapshot(snapshot);
 	CommandCounterIncrement();
 	return deleted.rows;
@@ -189,6 +193,27 @@ is_paused_for(Relation relation)
 	return true;
 }
 
+/* A subscriber could not tell which rows have gone. */
+static void
+check_replica_identity(Relation relation)
+{
+	PublicationDesc publications;
+
+	if (!aosi_is_published(relation))
+		return;
+	RelationBuildPublicationDesc(relation, &publications);
+	if (publications.pubactions.pubdelete && !OidIsValid(RelationGetReplicaIndex(relation)) &&
+		relation->rd_rel->relreplident != REPLICA_IDENTITY_FULL)
+		ereport(
+			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			errmsg("aosi.retention cannot delete from table \"%s\" because it does not have a "
+				   "replica identity and publishes deletes",
+				   RelationGetRelationName(relation)),
+			errhint("Give the table a primary key or REPLICA IDENTITY FULL, or leave \"delete\" "
+					"out of the \"publish\" option of its publications."));
+	CheckCmdReplicaIdentity(relation, CMD_DELETE);
+}
+
 uint64
 aosi_apply_retention(Relation relation)
 {
@@ -202,6 +227,7 @@ aosi_apply_retention(Relation relation)
 	if (expiry.rows == 0 || is_paused_for(relation) ||
 		!ConditionalLockRelation(relation, RowExclusiveLock))
 		return 0;
+	check_replica_identity(relation);
 
 	const char *condition = aosi_condition_up_to(expiry.dimension, expiry.latest);
 	uint64 rows = has_delete_triggers(relation) ? delete_by_statement(relation, condition)

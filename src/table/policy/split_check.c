@@ -92,7 +92,7 @@ report_split(Relation relation, uint64 partition, uint64 left)
 				: errhint("Allow row changes with ALTER TABLE ... SET (aosi.append_only = off)."));
 }
 
-/* The table may have been emptied or dropped since, by logical replication. */
+/* The table may have been emptied or dropped since, by C code that runs no statement. */
 static void
 check(const Touched *item)
 {

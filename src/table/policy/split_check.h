@@ -3,7 +3,7 @@
  * statement ends, each partition has lost all of its visible rows or none.
  *
  * Statements nest.  A partition is checked by the innermost one that asks, and
- * at the latest before commit, which is when logical replication's are.
+ * at the latest before commit.
  */
 #ifndef AOSI_TABLE_POLICY_SPLIT_CHECK_H
 #define AOSI_TABLE_POLICY_SPLIT_CHECK_H

@@ -20,6 +20,7 @@ typedef struct Deleter
 	Snapshot snapshot;
 	AosiAuthor author;
 	bool wait;
+	AosiDeleteWitness witness;
 	AosiDeleted result;
 	TransactionId blocker;
 } Deleter;
@@ -88,6 +89,7 @@ static uint32
 delete_some(Deleter *deleter, const uint64 *partitions, uint32 count)
 {
 	uint64 *marked = palloc(count * sizeof(uint64));
+	AosiRanges *marked_rows = palloc(count * sizeof(AosiRanges));
 	uint32 marked_count = 0;
 	AosiRecorder recorder;
 	uint32 done = 0;
@@ -116,6 +118,7 @@ delete_some(Deleter *deleter, const uint64 *partitions, uint32 count)
 			AOSI_PUT_ENTRY(recorder.record, AOSI_ENTRY_MARKER, partition->id, deleter->author,
 						   .numbers = rows, .marker = {AOSI_MARKER_DELETE});
 			deleter->result.rows += aosi_ranges_total(&rows);
+			marked_rows[marked_count] = rows;
 			marked[marked_count++] = partition->id;
 		}
 	}
@@ -125,6 +128,8 @@ delete_some(Deleter *deleter, const uint64 *partitions, uint32 count)
 		aosi_stop_point("delete-after-record");
 		aosi_serializable_removed_partitions(deleter->relation, marked, marked_count);
 	}
+	for (uint32 i = 0; deleter->witness != NULL && i < marked_count; i++)
+		deleter->witness(deleter->relation, deleter->snapshot, marked[i], &marked_rows[i]);
 	return done;
 }
 
@@ -141,9 +146,10 @@ count_deletes(Relation relation, uint64 rows)
 
 AosiDeleted
 aosi_delete_partitions(Relation relation, Snapshot snapshot, CommandId command,
-					   const uint64 *partitions, uint32 count, bool wait)
+					   const uint64 *partitions, uint32 count, bool wait, AosiDeleteWitness witness)
 {
-	Deleter deleter = {relation, snapshot, .wait = wait, .result = {.complete = true}};
+	Deleter deleter = {relation, snapshot, .wait = wait, .witness = witness,
+					   .result = {.complete = true}};
 	MemoryContext context;
 	MemoryContext old;
 
