@@ -1,0 +1,43 @@
+/*
+ * Reading a shredded chunk.  Each subcolumn is read when it is first needed.
+ *
+ * Like the other decoders these trust nothing, and keep their first failure.
+ */
+#ifndef AOSI_VECTOR_JSON_ASSEMBLE_H
+#define AOSI_VECTOR_JSON_ASSEMBLE_H
+
+#include "vector/json/tree.h"
+
+typedef struct AosiShreds
+{
+	AosiInput input;
+	AosiJsonTree tree;
+	uint32_t rows;
+	const AosiVector **vectors; /* by node; NULL if values are fetched one by one */
+
+	/* The document in hand. */
+	uint32_t row;
+	uint32_t parts;
+	uint8_t decimal[AOSI_DECIMAL_BYTES];
+} AosiShreds;
+
+/* Reads the tree.  The type, row count and zone are the segment's. */
+extern AosiStatus aosi_shreds_open(AosiShreds *shreds, AosiChunkReader read, void *context,
+								   size_t size, AosiType type, uint32_t rows, const AosiZone *zone,
+								   AosiScratch *scratch);
+
+/* The whole documents, as aosi_chunk_decode() and aosi_chunk_fetch() would give them. */
+extern AosiStatus aosi_shreds_decode(AosiShreds *shreds, AosiVector **result);
+extern AosiStatus aosi_shreds_fetch(AosiShreds *shreds, uint32_t row, AosiValue *result);
+
+/* A node's subcolumn, or NULL on failure. */
+extern const AosiVector *aosi_shreds_vector(AosiShreds *shreds, uint32_t node);
+
+/* What a leaf has for a row, until the next call. */
+extern AosiJson aosi_shreds_item(AosiShreds *shreds, uint32_t leaf, uint32_t row);
+
+/* Completes what a row's remainder has at a branch. */
+extern AosiJson aosi_shreds_complete(AosiShreds *shreds, uint32_t branch, uint32_t row,
+									 AosiJson rest, AosiJsonOutput *output);
+
+#endif
