@@ -38,16 +38,22 @@ hold(AosiPin pin, AosiColumn *result)
 	*result = (AosiColumn){*(AosiVector **) pin.object->data, pin.object->size, pin};
 }
 
-bool
-aosi_column_find(const AosiPiece *piece, uint32 column, AosiColumn *result)
+static bool
+find(const AosiPiece *piece, AosiObjectKey key, AosiColumn *result)
 {
-	AosiPin pin = aosi_cache_find(object_key(piece, column, AOSI_OBJECT_VECTOR));
+	AosiPin pin = aosi_cache_find(key);
 
 	if (pin.object != NULL && pin.object->version != object_version(piece))
 		aosi_cache_unpin(&pin);
 	if (pin.object != NULL)
 		hold(pin, result);
 	return pin.object != NULL;
+}
+
+bool
+aosi_column_find(const AosiPiece *piece, uint32 column, AosiColumn *result)
+{
+	return find(piece, object_key(piece, column, AOSI_OBJECT_VECTOR), result);
 }
 
 void
@@ -62,11 +68,11 @@ aosi_column_keep_private(const AosiVector *vector, AosiColumn *result)
 }
 
 static void
-keep(const AosiPiece *piece, uint32 column, const AosiVector *vector, AosiColumn *result)
+keep(const AosiPiece *piece, AosiObjectKey key, const AosiVector *vector, AosiColumn *result)
 {
-	AosiInterned interned = aosi_dictionary_intern(piece->file, column, vector);
+	AosiInterned interned = aosi_dictionary_intern(piece->file, key.column, vector);
 	const AosiDictionary *shared = interned.pin.object != NULL ? &interned.dictionary : NULL;
-	AosiPin pin = aosi_cache_create(object_key(piece, column, AOSI_OBJECT_VECTOR),
+	AosiPin pin = aosi_cache_create(key,
 									VECTOR_ALIGNMENT + aosi_vector_packed_size(vector, shared));
 
 	if (pin.object == NULL)
@@ -97,9 +103,32 @@ aosi_column_load(Relation relation, const AosiPiece *piece, uint32 column, const
 		aosi_check_status(
 			relation, aosi_piece_block(piece, column),
 			aosi_vector_build(piece->layout.types[column], values, piece->rows, scratch, &built));
-	keep(piece, column, built != NULL ? built : aosi_piece_decode(relation, piece, column, scratch),
+	keep(piece, object_key(piece, column, AOSI_OBJECT_VECTOR), built != NULL ? built : aosi_piece_decode(relation, piece, column, scratch),
 		 result);
 	aosi_scratch_reset(scratch, SCRATCH_KEPT);
+}
+
+static AosiObjectKey
+derived_key(const AosiPiece *piece, const AosiDerivation *derivation)
+{
+	AosiObjectKey key = object_key(piece, derivation->column, AOSI_OBJECT_VECTOR);
+
+	key.id ^= derivation->name[0];
+	key.column |= ((uint32) derivation->name[1] | 1) * (AOSI_KEY_COLUMN_MASK + 1);
+	return key;
+}
+
+bool
+aosi_derived_find(const AosiPiece *piece, const AosiDerivation *derivation, AosiColumn *result)
+{
+	return find(piece, derived_key(piece, derivation), result);
+}
+
+void
+aosi_derived_keep(const AosiPiece *piece, const AosiDerivation *derivation,
+				  const AosiVector *vector, AosiColumn *result)
+{
+	keep(piece, derived_key(piece, derivation), vector, result);
 }
 
 void

@@ -27,6 +27,24 @@ extern bool aosi_column_find(const AosiPiece *piece, uint32 column, AosiColumn *
 extern void aosi_column_load(Relation relation, const AosiPiece *piece, uint32 column,
 							 const AosiValue *values, AosiColumn *result);
 
+/*
+ * Vectors that are computed from a column have a name, which is a strong hash of
+ * how.  Nobody forgets them: they stay until they are evicted or their file goes.
+ */
+typedef struct AosiDerivation
+{
+	uint32 column;
+	uint64 name[2];
+} AosiDerivation;
+
+extern bool aosi_derived_find(const AosiPiece *piece, const AosiDerivation *derivation,
+							  AosiColumn *result);
+extern void aosi_derived_keep(const AosiPiece *piece, const AosiDerivation *derivation,
+							  const AosiVector *vector, AosiColumn *result);
+
+/* The keys of their objects have part of the name above these bits of the column. */
+#define AOSI_KEY_COLUMN_MASK 0x7FF
+
 /* Copies a vector to the current memory context. */
 extern void aosi_column_keep_private(const AosiVector *vector, AosiColumn *result);
 

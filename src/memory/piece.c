@@ -236,8 +236,11 @@ aosi_piece_decode(Relation relation, const AosiPiece *piece, uint32 column, Aosi
 	uint8 *bytes = aosi_scratch_alloc(scratch, size);
 	AosiStatus status = AOSI_NO_MEMORY;
 	AosiVector *vector = NULL;
+	AosiShreds *shreds = aosi_piece_shreds(relation, piece, column, scratch);
 
-	if (bytes != NULL)
+	if (shreds != NULL)
+		status = aosi_shreds_decode(shreds, &vector);
+	else if (bytes != NULL)
 	{
 		aosi_piece_read_chunk(relation, piece, column, 0, size, bytes);
 		status = aosi_chunk_decode(bytes, size, piece->layout.types[column], piece->rows,
@@ -264,7 +267,37 @@ aosi_piece_decode_value(Relation relation, const AosiPiece *piece, uint32 column
 	AosiStatus status = aosi_chunk_fetch(
 		read_for_decoder, &source, chunk_size(piece, column), piece->layout.types[column],
 		piece->rows, &aosi_segment_zones(piece->segment)[column], position, scratch, &value);
+	AosiShreds *shreds =
+		status == AOSI_UNSUPPORTED ? aosi_piece_shreds(relation, piece, column, scratch) : NULL;
 
+	if (shreds != NULL)
+		status = aosi_shreds_fetch(shreds, position, &value);
 	aosi_check_status(relation, aosi_piece_block(piece, column), status);
 	return value;
+}
+
+AosiShreds *
+aosi_piece_shreds(Relation relation, const AosiPiece *piece, uint32 column, AosiScratch *scratch)
+{
+	uint8 encoding = 0;
+
+	if (piece->segment != NULL && piece->layout.types[column].class == AOSI_CLASS_BYTES &&
+		chunk_size(piece, column) > 0)
+		aosi_piece_read_chunk(relation, piece, column, 0, 1, &encoding);
+	if (encoding != AOSI_ENCODING_SHREDDED)
+		return NULL;
+
+	ChunkSource *source = aosi_scratch_alloc(scratch, sizeof(ChunkSource));
+	AosiShreds *shreds = aosi_scratch_alloc(scratch, sizeof(AosiShreds));
+	AosiStatus status = AOSI_NO_MEMORY;
+
+	if (source != NULL && shreds != NULL)
+	{
+		*source = (ChunkSource){relation, piece, column};
+		status = aosi_shreds_open(shreds, read_for_decoder, source, chunk_size(piece, column),
+								  piece->layout.types[column], piece->rows,
+								  &aosi_segment_zones(piece->segment)[column], scratch);
+	}
+	aosi_check_status(relation, aosi_piece_block(piece, column), status);
+	return shreds;
 }

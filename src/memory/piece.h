@@ -9,6 +9,7 @@
 #define AOSI_MEMORY_PIECE_H
 
 #include "memory/directory.h"
+#include "vector/json/assemble.h"
 
 typedef struct AosiPiece
 {
@@ -68,5 +69,9 @@ extern AosiValue aosi_piece_decode_value(Relation relation, const AosiPiece *pie
 										 uint32 position, AosiScratch *scratch);
 extern void aosi_piece_read_chunk(Relation relation, const AosiPiece *piece, uint32 column,
 								  uint64 offset, uint64 size, void *into);
+
+/* NULL unless the column is stored shredded.  The piece must last as long as the result. */
+extern AosiShreds *aosi_piece_shreds(Relation relation, const AosiPiece *piece, uint32 column,
+									 AosiScratch *scratch);
 
 #endif

@@ -11,7 +11,7 @@
 
 #include "vector/input.h"
 
-/* These numbers are part of the disk format. */
+/* These numbers are part of the disk format, as is the one in json/tree.h. */
 typedef enum AosiEncoding
 {
 	AOSI_ENCODING_NULL = 1,

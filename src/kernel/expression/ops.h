@@ -17,6 +17,7 @@ extern AosiKernel aosi_op_view, aosi_op_payload, aosi_op_intern, aosi_op_same, a
 extern AosiKernel aosi_op_constant, aosi_op_ask, aosi_op_per_entry, aosi_op_symbol;
 extern AosiKernel aosi_op_and_or, aosi_op_case, aosi_op_coalesce, aosi_op_not, aosi_op_is_null,
 	aosi_op_is_true;
+extern AosiKernel aosi_op_probe;
 extern AosiKernel aosi_op_compare, aosi_op_in;
 extern AosiKernel aosi_op_calculate, aosi_op_sign, aosi_op_round, aosi_op_math, aosi_op_bits;
 extern AosiKernel aosi_op_convert, aosi_op_key, aosi_op_time, aosi_op_interval;

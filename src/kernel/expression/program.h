@@ -73,6 +73,8 @@ typedef enum AosiOp
 	AOSI_OP_SAME,    /* two views have the same bytes */
 	AOSI_OP_HASH,    /* of a view or a number */
 
+	AOSI_OP_PROBE, /* of a view of a jsonb, by `probe` */
+
 	/* Integers that stand for floats. */
 	AOSI_OP_KEY,      /* equal if they are equal, and in their order */
 	AOSI_OP_SORTABLE, /* which aosi_flip_real() gives back */
@@ -195,6 +197,7 @@ typedef struct AosiNode
 	AosiTime time;
 	AosiIntervalMode interval;
 	const AosiPattern *pattern;
+	const struct AosiProbe *probe;
 	int forgotten_trues; /* so many true answers about entries are not remembered */
 	int list_size;
 	const int64_t *list;

@@ -16,6 +16,7 @@
 
 #include "query/base/expression.h"
 #include "query/compile/internal.h"
+#include "query/compile/json.h"
 
 /* Evaluation recurses on a helper's stack, so what lies deeper is left to PostgreSQL. */
 #define MAX_DEPTH 40
@@ -390,6 +391,10 @@ compile_extreme(AosiCompiler *compiler, MinMaxExpr *expr)
 static const AosiNode *
 dispatch(AosiCompiler *compiler, Expr *expr, AosiSymbols *symbols)
 {
+	const AosiNode *probe = aosi_compile_probe(compiler, expr);
+
+	if (probe != NULL)
+		return with_symbols(compiler, probe, symbols);
 	switch (nodeTag(expr))
 	{
 		case T_Var:
@@ -482,7 +487,7 @@ aosi_find_kernel(AosiCompiler *compiler, Expr *expr, AosiSymbols *symbols)
 	bool is_taken_apart = IsA(expr, Var) || IsA(expr, BoolExpr) || IsA(expr, NullTest);
 
 	if (node != NULL || (compiler->depth >= MAX_DEPTH && !IsA(expr, Var)) ||
-		(!is_taken_apart && is_per_entry(expr)))
+		(!is_taken_apart && is_per_entry(expr) && !aosi_has_probe(compiler, expr)))
 		return node;
 	compiler->depth++;
 	node = dispatch(compiler, expr, symbols);
@@ -494,6 +499,9 @@ const AosiNode *
 aosi_compile(AosiCompiler *compiler, Expr *expr, AosiSymbols *symbols)
 {
 	MemoryContext before = MemoryContextSwitchTo(compiler->context);
+
+	expr = aosi_read_subcolumns(compiler, expr, false);
+
 	const AosiNode *node = aosi_find_kernel(compiler, expr, symbols);
 
 	expr = aosi_strip_relabel(expr);
@@ -508,10 +516,10 @@ aosi_compile(AosiCompiler *compiler, Expr *expr, AosiSymbols *symbols)
 const AosiNode *
 aosi_compile_column(AosiCompiler *compiler, Expr *expr)
 {
-	Expr *plain = aosi_strip_relabel(expr);
+	Expr *plain = aosi_strip_relabel(aosi_read_subcolumns(compiler, expr, false));
 
 	return IsA(plain, Var) ? aosi_compile_operand(compiler, (Var *) plain)
-						   : aosi_compile(compiler, expr, NULL);
+						   : aosi_compile(compiler, plain, NULL);
 }
 
 void
@@ -529,7 +537,7 @@ aosi_compile_converted(AosiCompiler *compiler, Expr *expr, Oid type, AosiConvert
 					   void *argument, AosiSymbols *symbols)
 {
 	MemoryContext before = MemoryContextSwitchTo(compiler->context);
-	AosiNode *node = aosi_compile_question(compiler, expr, aosi_value_type(type).lane);
+	AosiNode *node = aosi_compile_question(compiler, aosi_read_subcolumns(compiler, expr, false), aosi_value_type(type).lane);
 
 	with_symbols(compiler, node, symbols);
 	node->pattern = NULL;

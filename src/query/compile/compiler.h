@@ -37,6 +37,8 @@ typedef struct AosiCompiler
 	MemoryContext context;
 	ExprContext *econtext; /* for questions */
 
+	struct AosiScan *scan; /* if the source is a table with a jsonb column */
+
 	List *columns;  /* the attribute numbers of the source's that are read */
 	List *compiled; /* each expression is compiled once */
 	int capacity;

@@ -6,8 +6,11 @@
 
 #include "kernel/runtime/pool.h"
 #include "memory/helpers.h"
+#include "storage/meta.h"
 #include "table/log/encode.h"
 #include "vector/chunk.h"
+#include "vector/json/shred.h"
+#include "vector/json/tree.h"
 #include "vector/row.h"
 
 /* Columns are filled a few at a time, so that a wide table needs no more memory. */
@@ -72,22 +75,37 @@ append_chunk(Encoding *encoding, const uint8 *chunk, Size size)
 }
 
 static AosiStatus
+make_chunk(AosiType type, const AosiValue *values, uint32 rows, const uint8 **chunk, size_t *size,
+		   AosiZone *zone)
+{
+	AosiStatus status = AOSI_OK;
+	AosiVector *vector;
+
+	*chunk = NULL;
+	if (type.class == AOSI_CLASS_BYTES)
+		status = aosi_shred(values, rows, &column_scratch, chunk, size, zone);
+	if (status != AOSI_OK || *chunk != NULL)
+		return status;
+	status = aosi_vector_build(type, values, rows, &column_scratch, &vector);
+	if (status != AOSI_OK)
+		return status;
+	*zone = vector->zone;
+	return aosi_chunk_encode(vector, &column_scratch, chunk, size);
+}
+
+static AosiStatus
 encode_column(Encoding *encoding, uint32 column)
 {
 	AosiSegment *segment = encoding->segment;
-	AosiVector *vector;
 	const uint8 *chunk;
 	size_t size;
 	AosiStatus status =
-		aosi_vector_build(aosi_segment_types(segment)[column], encoding->values[column],
-						  segment->rows, &column_scratch, &vector);
+		make_chunk(aosi_segment_types(segment)[column], encoding->values[column], segment->rows,
+				   &chunk, &size, &aosi_segment_zones(segment)[column]);
 
-	if (status == AOSI_OK)
-		status = aosi_chunk_encode(vector, &column_scratch, &chunk, &size);
 	if (status == AOSI_OK)
 	{
 		status = append_chunk(encoding, chunk, size);
-		aosi_segment_zones(segment)[column] = vector->zone;
 		aosi_segment_offsets(segment)[column + 1] = encoding->set->size;
 	}
 	aosi_scratch_reset(&column_scratch, KEPT_AT_WORK);
@@ -276,12 +294,30 @@ place_in_blob(const AosiSegment *draft, const AosiBlob *blob)
 	return segment;
 }
 
+static bool
+has_shredded_chunk(const AosiSegmentSet *set)
+{
+	ListCell *cell;
+
+	foreach (cell, set->segments)
+	{
+		const AosiSegment *segment = lfirst(cell);
+
+		for (uint32 c = 0; c < segment->columns; c++)
+			if (set->bytes[aosi_segment_offsets(segment)[c]] == AOSI_ENCODING_SHREDDED)
+				return true;
+	}
+	return false;
+}
+
 void
 aosi_segment_set_write(AosiSegmentSet *set, Relation relation)
 {
 	AosiBlob blob = {0};
 	ListCell *cell;
 
+	if (has_shredded_chunk(set))
+		aosi_meta_require_version(relation, AOSI_SHREDDED_FORMAT_VERSION);
 	if (set->size > 0)
 		blob = aosi_blob_write(relation, AOSI_NEED_GROWTH, set->bytes, set->size, BLOB_EXTENTS);
 	foreach (cell, set->segments)

@@ -21,7 +21,7 @@
 #include "storage/ranges.h"
 #include "memory/cache.h"
 #include "table/predicate/filter.h"
-#include "vector/vector.h"
+#include "vector/json/probe.h"
 
 typedef struct AosiScanPiece
 {
@@ -98,6 +98,13 @@ extern void aosi_scan_drop_whole_partitions(AosiScan *scan);
 extern const AosiVector *aosi_scan_vector(AosiScan *scan, int piece, AttrNumber attnum);
 extern void aosi_scan_release(AosiScan *scan, int piece);
 
+/*
+ * Adds a column after the table's, unless the scan has it: a probe of a jsonb
+ * column.  The probe must last as long as the scan.  Returns 0 if there are too many.
+ */
+extern AttrNumber aosi_scan_add_probe(AosiScan *scan, AttrNumber attnum, const AosiProbe *probe);
+extern int aosi_scan_column_count(const AosiScan *scan);
+
 /* Gives a pinned column of the arena's one more pin, which outlasts the scan; or returns false. */
 extern bool aosi_scan_pin_again(AosiScan *scan, int piece, AttrNumber attnum, AosiPin *pin);
 
@@ -113,6 +120,8 @@ extern bool aosi_scan_is_full(const AosiScan *scan);
 
 /* The column's zone, over visible and invisible rows alike, or NULL if only its vector has it. */
 extern const AosiZone *aosi_scan_zone(const AosiScan *scan, int piece, AttrNumber attnum);
+
+extern bool aosi_scan_is_segment(const AosiScan *scan, int piece);
 
 /* The size of all its pieces' rows when decoded. */
 extern uint64 aosi_scan_plain_bytes(const AosiScan *scan);

@@ -21,6 +21,7 @@ typedef struct AosiPieceSource
 
 	/* While it is being read. */
 	AosiColumn *columns;
+	int column_count;
 	AosiValue **tail_values;
 	MemoryContext tail_context;
 } AosiPieceSource;
@@ -37,6 +38,7 @@ typedef struct AosiScanPrivate
 	int next_claim;
 	TupleDesc descriptor; /* NULL for the relation's own */
 	AosiType *types;      /* of its columns */
+	List *probes;         /* the columns after those */
 	Size shared_bytes;
 	Size private_bytes;
 } AosiScanPrivate;
@@ -46,6 +48,16 @@ extern AosiSight aosi_scan_see(AosiScan *scan, const AosiDirectory *directory,
 							   const AosiPartition *partition);
 extern AosiSight aosi_scan_see_all_but(AosiScan *scan, const AosiDirectory *directory,
 									   const AosiPartition *partition, const AosiRanges *hidden);
+
+/* In scan_probes.c.  How the column at this index is derived, or NULL if it is the table's own. */
+extern const AosiDerivation *aosi_scan_derivation(const AosiScan *scan, uint32 column);
+
+/*
+ * Derives it from `documents`; or without them from the piece, and returns false
+ * unless that is shredded.  Without a piece the vector is not shared.
+ */
+extern bool aosi_scan_load_probed(AosiScan *scan, const AosiPiece *piece, uint32 column,
+								  const AosiColumn *documents, AosiColumn *result);
 
 /* Hides the rows at these positions. */
 extern void aosi_scan_hide(AosiScan *scan, AosiSeenPiece *seen, uint32 first, uint32 end);

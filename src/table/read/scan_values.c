@@ -101,8 +101,39 @@ load_adapted(AosiScan *scan, AosiPieceSource *source, uint32 column, AosiColumn 
 static bool
 is_stored_as_is(const AosiScan *scan, const AosiPiece *piece, uint32 column)
 {
-	return column < piece->layout.columns &&
+	return column < piece->layout.columns && aosi_scan_derivation(scan, column) == NULL &&
 		   aosi_type_equal(piece->layout.types[column], column_type(scan, column));
+}
+
+static void
+load_probed(AosiScan *scan, AosiPieceSource *source, uint32 column, AosiColumn *result)
+{
+	const AosiDerivation *derivation = aosi_scan_derivation(scan, column);
+	bool is_stored = is_stored_as_is(scan, source->piece, derivation->column);
+	AosiColumn documents = {0};
+
+	if (is_stored && (aosi_derived_find(source->piece, derivation, result) ||
+					  aosi_scan_load_probed(scan, source->piece, column, NULL, result)))
+		return;
+	(is_stored ? load_stored : load_adapted)(scan, source, derivation->column, &documents);
+	aosi_scan_load_probed(scan, is_stored ? source->piece : NULL, column, &documents, result);
+	aosi_column_release(&documents);
+}
+
+static void
+make_room_for_columns(const AosiScan *scan, AosiPieceSource *source)
+{
+	int count = aosi_scan_column_count(scan);
+
+	if (source->columns == NULL)
+		source->columns = palloc0(count * sizeof(AosiColumn));
+	else if (source->column_count < count)
+	{
+		source->columns = repalloc(source->columns, count * sizeof(AosiColumn));
+		memset(source->columns + source->column_count, 0,
+			   (count - source->column_count) * sizeof(AosiColumn));
+	}
+	source->column_count = count;
 }
 
 static Size *
@@ -120,14 +151,14 @@ aosi_scan_vector(AosiScan *scan, int piece, AttrNumber attnum)
 	MemoryContext old;
 	AosiColumn *held;
 
-	if (source->columns != NULL && source->columns[column].vector != NULL)
+	if (source->columns != NULL && attnum <= source->column_count && source->columns[column].vector != NULL)
 		return source->columns[column].vector;
 	old = MemoryContextSwitchTo(scan->private->context);
-	if (source->columns == NULL)
-		source->columns =
-			palloc0(RelationGetNumberOfAttributes(scan->relation) * sizeof(AosiColumn));
+	make_room_for_columns(scan, source);
 	held = &source->columns[column];
-	if (is_stored_as_is(scan, source->piece, column))
+	if (aosi_scan_derivation(scan, column) != NULL)
+		load_probed(scan, source, column, held);
+	else if (is_stored_as_is(scan, source->piece, column))
 		load_stored(scan, source, column, held);
 	else
 		load_adapted(scan, source, column, held);
@@ -140,9 +171,10 @@ bool
 aosi_scan_pin_again(AosiScan *scan, int piece, AttrNumber attnum, AosiPin *pin)
 {
 	const AosiPieceSource *source = scan->pieces[piece].source;
+	const AosiDerivation *derivation = aosi_scan_derivation(scan, attnum - 1);
 	AosiColumn column;
 
-	if (!aosi_column_find(source->piece, attnum - 1, &column))
+	if (derivation != NULL ? !aosi_derived_find(source->piece, derivation, &column) : !aosi_column_find(source->piece, attnum - 1, &column))
 		return false;
 	*pin = column.pin;
 	if (column.vector == source->columns[attnum - 1].vector)
@@ -158,7 +190,7 @@ aosi_scan_release(AosiScan *scan, int piece)
 
 	if (source->columns == NULL)
 		return;
-	for (int i = 0; i < RelationGetNumberOfAttributes(scan->relation); i++)
+	for (int i = 0; i < source->column_count; i++)
 	{
 		*share_of(scan, &source->columns[i]) -= source->columns[i].size;
 		aosi_column_release(&source->columns[i]);
@@ -188,6 +220,12 @@ aosi_scan_zone(const AosiScan *scan, int piece, AttrNumber attnum)
 	if (stored->segment == NULL || !is_stored_as_is(scan, stored, attnum - 1))
 		return NULL;
 	return &aosi_segment_zones(stored->segment)[attnum - 1];
+}
+
+bool
+aosi_scan_is_segment(const AosiScan *scan, int piece)
+{
+	return scan->pieces[piece].source->piece->segment != NULL;
 }
 
 uint64

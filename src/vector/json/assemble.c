@@ -146,7 +146,7 @@ AosiStatus
 aosi_shreds_decode(AosiShreds *shreds, AosiVector **result)
 {
 	AosiInput *input = &shreds->input;
-	AosiJsonOutput output = {.scratch = input->scratch};
+	AosiJsonOutput output = aosi_json_output(input->scratch);
 	AosiValue *values = aosi_input_alloc(input, shreds->rows * sizeof(AosiValue));
 	size_t bytes = 0;
 
@@ -169,7 +169,7 @@ aosi_shreds_decode(AosiShreds *shreds, AosiVector **result)
 AosiStatus
 aosi_shreds_fetch(AosiShreds *shreds, uint32_t row, AosiValue *result)
 {
-	AosiJsonOutput output = {.scratch = shreds->input.scratch};
+	AosiJsonOutput output = aosi_json_output(shreds->input.scratch);
 	const AosiVector **vectors = shreds->vectors;
 
 	shreds->vectors = NULL;

@@ -102,6 +102,18 @@ aosi_json_has_key(AosiJson item, AosiJson key)
 	return false;
 }
 
+static void *
+allocate_scratch(void *scratch, size_t size)
+{
+	return aosi_scratch_alloc(scratch, size);
+}
+
+AosiJsonOutput
+aosi_json_output(AosiScratch *scratch)
+{
+	return (AosiJsonOutput){.allocate = allocate_scratch, .context = scratch};
+}
+
 bool
 aosi_json_reserve(AosiJsonOutput *output, size_t size)
 {
@@ -115,7 +127,7 @@ aosi_json_reserve(AosiJsonOutput *output, size_t size)
 	output->bytes += capacity;
 
 	uint8_t *block =
-		output->bytes <= MAX_OUTPUT_BYTES ? aosi_scratch_alloc(output->scratch, capacity) : NULL;
+		output->bytes <= MAX_OUTPUT_BYTES ? output->allocate(output->context, capacity) : NULL;
 
 	if (block == NULL)
 		return false;

@@ -63,13 +63,14 @@ typedef struct AosiJsonCursor
 	uint32_t offset;
 } AosiJsonCursor;
 
-/* Values are written one after another, in blocks of scratch space. */
+/* Values are written one after another, in blocks that `allocate` gives, or fails to. */
 typedef struct AosiJsonOutput
 {
 	uint8_t *start; /* of the value in hand */
 	uint8_t *next;
 	uint8_t *end;
-	AosiScratch *scratch;
+	void *(*allocate)(void *context, size_t size);
+	void *context;
 	size_t bytes; /* of all blocks */
 } AosiJsonOutput;
 
@@ -205,6 +206,8 @@ extern AosiJson aosi_json_element(AosiJson array, int32_t index);
 
 /* As the operator `?` has it. */
 extern bool aosi_json_has_key(AosiJson item, AosiJson key);
+
+extern AosiJsonOutput aosi_json_output(AosiScratch *scratch);
 
 /* Makes room for so many more bytes, which may move the value in hand.  False if there is none. */
 extern bool aosi_json_reserve(AosiJsonOutput *output, size_t size);

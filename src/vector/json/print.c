@@ -131,7 +131,7 @@ enter(Level *outer, const AosiJsonContainer *container, AosiJsonOutput *output)
 
 	if (level == NULL)
 	{
-		level = outer->inner = aosi_scratch_alloc(output->scratch, sizeof(Level));
+		level = outer->inner = output->allocate(output->context, sizeof(Level));
 		if (level == NULL)
 			return NULL;
 		*level = (Level){.outer = outer};

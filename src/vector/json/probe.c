@@ -227,7 +227,7 @@ aosi_probe_vector(const AosiProbe *probe, const AosiVector *documents, AosiScrat
 				  AosiVector **result)
 {
 	AosiValue *values = aosi_scratch_alloc(scratch, documents->rows * sizeof(AosiValue));
-	AosiJsonOutput output = {.scratch = scratch};
+	AosiJsonOutput output = aosi_json_output(scratch);
 	uint8_t unused[AOSI_DECIMAL_BYTES];
 	Memo memo;
 
@@ -340,7 +340,7 @@ AosiStatus
 aosi_probe_shreds(const AosiProbe *probe, AosiShreds *shreds, AosiVector **result)
 {
 	AosiInput *input = &shreds->input;
-	Descent descent = {probe, shreds, .output = {.scratch = input->scratch}};
+	Descent descent = {probe, shreds, .output = aosi_json_output(input->scratch)};
 	AosiValue *values = aosi_input_alloc(input, shreds->rows * sizeof(AosiValue));
 	const AosiVector *leaf = NULL;
 

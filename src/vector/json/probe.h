@@ -48,6 +48,12 @@ typedef struct AosiProbe
 
 extern AosiType aosi_probe_type(const AosiProbe *probe);
 
+static inline bool
+aosi_probe_is_cast(const AosiProbe *probe)
+{
+	return probe->form >= AOSI_PROBE_BOOLEAN;
+}
+
 /* The result may point into the document.  Returns false if memory ran out. */
 extern bool aosi_probe_document(const AosiProbe *probe, AosiValue document, AosiJsonOutput *output,
 								AosiValue *result);

@@ -119,7 +119,7 @@ keep_taken(Shredder *shredder, uint32_t row)
 static bool
 take_all_apart(Shredder *shredder, const AosiValue *values, uint32_t rows, AosiValue *remainders)
 {
-	AosiJsonOutput output = {.scratch = shredder->scratch};
+	AosiJsonOutput output = aosi_json_output(shredder->scratch);
 	uint8_t *proof =
 		aosi_scratch_alloc(shredder->scratch, shredder->tree.largest + AOSI_JSON_SPLICE_SLACK);
 	AosiValue last = {0};

@@ -12,6 +12,8 @@
 #include "memory/arena.h"
 #include "query/base/expression.h"
 #include "query/base/skipping.h"
+#include "query/compile/json.h"
+#include "query/execute/scan/probe_test.h"
 #include "query/execute/scan/table.h"
 
 #define MAX_WAVE_PIECES 4096
@@ -197,9 +199,15 @@ aosi_table_add_piece(AosiTableSource *table, int piece)
 		table->node->pieces_ruled_out++;
 		return true;
 	}
+	if (!aosi_passes_probe_tests(table->scan, piece, table->probe_tests))
+	{
+		aosi_scan_release(table->scan, piece);
+		table->node->segments_skipped += aosi_scan_is_segment(table->scan, piece);
+		return true;
+	}
 
 	const AosiVector **vectors = aosi_pile_alloc(
-		&table->pile, RelationGetNumberOfAttributes(relation) * sizeof(AosiVector *));
+		&table->pile, aosi_scan_column_count(table->scan) * sizeof(AosiVector *));
 	MemoryContext before = MemoryContextSwitchTo(table->stream->context);
 
 	foreach (cell, table->stream->compiler->columns)
@@ -298,6 +306,20 @@ table_columns(TupleDesc descriptor)
 	return vars;
 }
 
+static void
+filter_table(AosiTableSource *table, List *quals)
+{
+	AosiCompiler *compiler = table->stream->compiler;
+	ListCell *cell;
+
+	aosi_offer_subcolumns(compiler, table->scan);
+	quals = (List *) aosi_renumber((Node *) quals, AOSI_SOURCE_VARNO);
+	foreach (cell, quals)
+		lfirst(cell) = aosi_read_subcolumns(compiler, lfirst(cell), true);
+	table->probe_tests = aosi_probe_tests(compiler, quals);
+	aosi_stream_filter(table->stream, quals);
+}
+
 AosiStream *
 aosi_table_stream(AosiScanState *node, int quals)
 {
@@ -314,9 +336,7 @@ aosi_table_stream(AosiScanState *node, int quals)
 	begin_scan(table);
 	stream->source = &table->source;
 	stream->outputs = table_columns(RelationGetDescr(state->ss_currentRelation));
-	aosi_stream_filter(stream, (List *) aosi_renumber(
-								   (Node *) list_truncate(list_copy(state->ps.plan->qual), quals),
-								   AOSI_SOURCE_VARNO));
+	filter_table(table, list_truncate(list_copy(state->ps.plan->qual), quals));
 	if (!node->op.is_discreet)
 		aosi_stream_gauge(stream, &state->ps, false, true);
 	aosi_operator_screen(&node->op, stream);

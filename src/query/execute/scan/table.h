@@ -35,6 +35,7 @@ typedef struct AosiTableSource
 	AosiStream *stream;
 	AosiScan *scan;
 	const bool *wanted; /* by piece; a reader may set it, to have the others left out */
+	List *probe_tests;  /* by which pieces are ruled out */
 	int next_piece;
 	uint64 most_rows; /* in the next wave */
 

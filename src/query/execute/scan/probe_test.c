@@ -1,0 +1,192 @@
+/*
+ * Tests of the zones of jsonb subcolumns.
+ */
+#include "postgres.h"
+
+#include "access/nbtree.h"
+#include "catalog/pg_type.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
+#include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
+#include "utils/numeric.h"
+#include "utils/typcache.h"
+
+#include "query/compile/internal.h"
+#include "query/compile/json_path.h"
+#include "query/execute/scan/probe_test.h"
+#include "table/base/datum.h"
+
+/* Some row's value is not NULL, and with a strategy it compares so with `bound`. */
+typedef struct ProbeTest
+{
+	AttrNumber column;
+	AttrNumber rest; /* of a cast: nothing is known of the rows that this one has */
+	Oid type;
+	int strategy;
+	Datum bound;
+	FmgrInfo compare; /* for integers and numerics */
+} ProbeTest;
+
+/* For a subcolumn, or a cast as it is rewritten.  Else NULL. */
+static ProbeTest *
+test_of(const AosiCompiler *compiler, Expr *expr)
+{
+	ProbeTest test = {.type = exprType((Node *) expr)};
+
+	if (IsA(expr, CoalesceExpr) && list_length(((CoalesceExpr *) expr)->args) == 2)
+	{
+		Expr *cast = lsecond(((CoalesceExpr *) expr)->args);
+		List *args = NIL;
+		Oid function = aosi_called_function(cast, &args);
+		Expr *rest = IsA(cast, CoerceViaIO) ? ((CoerceViaIO *) cast)->arg
+					 : list_length(args) == 1 && func_strict(function) ? linitial(args)
+																	   : NULL;
+
+		if (rest == NULL || !aosi_is_subcolumn(compiler, rest) ||
+			(IsA(cast, CoerceViaIO) && test.type >= FirstGenbkiObjectId))
+			return NULL;
+		test.rest = ((Var *) rest)->varattno;
+		expr = linitial(((CoalesceExpr *) expr)->args);
+	}
+	if (!aosi_is_subcolumn(compiler, expr))
+		return NULL;
+	test.column = ((Var *) expr)->varattno;
+	return memcpy(palloc(sizeof(ProbeTest)), &test, sizeof(ProbeTest));
+}
+
+static void
+add_bound(AosiCompiler *compiler, OpExpr *comparison, ProbeTest *test)
+{
+	Expr *bound = lsecond(comparison->args);
+	Oid type = test->type;
+
+	if (!aosi_known_value(compiler, bound, &test->bound))
+		return;
+	if (comparison->opfuncid == F_TEXTEQ && OidIsValid(comparison->inputcollid) &&
+		get_collation_isdeterministic(comparison->inputcollid))
+	{
+		AosiJson text = aosi_json_of_text(test->bound);
+
+		test->bound = Int64GetDatum(aosi_bytes_order(text.data, text.size));
+		test->strategy = BTEqualStrategyNumber;
+	}
+	else if (type == INT2OID || type == INT4OID || type == INT8OID || type == NUMERICOID)
+	{
+		Oid family = lookup_type_cache(type, TYPECACHE_BTREE_OPFAMILY)->btree_opf;
+		Oid compare = get_opfamily_proc(family, type, exprType((Node *) bound), BTORDER_PROC);
+
+		if (!OidIsValid(compare))
+			return;
+		test->strategy = get_op_opfamily_strategy(comparison->opno, family);
+		fmgr_info(compare, &test->compare);
+	}
+}
+
+static List *
+add_tests(AosiCompiler *compiler, Expr *qual, List *tests)
+{
+	ProbeTest *test = NULL;
+	List *args;
+	Oid function = aosi_called_function(qual, &args);
+	ListCell *cell;
+
+	if (is_andclause(qual))
+	{
+		foreach (cell, ((BoolExpr *) qual)->args)
+			tests = add_tests(compiler, lfirst(cell), tests);
+	}
+	else if (IsA(qual, BooleanTest) && ((BooleanTest *) qual)->booltesttype == IS_TRUE)
+		return add_tests(compiler, ((BooleanTest *) qual)->arg, tests);
+	else if (IsA(qual, NullTest) && ((NullTest *) qual)->nulltesttype == IS_NOT_NULL)
+		test = test_of(compiler, ((NullTest *) qual)->arg);
+	else if (!OidIsValid(function))
+	{
+		test = test_of(compiler, qual);
+		if (test != NULL)
+		{
+			test->strategy = BTEqualStrategyNumber;
+			test->bound = Int64GetDatum(true);
+		}
+	}
+	else if (args != NIL && func_strict(function))
+	{
+		test = test_of(compiler, linitial(args));
+		if (test != NULL && IsA(qual, OpExpr) && list_length(args) == 2)
+			add_bound(compiler, (OpExpr *) qual, test);
+	}
+	return test != NULL ? lappend(tests, test) : tests;
+}
+
+List *
+aosi_probe_tests(AosiCompiler *compiler, List *quals)
+{
+	List *tests = NIL;
+	ListCell *cell;
+
+	foreach (cell, compiler->scan != NULL ? quals : NIL)
+		tests = add_tests(compiler, lfirst(cell), tests);
+	return tests;
+}
+
+/* Of one end of a zone with the bound. */
+static int
+compare_end(ProbeTest *test, const AosiZone *zone, int64 end)
+{
+	if (!OidIsValid(test->compare.fn_oid))
+		return (end > DatumGetInt64(test->bound)) - (end < DatumGetInt64(test->bound));
+	if (zone->kind == AOSI_VECTOR_INT)
+		return DatumGetInt32(FunctionCall2(&test->compare, Int64GetDatum(end), test->bound));
+
+	Numeric number = int64_div_fast_to_numeric(end, zone->scale);
+	int order = DatumGetInt32(FunctionCall2(&test->compare, NumericGetDatum(number), test->bound));
+
+	pfree(number);
+	return order;
+}
+
+static bool
+passes(AosiScan *scan, int piece, ProbeTest *test)
+{
+	uint32 rows = scan->pieces[piece].rows;
+
+	if (test->rest != InvalidAttrNumber &&
+		aosi_scan_vector(scan, piece, test->rest)->zone.null_count < rows)
+		return true;
+
+	const AosiZone *zone = &aosi_scan_vector(scan, piece, test->column)->zone;
+
+	if (zone->null_count == rows)
+		return false;
+	if (test->strategy == InvalidStrategy ||
+		(test->type == NUMERICOID && zone->kind != AOSI_VECTOR_DECIMAL))
+		return true;
+
+	int low = compare_end(test, zone, zone->min);
+	int high = compare_end(test, zone, zone->max);
+
+	switch (test->strategy)
+	{
+		case BTLessStrategyNumber:
+			return low < 0;
+		case BTLessEqualStrategyNumber:
+			return low <= 0;
+		case BTEqualStrategyNumber:
+			return low <= 0 && high >= 0;
+		case BTGreaterEqualStrategyNumber:
+			return high >= 0;
+		default:
+			return high > 0;
+	}
+}
+
+bool
+aosi_passes_probe_tests(AosiScan *scan, int piece, List *tests)
+{
+	ListCell *cell;
+
+	foreach (cell, tests)
+		if (!passes(scan, piece, lfirst(cell)))
+			return false;
+	return true;
+}

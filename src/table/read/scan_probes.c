@@ -1,0 +1,122 @@
+/*
+ * The columns that a scan has after its table's: probes of jsonb columns.
+ */
+#include "postgres.h"
+
+#include "common/cryptohash.h"
+#include "common/sha2.h"
+#include "lib/stringinfo.h"
+#include "miscadmin.h"
+
+#include "table/read/scan_private.h"
+
+#define MAX_PROBES 1024
+
+typedef struct Probed
+{
+	AosiDerivation derivation;
+	const AosiProbe *probe;
+} Probed;
+
+static void
+name_probe(const AosiProbe *probe, AosiDerivation *derivation)
+{
+	int32 head[] = {probe->form, probe->casts_text, probe->gives_rest};
+	uint8 digest[PG_SHA256_DIGEST_LENGTH];
+	StringInfoData spelling;
+
+	initStringInfo(&spelling);
+	appendBinaryStringInfo(&spelling, (char *) head, sizeof(head));
+	for (int i = 0; i < probe->step_count; i++)
+	{
+		const AosiJsonStep *step = &probe->steps[i];
+		int32 fields[] = {step->has_index, step->index, step->key.type, (int32) step->key.size};
+
+		appendBinaryStringInfo(&spelling, (char *) fields, sizeof(fields));
+		if (step->key.size > 0)
+			appendBinaryStringInfo(&spelling, (const char *) step->key.data, (int) step->key.size);
+	}
+
+	pg_cryptohash_ctx *hash = pg_cryptohash_create(PG_SHA256);
+
+	if (pg_cryptohash_init(hash) < 0 ||
+		pg_cryptohash_update(hash, (uint8 *) spelling.data, spelling.len) < 0 ||
+		pg_cryptohash_final(hash, digest, sizeof(digest)) < 0)
+		elog(ERROR, "could not hash a jsonb path: %s", pg_cryptohash_error(hash));
+	pg_cryptohash_free(hash);
+	pfree(spelling.data);
+	memcpy(derivation->name, digest, sizeof(derivation->name));
+}
+
+int
+aosi_scan_column_count(const AosiScan *scan)
+{
+	return RelationGetNumberOfAttributes(scan->relation) + list_length(scan->private->probes);
+}
+
+AttrNumber
+aosi_scan_add_probe(AosiScan *scan, AttrNumber attnum, const AosiProbe *probe)
+{
+	Probed wanted = {{.column = attnum - 1}, probe};
+	ListCell *cell;
+
+	name_probe(probe, &wanted.derivation);
+	foreach (cell, scan->private->probes)
+	{
+		const AosiDerivation *known = lfirst(cell);
+
+		if (known->column == wanted.derivation.column &&
+			memcmp(known->name, wanted.derivation.name, sizeof(known->name)) == 0)
+			return (AttrNumber) (RelationGetNumberOfAttributes(scan->relation) +
+								 foreach_current_index(cell) + 1);
+	}
+	if (list_length(scan->private->probes) == MAX_PROBES)
+		return InvalidAttrNumber;
+
+	MemoryContext before = MemoryContextSwitchTo(scan->private->context);
+
+	scan->private->probes =
+		lappend(scan->private->probes, memcpy(palloc(sizeof(Probed)), &wanted, sizeof(Probed)));
+	MemoryContextSwitchTo(before);
+	return (AttrNumber) aosi_scan_column_count(scan);
+}
+
+const AosiDerivation *
+aosi_scan_derivation(const AosiScan *scan, uint32 column)
+{
+	int index = (int) column - RelationGetNumberOfAttributes(scan->relation);
+
+	return index < 0 ? NULL : list_nth(scan->private->probes, index);
+}
+
+bool
+aosi_scan_load_probed(AosiScan *scan, const AosiPiece *piece, uint32 column,
+					  const AosiColumn *documents, AosiColumn *result)
+{
+	const Probed *probed = (const Probed *) aosi_scan_derivation(scan, column);
+	uint32 stored = probed->derivation.column;
+	AosiVector *vector = NULL;
+	AosiStatus status;
+
+	CHECK_FOR_INTERRUPTS();
+	if (documents != NULL)
+		status = aosi_probe_vector(probed->probe, documents->vector, aosi_backend_scratch(), &vector);
+	else
+	{
+		AosiShreds *shreds = aosi_piece_shreds(scan->relation, piece, stored, aosi_backend_scratch());
+
+		if (shreds == NULL)
+			return false;
+		status = aosi_probe_shreds(probed->probe, shreds, &vector);
+	}
+	aosi_check_status(scan->relation,
+					  piece != NULL ? aosi_piece_block(piece, stored) : InvalidBlockNumber, status);
+	if (piece != NULL)
+		aosi_derived_keep(piece, &probed->derivation, vector, result);
+	else
+		aosi_column_keep_private(vector, result);
+
+	/* This gives back what a large vector took. */
+	aosi_backend_scratch();
+	return true;
+}
