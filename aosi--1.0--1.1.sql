@@ -14,6 +14,14 @@ RETURNS SETOF record AS 'MODULE_PATHNAME', 'aosi_table_figures' LANGUAGE c STRIC
 CREATE OR REPLACE VIEW aosi.tables AS
 SELECT r.table_name, f.* FROM aosi.relations r, aosi.table_report(r.table_name) f;
 
+CREATE FUNCTION aosi.column_report(regclass,
+    OUT column_name name, OUT disk_encodings text[], OUT disk_bytes bigint,
+    OUT memory_encodings text[], OUT memory_bytes bigint, OUT paths text[], OUT path_bytes bigint[])
+RETURNS SETOF record AS 'MODULE_PATHNAME', 'aosi_column_figures' LANGUAGE c STRICT STABLE ROWS 10;
+
+CREATE OR REPLACE VIEW aosi.columns AS
+SELECT r.table_name, f.* FROM aosi.relations r, aosi.column_report(r.table_name) f;
+
 CREATE FUNCTION aosi.retention_paused() RETURNS boolean
 AS 'MODULE_PATHNAME', 'aosi_retention_paused' LANGUAGE c;
 

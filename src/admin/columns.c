@@ -8,11 +8,14 @@
 #include "utils/rls.h"
 
 #include "admin/inspect.h"
+#include "admin/json_paths.h"
 #include "compat.h"
+#include "memory/column.h"
 #include "memory/piece.h"
 #include "memory/resident.h"
 #include "storage/file_lock.h"
 #include "vector/chunk.h"
+#include "vector/json/tree.h"
 
 PG_FUNCTION_INFO_V1(aosi_column_figures);
 
@@ -22,6 +25,7 @@ typedef struct ColumnFigures
 	Bitmapset *encodings;
 	uint64 memory_bytes;
 	uint64 disk_bytes;
+	List *paths;
 } ColumnFigures;
 
 static const char *
@@ -33,6 +37,12 @@ kind_name(uint8 kind)
 										[AOSI_VECTOR_DICTIONARY] = "dictionary"};
 
 	return kind < lengthof(names) ? names[kind] : NULL;
+}
+
+static const char *
+encoding_name(uint8 id)
+{
+	return id == AOSI_ENCODING_SHREDDED ? "shredded" : aosi_chunk_encoding_name(id);
 }
 
 static List *
@@ -80,15 +90,18 @@ count_columns(Relation relation)
 			columns[c].kinds =
 				bms_add_member(columns[c].kinds, aosi_segment_zones(piece->segment)[c].kind);
 			columns[c].disk_bytes += offsets[c + 1] - offsets[c];
+			if (encoding == AOSI_ENCODING_SHREDDED)
+				columns[c].paths = aosi_add_json_paths(columns[c].paths, relation, piece, c);
 		}
 	}
 	foreach (cell, aosi_cache_uses(aosi_file_id(relation)))
 	{
 		const AosiObjectUse *use = lfirst(cell);
+		uint32 column = use->key.column & AOSI_KEY_COLUMN_MASK;
 
 		if (use->key.kind != AOSI_OBJECT_DIRECTORY && use->key.kind != AOSI_OBJECT_SETTLED &&
-			use->key.column < count)
-			columns[use->key.column].memory_bytes += use->size;
+			column < count)
+			columns[column].memory_bytes += use->size;
 	}
 	return columns;
 }
@@ -122,10 +135,11 @@ add_columns(Relation relation, void *result)
 			continue;
 		aosi_result_add_pointer(result, &attribute->attname);
 		aosi_result_add_pointer(
-			result, shown ? names_of(columns[i].encodings, aosi_chunk_encoding_name) : NULL);
+			result, shown ? names_of(columns[i].encodings, encoding_name) : NULL);
 		aosi_result_add_count_if(result, columns[i].disk_bytes, shown);
 		aosi_result_add_pointer(result, shown ? names_of(columns[i].kinds, kind_name) : NULL);
 		aosi_result_add_count_if(result, columns[i].memory_bytes, shown);
+		aosi_result_add_json_paths(result, shown ? columns[i].paths : NIL);
 		aosi_result_end_row(result);
 	}
 }

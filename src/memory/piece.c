@@ -3,6 +3,7 @@
 #include "memory/piece.h"
 #include "storage/log.h"
 #include "vector/chunk.h"
+#include "vector/json/assemble.h"
 #include "vector/row.h"
 
 /*

@@ -9,7 +9,6 @@
 #define AOSI_MEMORY_PIECE_H
 
 #include "memory/directory.h"
-#include "vector/json/assemble.h"
 
 typedef struct AosiPiece
 {
@@ -71,7 +70,7 @@ extern void aosi_piece_read_chunk(Relation relation, const AosiPiece *piece, uin
 								  uint64 offset, uint64 size, void *into);
 
 /* NULL unless the column is stored shredded.  The piece must last as long as the result. */
-extern AosiShreds *aosi_piece_shreds(Relation relation, const AosiPiece *piece, uint32 column,
+extern struct AosiShreds *aosi_piece_shreds(Relation relation, const AosiPiece *piece, uint32 column,
 									 AosiScratch *scratch);
 
 #endif

@@ -103,7 +103,7 @@ aosi_scan_load_probed(AosiScan *scan, const AosiPiece *piece, uint32 column,
 		status = aosi_probe_vector(probed->probe, documents->vector, aosi_backend_scratch(), &vector);
 	else
 	{
-		AosiShreds *shreds = aosi_piece_shreds(scan->relation, piece, stored, aosi_backend_scratch());
+		struct AosiShreds *shreds = aosi_piece_shreds(scan->relation, piece, stored, aosi_backend_scratch());
 
 		if (shreds == NULL)
 			return false;

@@ -4,6 +4,7 @@
 #include "vector/json/probe.h"
 
 #include "vector/decimal.h"
+#include "vector/json/assemble.h"
 #include "vector/json/print.h"
 
 /* A double holds every integer up to this, so dividing one by a power of ten rounds but once. */

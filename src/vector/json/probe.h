@@ -8,7 +8,9 @@
 #ifndef AOSI_VECTOR_JSON_PROBE_H
 #define AOSI_VECTOR_JSON_PROBE_H
 
-#include "vector/json/assemble.h"
+#include "vector/json/binary.h"
+
+struct AosiShreds;
 
 typedef struct AosiJsonStep
 {
@@ -62,6 +64,6 @@ extern AosiStatus aosi_probe_vector(const AosiProbe *probe, const AosiVector *do
 									AosiScratch *scratch, AosiVector **result);
 
 /* Reads only the subcolumns that it needs. */
-extern AosiStatus aosi_probe_shreds(const AosiProbe *probe, AosiShreds *shreds, AosiVector **result);
+extern AosiStatus aosi_probe_shreds(const AosiProbe *probe, struct AosiShreds *shreds, AosiVector **result);
 
 #endif

@@ -9,6 +9,7 @@
 #define AOSI_VECTOR_JSON_TREE_H
 
 #include "vector/chunk.h"
+#include "vector/input.h"
 #include "vector/json/binary.h"
 
 /* These are part of the disk format. */
