@@ -95,7 +95,7 @@ document_at(Rewriting *rewriting, AosiJsonPath path)
 static Expr *
 call_of(Expr *call, Expr *first)
 {
-	List *args;
+	List *args = NIL;
 
 	call = copyObject(call);
 	if (IsA(call, CoerceViaIO))
@@ -168,6 +168,7 @@ static bool
 add_containment(Rewriting *rewriting, AosiJsonPath path, AosiJson wanted, List **tests)
 {
 	AosiJsonContainer object;
+	AosiValue bytes = {.data = wanted.data, .size = wanted.size};
 	Expr *test;
 
 	if (list_length(*tests) == MAX_PARTS || path.probe.step_count > MAX_PARTS)
@@ -185,10 +186,10 @@ add_containment(Rewriting *rewriting, AosiJsonPath path, AosiJson wanted, List *
 	}
 	if (wanted.type == AOSI_JSON_STRING)
 		test = equals(subcolumn(rewriting, path, AOSI_PROBE_STRING, TEXTOID, C_COLLATION_OID),
-					  aosi_json_to_subcolumn(wanted));
+					  bytes);
 	else if (wanted.type == AOSI_JSON_NUMBER)
 		test = equals(subcolumn(rewriting, path, AOSI_PROBE_NUMERIC, NUMERICOID, InvalidOid),
-					  aosi_json_to_subcolumn(wanted));
+					  bytes);
 	else if (wanted.type == AOSI_JSON_TRUE || wanted.type == AOSI_JSON_FALSE)
 	{
 		test = subcolumn(rewriting, path, AOSI_PROBE_BOOLEAN, BOOLOID, InvalidOid);
@@ -307,7 +308,7 @@ static Expr *
 rewrite_node(Rewriting *rewriting, Expr *expr)
 {
 	AosiJsonPath path;
-	List *args;
+	List *args = NIL;
 
 	if (aosi_json_probe_of(rewriting->compiler, expr, &path))
 		return starts_at_column(rewriting, &path) ? rewrite_probe(rewriting, expr, path) : NULL;

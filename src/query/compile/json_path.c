@@ -136,7 +136,7 @@ follow_subscripts(AosiCompiler *compiler, SubscriptingRef *reference, AosiJsonPa
 static bool
 follow_call(AosiCompiler *compiler, Expr *expr, AosiJsonPath *path)
 {
-	List *args;
+	List *args = NIL;
 	Oid function = aosi_called_function(expr, &args);
 	bool is_field = function == F_JSONB_OBJECT_FIELD || function == F_JSONB_OBJECT_FIELD_TEXT;
 	Datum value;
@@ -167,7 +167,7 @@ aosi_json_path_of(AosiCompiler *compiler, Expr *expr)
 static bool
 follow_cast(AosiCompiler *compiler, Expr *expr, AosiJsonPath *path)
 {
-	List *args;
+	List *args = NIL;
 	Oid function = aosi_called_function(expr, &args);
 
 	for (int i = 0; i < lengthof(casts); i++)
@@ -189,7 +189,7 @@ follow_cast(AosiCompiler *compiler, Expr *expr, AosiJsonPath *path)
 bool
 aosi_json_probe_of(AosiCompiler *compiler, Expr *expr, AosiJsonPath *path)
 {
-	List *args;
+	List *args = NIL;
 	Oid function = aosi_called_function(expr, &args);
 	Datum key;
 

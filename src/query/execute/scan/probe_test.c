@@ -87,7 +87,7 @@ static List *
 add_tests(AosiCompiler *compiler, Expr *qual, List *tests)
 {
 	ProbeTest *test = NULL;
-	List *args;
+	List *args = NIL;
 	Oid function = aosi_called_function(qual, &args);
 	ListCell *cell;
 
