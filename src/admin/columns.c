@@ -134,8 +134,8 @@ add_columns(Relation relation, void *result)
 				 ACLCHECK_OK))
 			continue;
 		aosi_result_add_pointer(result, &attribute->attname);
-		aosi_result_add_pointer(
-			result, shown ? names_of(columns[i].encodings, encoding_name) : NULL);
+		aosi_result_add_pointer(result,
+								shown ? names_of(columns[i].encodings, encoding_name) : NULL);
 		aosi_result_add_count_if(result, columns[i].disk_bytes, shown);
 		aosi_result_add_pointer(result, shown ? names_of(columns[i].kinds, kind_name) : NULL);
 		aosi_result_add_count_if(result, columns[i].memory_bytes, shown);

@@ -31,7 +31,8 @@ append_path(StringInfo name, const AosiJsonTree *tree, uint32 node)
 		return;
 	}
 
-	int size = pg_encoding_verifymbstr(GetDatabaseEncoding(), (const char *) key->data, (int) key->size);
+	int size =
+		pg_encoding_verifymbstr(GetDatabaseEncoding(), (const char *) key->data, (int) key->size);
 	char *spelling = pnstrdup((const char *) key->data, size);
 
 	append_path(name, tree, tree->nodes[node].parent);
@@ -90,6 +91,7 @@ aosi_result_add_json_paths(AosiResult *result, const List *paths)
 	aosi_result_add_pointer(
 		result, count > 0 ? construct_array(names, count, TEXTOID, -1, false, TYPALIGN_INT) : NULL);
 	aosi_result_add_pointer(
-		result, count > 0 ? construct_array(sizes, count, INT8OID, sizeof(int64), true, TYPALIGN_DOUBLE)
-						  : NULL);
+		result, count > 0
+					? construct_array(sizes, count, INT8OID, sizeof(int64), true, TYPALIGN_DOUBLE)
+					: NULL);
 }

@@ -72,8 +72,8 @@ keep(const AosiPiece *piece, AosiObjectKey key, const AosiVector *vector, AosiCo
 {
 	AosiInterned interned = aosi_dictionary_intern(piece->file, key.column, vector);
 	const AosiDictionary *shared = interned.pin.object != NULL ? &interned.dictionary : NULL;
-	AosiPin pin = aosi_cache_create(key,
-									VECTOR_ALIGNMENT + aosi_vector_packed_size(vector, shared));
+	AosiPin pin =
+		aosi_cache_create(key, VECTOR_ALIGNMENT + aosi_vector_packed_size(vector, shared));
 
 	if (pin.object == NULL)
 		aosi_column_keep_private(vector, result);
@@ -103,8 +103,8 @@ aosi_column_load(Relation relation, const AosiPiece *piece, uint32 column, const
 		aosi_check_status(
 			relation, aosi_piece_block(piece, column),
 			aosi_vector_build(piece->layout.types[column], values, piece->rows, scratch, &built));
-	keep(piece, object_key(piece, column, AOSI_OBJECT_VECTOR), built != NULL ? built : aosi_piece_decode(relation, piece, column, scratch),
-		 result);
+	keep(piece, object_key(piece, column, AOSI_OBJECT_VECTOR),
+		 built != NULL ? built : aosi_piece_decode(relation, piece, column, scratch), result);
 	aosi_scratch_reset(scratch, SCRATCH_KEPT);
 }
 

@@ -70,7 +70,7 @@ extern void aosi_piece_read_chunk(Relation relation, const AosiPiece *piece, uin
 								  uint64 offset, uint64 size, void *into);
 
 /* NULL unless the column is stored shredded.  The piece must last as long as the result. */
-extern struct AosiShreds *aosi_piece_shreds(Relation relation, const AosiPiece *piece, uint32 column,
-									 AosiScratch *scratch);
+extern struct AosiShreds *aosi_piece_shreds(Relation relation, const AosiPiece *piece,
+											uint32 column, AosiScratch *scratch);
 
 #endif

@@ -65,7 +65,8 @@ make_item(uint64_t habit, int depth, AosiScratch *scratch)
 		int scale = (int) (kind == 1 ? choice / 7 % 2 : below(4));
 		int64_t number = (int64_t) draw() >> (choice / 64 % 64);
 
-		return (AosiJson){payload, aosi_decimal_to_numeric(number, scale, payload), AOSI_JSON_NUMBER};
+		return (AosiJson){payload, aosi_decimal_to_numeric(number, scale, payload),
+						  AOSI_JSON_NUMBER};
 	}
 	if (kind <= 4)
 		return (AosiJson){.type = AOSI_JSON_FALSE + below(kind - 1)};
@@ -118,10 +119,11 @@ draw_probe(AosiJsonStep steps[MAX_STEPS])
 	probe.step_count = (int) below(MAX_STEPS - 1) + (probe.form == AOSI_PROBE_HAS_KEY);
 	for (int i = 0; i < probe.step_count; i++)
 	{
-		bool is_key = probe.form == AOSI_PROBE_PRUNED || probe.form == AOSI_PROBE_HAS_KEY || below(5) > 0;
+		bool is_key =
+			probe.form == AOSI_PROBE_PRUNED || probe.form == AOSI_PROBE_HAS_KEY || below(5) > 0;
 
-		steps[i] = (AosiJsonStep){is_key ? key_of(below(6)) : AOSI_NO_JSON, !is_key || below(3) == 0,
-								  (int32_t) below(4) - 2};
+		steps[i] = (AosiJsonStep){is_key ? key_of(below(6)) : AOSI_NO_JSON,
+								  !is_key || below(3) == 0, (int32_t) below(4) - 2};
 	}
 	return probe;
 }

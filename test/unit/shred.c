@@ -143,14 +143,15 @@ static void
 test_format(void)
 {
 	static const uint8_t bytes[] = {
-		16, 64, 32, 3,                    /* id, all bytes, largest, nodes */
-		0,  0,  2,  34, 4, 0, 0, 0,  0,   /* the root: 2 children, and the remainder's zone */
-		1,  '1', 2, 6,  3, 0, 0, 14, 14,  /* numbers */
-		1,  '2', 3, 6,  1, 0, 0, 2,  2,   /* booleans */
-		6,  1,  22, 0,  0, 0, 0, 0,  0, 22, 22, /* a dictionary whose one entry is its prefix */
-		2,  0,  0,  32, 1, 0, 0, 128, 1, 0, 0, 0, 0, 0, 0, 64, 0, 0, 0, 64, '1', '2', 0,
-		2,  1,  0,  0,  0, 0,             /* two constant chunks */
-		2,  1,  0,  0,  0, 0};
+		16, 64,  32, 3,                         /* id, all bytes, largest, nodes */
+		0,  0,   2,  34, 4,  0,   0,   0,   0,  /* the root: 2 children, and the remainder's zone */
+		1,  '1', 2,  6,  3,  0,   0,   14,  14, /* numbers */
+		1,  '2', 3,  6,  1,  0,   0,   2,   2,  /* booleans */
+		6,  1,   22, 0,  0,  0,   0,   0,   0,  22, 22, /* a dictionary whose one entry is its
+														   prefix */
+		2,  0,   0,  32, 1,  0,   0,   128, 1,  0,  0,  0, 0, 0, 0,
+		64, 0,   0,  0,  64, '1', '2', 0,   2,  1,  0,  0, 0, 0, /* two constant chunks */
+		2,  1,   0,  0,  0,  0};
 	AosiValue document = pair_of(number_of(7), (AosiJson){.type = AOSI_JSON_TRUE});
 	AosiValue values[] = {document, document};
 

@@ -59,11 +59,11 @@ typedef enum AosiOp
 	AOSI_OP_CALCULATE, /* by `arithmetic`, in the node's type */
 	AOSI_OP_NEGATE,
 	AOSI_OP_ABSOLUTE,
-	AOSI_OP_ROUND,   /* a number by `rounding` to `scale`, or a float to a whole one */
-	AOSI_OP_MATH,    /* doubles, by `math` */
-	AOSI_OP_BITS,    /* two integers, by `bits` */
-	AOSI_OP_CONVERT, /* to the node's type; an integer plus `shift` counts units of 10^-scale */
-	AOSI_OP_TIME,    /* by `time` */
+	AOSI_OP_ROUND,    /* a number by `rounding` to `scale`, or a float to a whole one */
+	AOSI_OP_MATH,     /* doubles, by `math` */
+	AOSI_OP_BITS,     /* two integers, by `bits` */
+	AOSI_OP_CONVERT,  /* to the node's type; an integer plus `shift` counts units of 10^-scale */
+	AOSI_OP_TIME,     /* by `time` */
 	AOSI_OP_INTERVAL, /* by `interval` */
 
 	/* With `is_padded`, spaces at the end of a string do not count. */
@@ -87,7 +87,8 @@ typedef enum AosiOp
 	AOSI_OP_CODE
 } AosiOp;
 
-/* The escape of a symbol is that much more than the first.  No value is its own word among these. */
+/* The escape of a symbol is that much more than the first.  No value is its own word among these.
+ */
 #define AOSI_FIRST_ESCAPE (AOSI_NULL_WORD + 2)
 #define AOSI_RESERVED_WORDS ((UINT64_C(1) << 32) + 2)
 
@@ -156,10 +157,10 @@ typedef struct AosiTime
 /* Intervals are views. */
 typedef enum AosiIntervalMode
 {
-	AOSI_INTERVAL_BETWEEN,  /* one timestamp minus another, both in [low, high] */
-	AOSI_INTERVAL_COMPARE,  /* two, by `comparison` */
-	AOSI_INTERVAL_COMBINE,  /* the sum or difference of two, by `arithmetic` */
-	AOSI_INTERVAL_SHIFT,    /* the same of a timestamp and one; days are 24 hours if `time.unit` is */
+	AOSI_INTERVAL_BETWEEN, /* one timestamp minus another, both in [low, high] */
+	AOSI_INTERVAL_COMPARE, /* two, by `comparison` */
+	AOSI_INTERVAL_COMBINE, /* the sum or difference of two, by `arithmetic` */
+	AOSI_INTERVAL_SHIFT, /* the same of a timestamp and one; days are 24 hours if `time.unit` is */
 	AOSI_INTERVAL_SECONDS,  /* its epoch, as a number or a float */
 	AOSI_INTERVAL_MIDNIGHT, /* a date as a timestamp, plus `shift` */
 } AosiIntervalMode;
@@ -207,7 +208,7 @@ typedef struct AosiNode
 typedef struct AosiScalar
 {
 	bool isnull;
-	int64_t word; /* 0 or 1 for a boolean */
+	int64_t word;      /* 0 or 1 for a boolean */
 	AosiNumber number; /* in an answer of bytes, its payload holds those */
 } AosiScalar;
 

@@ -537,7 +537,8 @@ aosi_compile_converted(AosiCompiler *compiler, Expr *expr, Oid type, AosiConvert
 					   void *argument, AosiSymbols *symbols)
 {
 	MemoryContext before = MemoryContextSwitchTo(compiler->context);
-	AosiNode *node = aosi_compile_question(compiler, aosi_read_subcolumns(compiler, expr, false), aosi_value_type(type).lane);
+	AosiNode *node = aosi_compile_question(compiler, aosi_read_subcolumns(compiler, expr, false),
+										   aosi_value_type(type).lane);
 
 	with_symbols(compiler, node, symbols);
 	node->pattern = NULL;

@@ -40,7 +40,8 @@ aosi_offer_subcolumns(AosiCompiler *compiler, AosiScan *scan)
 	{
 		Form_pg_attribute column = TupleDescAttr(descriptor, i);
 
-		if (column->attlen == -1 && !column->attisdropped && getBaseType(column->atttypid) == JSONBOID)
+		if (column->attlen == -1 && !column->attisdropped &&
+			getBaseType(column->atttypid) == JSONBOID)
 			compiler->scan = scan;
 	}
 }
@@ -138,8 +139,8 @@ static Expr *
 equals(Expr *expr, AosiValue value)
 {
 	Oid type = exprType((Node *) expr);
-	Expr *test = make_opclause(lookup_type_cache(type, TYPECACHE_EQ_OPR)->eq_opr, BOOLOID, false, expr,
-							   constant_of(type, value), InvalidOid,
+	Expr *test = make_opclause(lookup_type_cache(type, TYPECACHE_EQ_OPR)->eq_opr, BOOLOID, false,
+							   expr, constant_of(type, value), InvalidOid,
 							   type == TEXTOID ? C_COLLATION_OID : InvalidOid);
 
 	set_opfuncid((OpExpr *) test);
@@ -179,17 +180,18 @@ add_containment(Rewriting *rewriting, AosiJsonPath path, AosiJson wanted, List *
 		AosiJsonCursor values = aosi_json_seek(&object, object.count);
 
 		while (keys.index < object.count)
-			if (!add_containment(rewriting, aosi_json_path_to_key(path, aosi_json_next(&object, &keys)),
+			if (!add_containment(rewriting,
+								 aosi_json_path_to_key(path, aosi_json_next(&object, &keys)),
 								 aosi_json_next(&object, &values), tests))
 				return false;
 		return true;
 	}
 	if (wanted.type == AOSI_JSON_STRING)
-		test = equals(subcolumn(rewriting, path, AOSI_PROBE_STRING, TEXTOID, C_COLLATION_OID),
-					  bytes);
+		test =
+			equals(subcolumn(rewriting, path, AOSI_PROBE_STRING, TEXTOID, C_COLLATION_OID), bytes);
 	else if (wanted.type == AOSI_JSON_NUMBER)
-		test = equals(subcolumn(rewriting, path, AOSI_PROBE_NUMERIC, NUMERICOID, InvalidOid),
-					  bytes);
+		test =
+			equals(subcolumn(rewriting, path, AOSI_PROBE_NUMERIC, NUMERICOID, InvalidOid), bytes);
 	else if (wanted.type == AOSI_JSON_TRUE || wanted.type == AOSI_JSON_FALSE)
 	{
 		test = subcolumn(rewriting, path, AOSI_PROBE_BOOLEAN, BOOLOID, InvalidOid);
@@ -230,7 +232,8 @@ rewrite_containment(Rewriting *rewriting, Expr *expr, Expr *container, Expr *con
 	ListCell *cell;
 	Datum value;
 
-	if (!starts_at_column(rewriting, &path) || !aosi_known_value(rewriting->compiler, contained, &value))
+	if (!starts_at_column(rewriting, &path) ||
+		!aosi_known_value(rewriting->compiler, contained, &value))
 		return NULL;
 
 	AosiJson wanted = aosi_json_root(aosi_datum_to_value(bytes_type, value, false));
@@ -264,9 +267,9 @@ rewrite_key_list(Rewriting *rewriting, List *args, BoolExprType combination)
 		return NULL;
 	for (int i = 0; i < count; i++)
 		if (!isnull[i])
-			tests =
-				lappend(tests, subcolumn(rewriting, aosi_json_path_to_key(path, aosi_json_of_text(keys[i])),
-										 AOSI_PROBE_HAS_KEY, BOOLOID, InvalidOid));
+			tests = lappend(
+				tests, subcolumn(rewriting, aosi_json_path_to_key(path, aosi_json_of_text(keys[i])),
+								 AOSI_PROBE_HAS_KEY, BOOLOID, InvalidOid));
 	if (list_length(tests) < 2)
 		return tests != NIL ? linitial(tests) : NULL;
 	return makeBoolExpr(combination, tests, -1);
@@ -344,7 +347,8 @@ rewrite(Node *node, Rewriting *rewriting)
 
 	Expr *rewritten = rewrite_node(rewriting, (Expr *) node);
 
-	return rewritten != NULL ? (Node *) rewritten : expression_tree_mutator(node, rewrite, rewriting);
+	return rewritten != NULL ? (Node *) rewritten
+							 : expression_tree_mutator(node, rewrite, rewriting);
 }
 
 Expr *

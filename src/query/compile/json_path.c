@@ -146,7 +146,8 @@ follow_call(AosiCompiler *compiler, Expr *expr, AosiJsonPath *path)
 		return follow_subscripts(compiler, (SubscriptingRef *) expr, path);
 	if (function == F_JSONB_EXTRACT_PATH || function == F_JSONB_EXTRACT_PATH_TEXT)
 		return follow_array(compiler, args, path);
-	if ((!is_field && function != F_JSONB_ARRAY_ELEMENT && function != F_JSONB_ARRAY_ELEMENT_TEXT) ||
+	if ((!is_field && function != F_JSONB_ARRAY_ELEMENT &&
+		 function != F_JSONB_ARRAY_ELEMENT_TEXT) ||
 		!aosi_known_value(compiler, lsecond(args), &value))
 		return false;
 	*path = with_step(aosi_json_path_of(compiler, linitial(args)),
@@ -194,7 +195,8 @@ aosi_json_probe_of(AosiCompiler *compiler, Expr *expr, AosiJsonPath *path)
 	Datum key;
 
 	if (follow_call(compiler, expr, path))
-		path->probe.form = exprType((Node *) expr) == TEXTOID ? AOSI_PROBE_TEXT : AOSI_PROBE_DOCUMENT;
+		path->probe.form =
+			exprType((Node *) expr) == TEXTOID ? AOSI_PROBE_TEXT : AOSI_PROBE_DOCUMENT;
 	else if (function == F_JSONB_TYPEOF)
 	{
 		*path = aosi_json_path_of(compiler, linitial(args));
@@ -202,8 +204,8 @@ aosi_json_probe_of(AosiCompiler *compiler, Expr *expr, AosiJsonPath *path)
 	}
 	else if (function == F_JSONB_EXISTS && aosi_known_value(compiler, lsecond(args), &key))
 	{
-		*path =
-			aosi_json_path_to_key(aosi_json_path_of(compiler, linitial(args)), aosi_json_of_text(key));
+		*path = aosi_json_path_to_key(aosi_json_path_of(compiler, linitial(args)),
+									  aosi_json_of_text(key));
 		path->probe.form = AOSI_PROBE_HAS_KEY;
 	}
 	else

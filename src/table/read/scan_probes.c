@@ -100,10 +100,12 @@ aosi_scan_load_probed(AosiScan *scan, const AosiPiece *piece, uint32 column,
 
 	CHECK_FOR_INTERRUPTS();
 	if (documents != NULL)
-		status = aosi_probe_vector(probed->probe, documents->vector, aosi_backend_scratch(), &vector);
+		status =
+			aosi_probe_vector(probed->probe, documents->vector, aosi_backend_scratch(), &vector);
 	else
 	{
-		struct AosiShreds *shreds = aosi_piece_shreds(scan->relation, piece, stored, aosi_backend_scratch());
+		struct AosiShreds *shreds =
+			aosi_piece_shreds(scan->relation, piece, stored, aosi_backend_scratch());
 
 		if (shreds == NULL)
 			return false;

@@ -151,7 +151,8 @@ aosi_scan_vector(AosiScan *scan, int piece, AttrNumber attnum)
 	MemoryContext old;
 	AosiColumn *held;
 
-	if (source->columns != NULL && attnum <= source->column_count && source->columns[column].vector != NULL)
+	if (source->columns != NULL && attnum <= source->column_count &&
+		source->columns[column].vector != NULL)
 		return source->columns[column].vector;
 	old = MemoryContextSwitchTo(scan->private->context);
 	make_room_for_columns(scan, source);
@@ -174,7 +175,8 @@ aosi_scan_pin_again(AosiScan *scan, int piece, AttrNumber attnum, AosiPin *pin)
 	const AosiDerivation *derivation = aosi_scan_derivation(scan, attnum - 1);
 	AosiColumn column;
 
-	if (derivation != NULL ? !aosi_derived_find(source->piece, derivation, &column) : !aosi_column_find(source->piece, attnum - 1, &column))
+	if (derivation != NULL ? !aosi_derived_find(source->piece, derivation, &column)
+						   : !aosi_column_find(source->piece, attnum - 1, &column))
 		return false;
 	*pin = column.pin;
 	if (column.vector == source->columns[attnum - 1].vector)

@@ -11,13 +11,14 @@ typedef struct Part
 } Part;
 
 AosiStatus
-aosi_shreds_open(AosiShreds *shreds, AosiChunkReader read, void *context, size_t size, AosiType type,
-				 uint32_t rows, const AosiZone *zone, AosiScratch *scratch)
+aosi_shreds_open(AosiShreds *shreds, AosiChunkReader read, void *context, size_t size,
+				 AosiType type, uint32_t rows, const AosiZone *zone, AosiScratch *scratch)
 {
 	AosiInput *input = &shreds->input;
 
-	*shreds = (AosiShreds){
-		.input = {.size = size, .scratch = scratch, .read = read, .context = context}, .rows = rows};
+	*shreds =
+		(AosiShreds){.input = {.size = size, .scratch = scratch, .read = read, .context = context},
+					 .rows = rows};
 	if (!aosi_json_tree_read(input, &shreds->tree))
 		return input->status;
 	aosi_input_check(input, type.class == AOSI_CLASS_BYTES && type.length == 0 &&
@@ -119,8 +120,8 @@ aosi_shreds_complete(AosiShreds *shreds, uint32_t branch, uint32_t row, AosiJson
 	shreds->row = row;
 	shreds->parts = 0;
 
-	uint8_t *end =
-		aosi_json_splice(&shreds->tree, branch, rest, give, shreds, output->next, output->next + room);
+	uint8_t *end = aosi_json_splice(&shreds->tree, branch, rest, give, shreds, output->next,
+									output->next + room);
 
 	if (shreds->parts == 0 || !aosi_input_check(&shreds->input, end != NULL))
 		return rest;
@@ -150,8 +151,8 @@ aosi_shreds_decode(AosiShreds *shreds, AosiVector **result)
 	AosiValue *values = aosi_input_alloc(input, shreds->rows * sizeof(AosiValue));
 	size_t bytes = 0;
 
-	if (values == NULL ||
-		!aosi_json_reserve(&output, shreds->tree.bytes + shreds->tree.largest + AOSI_JSON_SPLICE_SLACK))
+	if (values == NULL || !aosi_json_reserve(&output, shreds->tree.bytes + shreds->tree.largest +
+														  AOSI_JSON_SPLICE_SLACK))
 		aosi_input_fail(input, AOSI_NO_MEMORY);
 	for (uint32_t row = 0; values != NULL && row < shreds->rows; row++)
 	{

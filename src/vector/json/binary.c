@@ -169,8 +169,9 @@ write_container(uint32_t header, const AosiJson *members, uint32_t count, AosiJs
 		size_t start = (size_t) (output->next - data);
 
 		output->next = aosi_json_put(members[i], data, output->next);
-		aosi_json_set_word(entries + 4 * (size_t) i,
-						   aosi_json_entry(members[i].type, i, start, (size_t) (output->next - data)));
+		aosi_json_set_word(
+			entries + 4 * (size_t) i,
+			aosi_json_entry(members[i].type, i, start, (size_t) (output->next - data)));
 	}
 	return true;
 }
@@ -178,8 +179,8 @@ write_container(uint32_t header, const AosiJson *members, uint32_t count, AosiJs
 bool
 aosi_json_document(AosiJson item, AosiJsonOutput *output, AosiValue *result)
 {
-	*result = (AosiValue){
-		.data = item.data, .size = item.size, .isnull = item.type == AOSI_JSON_MISSING};
+	*result =
+		(AosiValue){.data = item.data, .size = item.size, .isnull = item.type == AOSI_JSON_MISSING};
 	if (item.type >= AOSI_JSON_CONTAINER)
 		return true;
 	if (!write_container(AOSI_JSON_IS_ARRAY | AOSI_JSON_IS_SCALAR, &item, 1, output))
@@ -193,7 +194,8 @@ aosi_json_enclose(AosiJson key, AosiJson *item, AosiJsonOutput *output)
 {
 	AosiJson pair[] = {key, *item};
 
-	if (!write_container(AOSI_JSON_IS_OBJECT, pair, item->type == AOSI_JSON_MISSING ? 0 : 2, output))
+	if (!write_container(AOSI_JSON_IS_OBJECT, pair, item->type == AOSI_JSON_MISSING ? 0 : 2,
+						 output))
 		return false;
 	*item = aosi_json_root(aosi_json_finish(output));
 	return true;

@@ -161,9 +161,8 @@ advance(Level *level, AosiJsonOutput *output, AosiJson *item)
 static bool
 print_value(AosiJson item, AosiJsonOutput *output)
 {
-	Level levels[] = {{.inner = &levels[1]},
-					  {.outer = &levels[0], .inner = &levels[2]},
-					  {.outer = &levels[1]}};
+	Level levels[] = {
+		{.inner = &levels[1]}, {.outer = &levels[0], .inner = &levels[2]}, {.outer = &levels[1]}};
 	Level *level = levels;
 
 	for (;;)
@@ -173,7 +172,8 @@ print_value(AosiJson item, AosiJsonOutput *output)
 		if (aosi_json_open(item, &container) ? (level = enter(level, &container, output)) == NULL
 											 : !print_scalar(item, output))
 			return false;
-		for (; level != levels && level->first.index == level->container.count; level = level->outer)
+		for (; level != levels && level->first.index == level->container.count;
+			 level = level->outer)
 			if (!append(output, level->container.is_object ? "}" : "]"))
 				return false;
 		if (level == levels)

@@ -33,13 +33,11 @@ typedef struct Memo
 AosiType
 aosi_probe_type(const AosiProbe *probe)
 {
-	static const AosiType types[] = {[AOSI_PROBE_HAS_KEY] = {AOSI_CLASS_INT, 1},
-									 [AOSI_PROBE_BOOLEAN] = {AOSI_CLASS_INT, 1},
-									 [AOSI_PROBE_INT2] = {AOSI_CLASS_INT, 2},
-									 [AOSI_PROBE_INT4] = {AOSI_CLASS_INT, 4},
-									 [AOSI_PROBE_INT8] = {AOSI_CLASS_INT, 8},
-									 [AOSI_PROBE_FLOAT8] = {AOSI_CLASS_FLOAT, 8},
-									 [AOSI_PROBE_NUMERIC] = {AOSI_CLASS_NUMERIC, 0}};
+	static const AosiType types[] = {
+		[AOSI_PROBE_HAS_KEY] = {AOSI_CLASS_INT, 1},    [AOSI_PROBE_BOOLEAN] = {AOSI_CLASS_INT, 1},
+		[AOSI_PROBE_INT2] = {AOSI_CLASS_INT, 2},       [AOSI_PROBE_INT4] = {AOSI_CLASS_INT, 4},
+		[AOSI_PROBE_INT8] = {AOSI_CLASS_INT, 8},       [AOSI_PROBE_FLOAT8] = {AOSI_CLASS_FLOAT, 8},
+		[AOSI_PROBE_NUMERIC] = {AOSI_CLASS_NUMERIC, 0}};
 
 	if (probe->gives_rest || types[probe->form].class == AOSI_CLASS_NONE)
 		return (AosiType){AOSI_CLASS_BYTES, 0};
@@ -58,8 +56,9 @@ take_step(AosiJson item, const AosiJsonStep *step)
 	bool has_key = step->key.type != AOSI_JSON_MISSING;
 
 	if (item.type != AOSI_JSON_CONTAINER)
-		return !has_key && step->has_index && (step->index == 0 || step->index == -1) ? item
-																					  : AOSI_NO_JSON;
+		return !has_key && step->has_index && (step->index == 0 || step->index == -1)
+				   ? item
+				   : AOSI_NO_JSON;
 	if (aosi_json_is_object(item))
 		return has_key ? aosi_json_field(item, step->key) : AOSI_NO_JSON;
 	return step->has_index ? aosi_json_element(item, step->index) : AOSI_NO_JSON;
@@ -195,9 +194,10 @@ aosi_probe_document(const AosiProbe *probe, AosiValue document, AosiJsonOutput *
 static bool
 start_memo(Memo *memo, const AosiVector *vector, AosiScratch *scratch)
 {
-	uint64_t last = vector->zone.kind == AOSI_VECTOR_DICTIONARY
-						? vector->dictionary.count
-						: ((uint64_t) vector->zone.max - (uint64_t) vector->zone.min) / vector->stride;
+	uint64_t last =
+		vector->zone.kind == AOSI_VECTOR_DICTIONARY
+			? vector->dictionary.count
+			: ((uint64_t) vector->zone.max - (uint64_t) vector->zone.min) / vector->stride;
 
 	*memo = (Memo){.vector = vector, .count = last <= 2 * (uint64_t) vector->rows ? last + 1 : 0};
 	memo->rows = aosi_scratch_alloc(scratch, (memo->count + 1) * sizeof(uint32_t));
@@ -301,8 +301,9 @@ probe_remainder(Descent *descent, const AosiVector *remainders, uint32_t row, Ao
 {
 	AosiShreds *shreds = descent->shreds;
 	int steps = 0;
-	AosiJson item = follow(
-		descent->probe, aosi_json_root(aosi_vector_value(remainders, row, shreds->decimal)), &steps);
+	AosiJson item =
+		follow(descent->probe, aosi_json_root(aosi_vector_value(remainders, row, shreds->decimal)),
+			   &steps);
 
 	if (needs_leaves(descent) && steps == descent->steps)
 		item = aosi_shreds_complete(shreds, descent->node, row, item, &descent->output);

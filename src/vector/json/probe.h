@@ -64,6 +64,7 @@ extern AosiStatus aosi_probe_vector(const AosiProbe *probe, const AosiVector *do
 									AosiScratch *scratch, AosiVector **result);
 
 /* Reads only the subcolumns that it needs. */
-extern AosiStatus aosi_probe_shreds(const AosiProbe *probe, struct AosiShreds *shreds, AosiVector **result);
+extern AosiStatus aosi_probe_shreds(const AosiProbe *probe, struct AosiShreds *shreds,
+									AosiVector **result);
 
 #endif

@@ -179,7 +179,8 @@ aosi_json_splice(const AosiJsonTree *tree, uint32_t branch, AosiJson object, Aos
 			(size_t) item.size + AOSI_JSON_MEMBER_OVERHEAD > (size_t) (end - into))
 			return NULL;
 		if (is_branch && aosi_json_is_object(item))
-			into = aosi_json_splice(tree, child, item, swap, context, aosi_json_pad(data, into), end);
+			into =
+				aosi_json_splice(tree, child, item, swap, context, aosi_json_pad(data, into), end);
 		else
 			into = aosi_json_put(item, data, into);
 		if (into == NULL)

@@ -39,7 +39,7 @@ test_of(const AosiCompiler *compiler, Expr *expr)
 		Expr *cast = lsecond(((CoalesceExpr *) expr)->args);
 		List *args = NIL;
 		Oid function = aosi_called_function(cast, &args);
-		Expr *rest = IsA(cast, CoerceViaIO) ? ((CoerceViaIO *) cast)->arg
+		Expr *rest = IsA(cast, CoerceViaIO)                            ? ((CoerceViaIO *) cast)->arg
 					 : list_length(args) == 1 && func_strict(function) ? linitial(args)
 																	   : NULL;
 

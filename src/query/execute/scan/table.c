@@ -206,8 +206,8 @@ aosi_table_add_piece(AosiTableSource *table, int piece)
 		return true;
 	}
 
-	const AosiVector **vectors = aosi_pile_alloc(
-		&table->pile, aosi_scan_column_count(table->scan) * sizeof(AosiVector *));
+	const AosiVector **vectors =
+		aosi_pile_alloc(&table->pile, aosi_scan_column_count(table->scan) * sizeof(AosiVector *));
 	MemoryContext before = MemoryContextSwitchTo(table->stream->context);
 
 	foreach (cell, table->stream->compiler->columns)
