@@ -88,6 +88,7 @@ FROM asked WHERE n <= 150 ORDER BY n;
 -- Lookups read single rows from the pages.
 CREATE INDEX ON notes (id);
 SELECT digest('SELECT id, doc::text FROM notes WHERE id IN (40, 41, 300, 600)', 'Index Scan');
+CALL set_options('notes', 'aosi.append_only = off');
 DELETE FROM notes WHERE id % 3 = 0;
 CALL purge('notes');
 SELECT digest('SELECT id, doc::text FROM notes'), digest($$SELECT doc->'a'->>'b', count(*) FROM notes GROUP BY 1$$);
