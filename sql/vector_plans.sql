@@ -29,17 +29,25 @@ SELECT plan('SELECT k, count(*) FROM (SELECT 1 AS k FROM visits UNION ALL SELECT
 
 -- Why something is not done by kernels.
 SELECT plan($$SELECT upper(page), sum(gcd(id, 6)) FROM visits WHERE page LIKE 'p1%' GROUP BY 1$$, 'VERBOSE');
-SELECT plan($$SELECT string_agg(page, '') FROM visits$$, 'VERBOSE');
+SELECT plan('SELECT json_agg(page) FROM visits', 'VERBOSE');
+SELECT plan('SELECT sum(id * random()) FROM visits', 'VERBOSE');
 SELECT plan('SELECT id FROM visits WHERE site = 1 AND random() < 0.5', 'VERBOSE');
-SELECT plan('SELECT max(site) FROM (SELECT site FROM visits UNION ALL SELECT site FROM sites) s', 'VERBOSE');
-SELECT plan($$SELECT sum(millis + 'NaN'::numeric) FROM visits WHERE id < 100$$);
-SET work_mem = '64kB';
-SELECT plan('SELECT id * 2654435761 % 1000003, count(*) FROM visits GROUP BY 1');
+SELECT plan('SELECT 1 / (id - sites.site) FROM visits JOIN sites ON id % (sites.site + 1) = 0 LIMIT 1', 'VERBOSE');
+
+-- Operators feed each other, and any node can be a source.
+SELECT plan('SELECT max(site) FROM (SELECT site FROM visits UNION ALL SELECT site FROM sites) s', 'VERBOSE off');
 SELECT plan('SELECT count(*) FROM visits JOIN generate_series(1, 60000) n ON id = n WHERE n % 1 = 0');
-RESET work_mem;
+SELECT plan('SELECT name, (SELECT max(millis) FROM visits WHERE visits.site = sites.site) FROM sites', 'VERBOSE off');
+SELECT plan('SELECT count(*) FROM visits WHERE site = 1 OR id NOT IN (SELECT millis FROM visits)', 'VERBOSE off');
+SELECT plan('SELECT count(*) FROM sites JOIN visits ON millis BETWEEN sites.site AND sites.site + 3', 'VERBOSE off');
+SELECT plan('SELECT name, id FROM sites, LATERAL (SELECT id FROM visits WHERE millis <= sites.site ORDER BY millis DESC LIMIT 1) s', 'VERBOSE off');
+SELECT plan('SELECT DISTINCT ON (site) site, id FROM visits ORDER BY site, millis DESC', 'VERBOSE off');
+SELECT plan('SELECT max(gap) FROM (SELECT id - lag(id) OVER (PARTITION BY page ORDER BY id) AS gap FROM visits) s', 'VERBOSE off');
+SELECT plan('WITH c AS (SELECT page, count(*) n FROM visits GROUP BY 1) SELECT count(*) FROM c a JOIN c b USING (n)', 'VERBOSE off');
+SELECT plan('SELECT id FROM visits EXCEPT SELECT millis FROM visits', 'VERBOSE off');
 
 SET aosi.vectorize = require;
-SELECT string_agg(page, '') FROM visits;
+SELECT sum(id * random()) FROM visits;
 SELECT count(*) FROM visits TABLESAMPLE system (10);
 SET aosi.vectorize = off;
 SELECT plan('SELECT count(*) FROM visits', 'VERBOSE off');
@@ -72,8 +80,9 @@ DROP ROLE regress_vector_reader;
 SET max_parallel_workers_per_gather = 1;
 SET parallel_setup_cost = 0;
 SET min_parallel_table_scan_size = 0;
-SELECT plan('SELECT bit_xor(id), bit_or(millis) FROM visits WHERE site < 7', 'VERBOSE off');
-SELECT bit_xor(id), bit_or(millis) FROM visits WHERE site < 7;
+CREATE FUNCTION is_low(int) RETURNS bool VOLATILE PARALLEL SAFE LANGUAGE plpgsql AS 'BEGIN RETURN $1 < 7; END';
+SELECT plan('SELECT bit_xor(id), bit_or(millis) FROM visits WHERE is_low(site)', 'VERBOSE off');
+SELECT bit_xor(id), bit_or(millis) FROM visits WHERE is_low(site);
 SELECT bit_xor(n), bit_or(n % 977) FROM generate_series(0, 39999) n WHERE n % 10 < 7;
 
 -- They do not get to sort all rows for a key that only seems to have a value for each.

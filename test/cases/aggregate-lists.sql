@@ -9,9 +9,15 @@ SELECT i, i % 300, (i % 9)::smallint, CASE WHEN i % 17 <> 0 THEN timestamp '2026
        CASE WHEN i % 7 <> 0 THEN i % 3 = 0 END, jsonb_build_object('k', i % 10)
 FROM generate_series(1, 140000) i;
 
-SELECT digest('SELECT g, array_agg(id), array_agg(s ORDER BY ts DESC, id), array_agg(t ORDER BY f NULLS FIRST, id DESC), array_agg(n ORDER BY n, id) FROM ticks GROUP BY 1');
-SELECT digest('SELECT g, array_agg(r), array_agg(u ORDER BY u, id), array_agg(b), array_agg(c), array_agg(j), array_agg(ts) FILTER (WHERE s = 0) FROM ticks GROUP BY 1');
-SELECT digest('SELECT s, string_agg(t, '', ''), string_agg(t, '''' ORDER BY t COLLATE "C" DESC), string_agg(t, c ORDER BY c, id), string_agg(t::bytea, ''-'') FROM ticks GROUP BY ROLLUP (1)');
+-- Heap keeps the order of a group's rows only if it hashes, which it cannot beside an ordered aggregate.
+SET enable_sort = off;
+SET work_mem = '64MB';
+SET jit = off;
+SET max_parallel_workers_per_gather = 0;
+SELECT digest('SELECT g, array_agg(id), array_agg(r), array_agg(b), array_agg(c), array_agg(j), array_agg(ts) FILTER (WHERE s = 0) FROM ticks GROUP BY 1');
+SELECT digest('SELECT s, string_agg(t, '', ''), string_agg(t::bytea, ''-'') FROM ticks GROUP BY ROLLUP (1)');
+SELECT digest('SELECT g, array_agg(s ORDER BY ts DESC, id), array_agg(t ORDER BY f NULLS FIRST, id DESC), array_agg(n ORDER BY n, id), array_agg(u ORDER BY u, id) FROM ticks GROUP BY 1');
+SELECT digest('SELECT s, string_agg(t, '''' ORDER BY t COLLATE "C" DESC), string_agg(t, c ORDER BY c, id) FROM ticks GROUP BY ROLLUP (1)');
 SELECT digest('SELECT g, array_agg(id), json_agg(t)::text FROM (SELECT * FROM ticks ORDER BY ts, id) s GROUP BY 1');
 SELECT array_agg(id), string_agg(t, ','), json_agg(id), aosi.first(id, id), aosi.approx_count_distinct(id) FROM ticks WHERE id < 0;
 
@@ -33,15 +39,16 @@ END $$;
 
 -- Heap's partial states are combined, and give the same.
 SELECT digest('TABLE estimates') AS serial \gset
-SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0; SET min_parallel_table_scan_size = 0;
+RESET max_parallel_workers_per_gather; SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0; SET min_parallel_table_scan_size = 0;
 SELECT digest('TABLE estimates') = :'serial' AS same \gset
 \if :same \else SELECT 1 / 0; \endif
-RESET parallel_setup_cost; RESET parallel_tuple_cost; RESET min_parallel_table_scan_size;
+SET max_parallel_workers_per_gather = 0;
 
 CREATE FUNCTION mix(bigint, int) RETURNS bigint LANGUAGE plpgsql STRICT AS 'BEGIN RETURN ($1 * 31 + $2) % 1000003; END';
 CREATE AGGREGATE mixed(int) (SFUNC = mix, STYPE = bigint, INITCOND = 1);
-SELECT s, mixed(id), mixed(DISTINCT g), mixed(g ORDER BY ts, id) FILTER (WHERE b), sum(id), bit_or(id), bit_and(g), bit_xor(s) FROM ticks WHERE id < 30000 GROUP BY 1 ORDER BY 1;
-SELECT s, sum(DISTINCT n), max(ARRAY[g, id]), regr_count(f, r), min(j->>'k'), max(c), jsonb_object_agg('a', id) FROM ticks GROUP BY 1 ORDER BY 1;
+SELECT s, mixed(id), jsonb_object_agg('a', id) FROM ticks WHERE id < 30000 GROUP BY 1 ORDER BY 1;
+SELECT s, mixed(DISTINCT g), mixed(g ORDER BY ts, id) FILTER (WHERE b), sum(id), bit_or(id), bit_and(g), bit_xor(s) FROM ticks WHERE id < 30000 GROUP BY 1 ORDER BY 1;
+SELECT s, sum(DISTINCT n), max(ARRAY[g, id]), regr_count(f, r), min(j->>'k'), max(c) FROM ticks GROUP BY 1 ORDER BY 1;
 SELECT s, percentile_cont(s / 10.0) WITHIN GROUP (ORDER BY f) FILTER (WHERE s <> 3), percentile_disc(0.5) WITHIN GROUP (ORDER BY t),
        rank(s + 5) WITHIN GROUP (ORDER BY g) FILTER (WHERE s <> 4), mode() WITHIN GROUP (ORDER BY t)
 FROM ticks WHERE id < 30000 GROUP BY ROLLUP (1) ORDER BY 1;

@@ -17,7 +17,11 @@ SELECT i, i % 7,
        CASE WHEN i % 5 <> 0 THEN -9178246246745182057 + i % 6 - 2 END
 FROM generate_series(1, 140000) i;
 
-SELECT g, count(*), count(n), sum(n), avg(n), min(n), max(n), count(DISTINCT n) FROM odd GROUP BY 1 ORDER BY 1;
+-- Which of two equal extremes heap gives depends on their order, which its sorts do not keep.
+SET enable_sort = off;
+SET work_mem = '64MB';
+SELECT g, count(*), count(n), sum(n), avg(n), min(n), max(n) FROM odd GROUP BY 1 ORDER BY 1;
+SELECT g, sum(n), count(DISTINCT n) FROM odd GROUP BY 1 ORDER BY 1;
 SELECT g, var_pop(n), stddev(n), sum(n * n), sum(fixed), max(fixed), min(fixed) FROM odd GROUP BY 1 ORDER BY 1;
 SELECT sum(n), min(n), max(n), avg(fixed) FROM odd;
 SELECT sum(n), avg(n), variance(n) FROM odd WHERE g IN (5, 6);

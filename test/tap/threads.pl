@@ -12,6 +12,7 @@ $node->append_conf(
 aosi.max_threads = 8
 aosi.max_helper_threads = 2
 aosi.purge_interval = 0
+aosi.query_memory = 0
 });
 $node->start;
 $node->safe_psql(

@@ -17,6 +17,7 @@
 #include "utils/syscache.h"
 
 #include "query/algebra/steps.h"
+#include "query/base/compat.h"
 #include "query/base/expression.h"
 #include "query/base/scalar.h"
 
@@ -37,7 +38,9 @@ is_total(const WindowFunc *function)
 	static const char *const names[] = {"sum", "avg", "min", "max"};
 	const char *name = get_func_name(function->winfnoid);
 
-	if (!function->winagg || function->winfnoid >= FirstGenbkiObjectId)
+	/* Without the right to it, the window raises the error in PostgreSQL's words. */
+	if (!function->winagg || function->winfnoid >= FirstGenbkiObjectId ||
+		aosi_function_aclcheck(function->winfnoid) != ACLCHECK_OK)
 		return false;
 	for (int i = 0; i < lengthof(names); i++)
 		if (strcmp(name, names[i]) == 0)

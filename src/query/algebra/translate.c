@@ -16,7 +16,7 @@
 #include "query/base/expression.h"
 #include "query/execute/nodes.h"
 
-/* The engine pauses only between morsels, so a join that makes more of each row is slow to start. */
+/* The engine pauses only between morsels, so joins that make more of one row are slow to start. */
 #define MAX_PAUSED_FANOUT 256
 
 typedef struct Inputs
@@ -233,6 +233,23 @@ key_clauses(const Join *plan)
 	return IsA(plan, MergeJoin) ? ((const MergeJoin *) plan)->mergeclauses : NIL;
 }
 
+static double
+largest_source(Plan *plan)
+{
+	List *inputs = aosi_plan_blocks(plan) && !IsA(plan, Hash) ? NIL : aosi_plan_inputs(plan);
+	double rows = inputs == NIL ? plan->plan_rows : 0;
+	ListCell *cell;
+
+	check_stack_depth();
+	foreach (cell, inputs)
+	{
+		double input_rows = largest_source(*(Plan **) lfirst(cell));
+
+		rows = IsA(plan, Append) ? rows + input_rows : Max(rows, input_rows);
+	}
+	return rows;
+}
+
 static const char *
 check_join(AosiPlanner *planner, Join *plan, AosiDemand demand)
 {
@@ -254,7 +271,7 @@ check_join(AosiPlanner *planner, Join *plan, AosiDemand demand)
 		return "a join decides how often a volatile function is called";
 	if (demand.may_stop_early && !aosi_is_harmless((Node *) aosi_special_exprs(&plan->plan)))
 		return "a join's condition may fail for rows that are not wanted";
-	if (demand.may_stop_early && plan->plan.plan_rows > MAX_PAUSED_FANOUT * Max(outerPlan(plan)->plan_rows, innerPlan(plan)->plan_rows))
+	if (demand.may_stop_early && plan->plan.plan_rows > MAX_PAUSED_FANOUT * largest_source(&plan->plan))
 		return "a join makes very many rows, and few may be wanted";
 	return NULL;
 }
