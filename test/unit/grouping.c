@@ -3,7 +3,7 @@
  * and through a spill file, and the counts must be those of a plain array.
  */
 #include "columns.h"
-#include "kernel/operator/group/tables.h"
+#include "kernel/operator/group/grouping.h"
 #include "kernel/runtime/symbols.h"
 #include "kernel/value/view.h"
 

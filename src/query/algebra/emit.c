@@ -13,7 +13,7 @@
 #include "utils/lsyscache.h"
 
 #include "query/algebra/steps.h"
-#include "query/base/compat.h"
+#include "query/base/versions.h"
 #include "query/base/expression.h"
 #include "query/execute/nodes.h"
 

@@ -17,7 +17,7 @@
 #include "utils/syscache.h"
 
 #include "query/algebra/steps.h"
-#include "query/base/compat.h"
+#include "query/base/versions.h"
 #include "query/base/expression.h"
 #include "query/base/scalar.h"
 

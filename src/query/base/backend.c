@@ -9,7 +9,7 @@
 #include "memory/helpers.h"
 #include "memory/loans.h"
 #include "query/base/backend.h"
-#include "query/base/compat.h"
+#include "query/base/versions.h"
 #include "query/base/settings.h"
 
 /* A thread is worth waking for this many rows. */

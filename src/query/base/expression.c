@@ -16,7 +16,7 @@
 #include "utils/lsyscache.h"
 
 #include "query/base/expression.h"
-#include "query/base/compat.h"
+#include "query/base/versions.h"
 
 typedef struct Rewrite
 {

@@ -1,8 +1,8 @@
 /*
  * What differs between PostgreSQL's versions in the planner and the executor.
  */
-#ifndef AOSI_QUERY_BASE_COMPAT_H
-#define AOSI_QUERY_BASE_COMPAT_H
+#ifndef AOSI_QUERY_BASE_VERSIONS_H
+#define AOSI_QUERY_BASE_VERSIONS_H
 
 #include "catalog/pg_proc.h"
 #include "commands/explain.h"

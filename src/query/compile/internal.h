@@ -40,7 +40,7 @@ typedef struct AosiNodeQuestion
 	AosiValueType *operand_types;
 } AosiNodeQuestion;
 
-/* In compile.c. */
+/* In dispatch.c. */
 extern List *aosi_compile_each(AosiCompiler *compiler, List *exprs);
 extern const AosiNode *aosi_find_kernel(AosiCompiler *compiler, Expr *expr, AosiSymbols *symbols);
 extern const AosiNode *aosi_compile_operand(AosiCompiler *compiler, Var *var);
@@ -57,14 +57,14 @@ extern AosiNode *aosi_compile_question(AosiCompiler *compiler, Expr *expr, AosiL
 extern AosiScalar aosi_answer_question(const AosiNode *node, const AosiFrame *frame, int lane);
 extern ExprState *aosi_init_expr(AosiCompiler *compiler, Expr *expr);
 
-/* In compile_call.c. */
+/* In call.c. */
 extern const AosiNode *aosi_compile_call(AosiCompiler *compiler, Expr *expr);
 extern const AosiNode *aosi_compile_in(AosiCompiler *compiler, ScalarArrayOpExpr *expr);
 
 /* A node over all arguments of a call, which asks about the call where it is in doubt. */
 extern AosiNode *aosi_strict_node(AosiCompiler *compiler, const AosiCall *call, AosiOp op);
 
-/* In compile_time.c. */
+/* In time.c. */
 extern const AosiNode *aosi_compile_time_call(AosiCompiler *compiler, const AosiCall *call);
 
 /* The node for `expr`, which is a date or has no Var, as the type of `other` to which it is compared. */

@@ -4,15 +4,13 @@
 #ifndef AOSI_QUERY_EXECUTE_NODES_H
 #define AOSI_QUERY_EXECUTE_NODES_H
 
-#include "nodes/extensible.h"
-
-extern const CustomScanMethods aosi_scan_methods;
-extern const CustomScanMethods aosi_filter_methods;
-extern const CustomScanMethods aosi_shared_methods;
-extern const CustomScanMethods aosi_join_methods;
-extern const CustomScanMethods aosi_aggregate_methods;
-extern const CustomScanMethods aosi_sort_methods;
-extern const CustomScanMethods aosi_window_methods;
+#include "query/execute/aggregate/node.h"
+#include "query/execute/join/node.h"
+#include "query/execute/relay/filter.h"
+#include "query/execute/relay/shared.h"
+#include "query/execute/scan/node.h"
+#include "query/execute/sort/node.h"
+#include "query/execute/window/node.h"
 
 static inline bool
 aosi_plan_is(const Plan *plan, const CustomScanMethods *methods)

@@ -12,7 +12,7 @@
 #include "optimizer/restrictinfo.h"
 
 #include "query/base/expression.h"
-#include "query/base/compat.h"
+#include "query/base/versions.h"
 #include "query/base/plan.h"
 #include "query/execute/nodes.h"
 #include "query/plan/scan_path.h"

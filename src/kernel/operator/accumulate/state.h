@@ -10,7 +10,7 @@
 #define AOSI_KERNEL_OPERATOR_ACCUMULATE_STATE_H
 
 #include "kernel/operator/accumulate/record.h"
-#include "kernel/operator/group/tables.h"
+#include "kernel/operator/group/grouping.h"
 #include "kernel/value/interval.h"
 
 typedef enum AosiAccumulatorKind

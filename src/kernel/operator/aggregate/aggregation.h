@@ -11,8 +11,8 @@
  * all rows of a group or for none, so such rows are diverted, to be aggregated
  * later on their own.
  */
-#ifndef AOSI_KERNEL_OPERATOR_AGGREGATE_SINK_H
-#define AOSI_KERNEL_OPERATOR_AGGREGATE_SINK_H
+#ifndef AOSI_KERNEL_OPERATOR_AGGREGATE_AGGREGATION_H
+#define AOSI_KERNEL_OPERATOR_AGGREGATE_AGGREGATION_H
 
 #include "kernel/flow/pipeline.h"
 #include "kernel/operator/accumulate/state.h"

@@ -5,7 +5,7 @@
 #ifndef AOSI_KERNEL_OPERATOR_AGGREGATE_INTERNAL_H
 #define AOSI_KERNEL_OPERATOR_AGGREGATE_INTERNAL_H
 
-#include "kernel/operator/aggregate/sink.h"
+#include "kernel/operator/aggregate/aggregation.h"
 
 /* The (keys, value) pairs of one accumulator in one set. */
 typedef struct AosiValueSet

@@ -11,8 +11,8 @@
  * time.  Rows are then deferred: sorted into slices as they are, and grouped
  * only in the merge.
  */
-#ifndef AOSI_KERNEL_OPERATOR_GROUP_TABLES_H
-#define AOSI_KERNEL_OPERATOR_GROUP_TABLES_H
+#ifndef AOSI_KERNEL_OPERATOR_GROUP_GROUPING_H
+#define AOSI_KERNEL_OPERATOR_GROUP_GROUPING_H
 
 #include "kernel/operator/group/list.h"
 #include "kernel/runtime/key_table.h"

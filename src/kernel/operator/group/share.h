@@ -1,11 +1,11 @@
 /*
- * What the files of a grouping share: tables.c and defer.c take rows in, and
+ * What the files of a grouping share: share.c and defer.c take rows in, and
  * drain.c merges them.
  */
 #ifndef AOSI_KERNEL_OPERATOR_GROUP_SHARE_H
 #define AOSI_KERNEL_OPERATOR_GROUP_SHARE_H
 
-#include "kernel/operator/group/tables.h"
+#include "kernel/operator/group/grouping.h"
 
 #define AOSI_SLICE_BITS 8
 #define AOSI_SLICES (1 << AOSI_SLICE_BITS)

@@ -16,7 +16,7 @@
 #include "utils/syscache.h"
 #include "utils/typcache.h"
 
-#include "query/base/compat.h"
+#include "query/base/versions.h"
 #include "query/base/plan.h"
 #include "query/execute/aggregate/approximate.h"
 #include "query/execute/aggregate/first.h"

@@ -8,7 +8,7 @@
 #include "nodes/parsenodes.h"
 #include "utils/sortsupport.h"
 
-#include "kernel/operator/aggregate/sink.h"
+#include "kernel/operator/aggregate/aggregation.h"
 #include "query/base/scalar.h"
 
 typedef enum AosiFunctionKind

@@ -13,7 +13,7 @@
 #include "utils/lsyscache.h"
 #include "utils/varlena.h"
 
-#include "query/base/compat.h"
+#include "query/base/versions.h"
 #include "query/base/expression.h"
 #include "query/base/plan.h"
 #include "query/execute/aggregate/approximate.h"

@@ -17,7 +17,7 @@
 #include "query/execute/aggregate/result.h"
 #include "query/execute/flow/operator.h"
 #include "query/execute/flow/sources.h"
-#include "query/execute/nodes.h"
+#include "query/execute/aggregate/node.h"
 
 /* Rows that so many hashes have not parted are kept in memory, whatever they take. */
 #define MAX_LEVEL 12

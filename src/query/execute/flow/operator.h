@@ -15,7 +15,7 @@
 
 #include "nodes/extensible.h"
 
-#include "query/base/compat.h"
+#include "query/base/versions.h"
 #include "query/base/plan.h"
 #include "query/base/temp_file.h"
 #include "query/execute/flow/stream.h"

@@ -11,7 +11,7 @@
 #include "query/base/discretion.h"
 #include "query/base/expression.h"
 #include "query/execute/join/state.h"
-#include "query/execute/nodes.h"
+#include "query/execute/join/node.h"
 
 static void
 begin_join(AosiOperator *op, int eflags)

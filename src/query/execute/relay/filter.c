@@ -4,7 +4,7 @@
 #include "postgres.h"
 
 #include "query/execute/flow/operator.h"
-#include "query/execute/nodes.h"
+#include "query/execute/relay/filter.h"
 
 /* The step counts as a join that has no columns. */
 static void

@@ -12,7 +12,7 @@
 #include "query/base/backend.h"
 #include "query/execute/flow/operator.h"
 #include "query/execute/flow/sources.h"
-#include "query/execute/nodes.h"
+#include "query/execute/relay/shared.h"
 
 /* What the readers have in common. */
 typedef struct Rows

@@ -6,7 +6,7 @@
 #include "executor/executor.h"
 
 #include "query/base/discretion.h"
-#include "query/execute/nodes.h"
+#include "query/execute/scan/node.h"
 #include "query/execute/scan/rows.h"
 
 static void

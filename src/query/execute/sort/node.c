@@ -6,7 +6,7 @@
 #include "executor/executor.h"
 
 #include "kernel/operator/sort/giver.h"
-#include "query/execute/nodes.h"
+#include "query/execute/sort/node.h"
 #include "query/execute/sort/input.h"
 
 typedef struct SortNode

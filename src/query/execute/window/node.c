@@ -10,7 +10,7 @@
 #include "utils/lsyscache.h"
 
 #include "query/execute/flow/sources.h"
-#include "query/execute/nodes.h"
+#include "query/execute/window/node.h"
 #include "query/execute/sort/input.h"
 #include "query/execute/window/by_row.h"
 #include "query/execute/window/edges.h"
