@@ -92,6 +92,15 @@ SELECT plan('SELECT id / 1000, count(*) FROM visits GROUP BY 1 ORDER BY 1', 'VER
 SELECT plan('SELECT DISTINCT id / 1000 FROM visits ORDER BY 1', 'VERBOSE off');
 RESET work_mem;
 
+-- Only what reads heap tables counts toward compiling.
+SET jit = on;
+SET jit_above_cost = 1;
+SELECT count(*) FROM plan('SELECT sum(s) OVER (ORDER BY k) FROM (SELECT id / 1000 k, sum(millis) s FROM visits GROUP BY 1) x', 'COSTS on') line
+WHERE line ~ 'JIT';
+SELECT count(*) = pg_jit_available()::int FROM plan('SELECT sum(site + 1) FROM sites', 'COSTS on') line WHERE line ~ 'JIT';
+RESET jit;
+RESET jit_above_cost;
+
 -- A cursor goes both ways across pieces.
 BEGIN;
 DECLARE c SCROLL CURSOR FOR SELECT id FROM visits WHERE id % 9999 = 1;

@@ -67,7 +67,7 @@ is( $node->safe_psql(
 SET enable_nestloop = off; SET enable_mergejoin = off; SET cursor_tuple_fraction = 1; SET statement_timeout = '10s';
 SET join_collapse_limit = 1;
 BEGIN;
-DECLARE c CURSOR FOR SELECT a.m > 0 AND b.m > 0 FROM t LEFT JOIN repeats a USING (parity) LEFT JOIN repeats b ON b.parity = n % 2;
+DECLARE c CURSOR FOR SELECT a.m > 0 AND b.m > 0 FROM t LEFT JOIN repeats a USING (parity) LEFT JOIN repeats b USING (parity);
 FETCH c}),
 	't',
 	'joins that multiply rows do not list them all');

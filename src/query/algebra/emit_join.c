@@ -258,6 +258,15 @@ choose_start(const AosiRel *rel, const Plan *outer, const Plan *inner)
 	return rel->starts_outer || outer_size < inner_size ? AOSI_START_OUTER : AOSI_START_INNER;
 }
 
+/* It is never evaluated: it gives the scan tuple a type, and EXPLAIN a word. */
+static Expr *
+mark_stand_in(void)
+{
+	Const *word = makeConst(UNKNOWNOID, -1, InvalidOid, -2, CStringGetDatum("mark"), false, false);
+
+	return (Expr *) makeRelabelType((Expr *) word, BOOLOID, -1, InvalidOid, COERCE_IMPLICIT_CAST);
+}
+
 AosiEmitted
 aosi_emit_join(AosiPlanner *planner, AosiRel *rel, List *wanted)
 {
@@ -283,7 +292,7 @@ aosi_emit_join(AosiPlanner *planner, AosiRel *rel, List *wanted)
 		parts, list_concat(list_concat_copy(outer.columns, inner.columns), rel->columns),
 		lappend(list_concat(aosi_vars_for(outer.columns, OUTER_VAR),
 							aosi_vars_for(inner.columns, INNER_VAR)),
-				makeBoolConst(false, true)));
+				mark_stand_in()));
 
 	List *conditions = lsecond(parts);
 	List *order = list_nth(parts, 4);

@@ -53,6 +53,21 @@ is_time(Oid type)
 	return type == DATEOID || type == TIMESTAMPOID || type == TIMESTAMPTZOID;
 }
 
+static bool
+is_safe_division(Oid function, Node *divisor)
+{
+	static const Oid divisions[] = {F_INT2DIV,  F_INT4DIV,  F_INT8DIV, F_INT24DIV, F_INT84DIV,
+									F_INT48DIV, F_INT2MOD, F_INT4MOD, F_INT8MOD};
+
+	for (int i = 0; i < lengthof(divisions); i++)
+		if (function == divisions[i] && IsA(divisor, Const))
+			return ((Const *) divisor)->constisnull ||
+				   (((Const *) divisor)->constlen == sizeof(int64)
+? DatumGetInt64(((Const *) divisor)->constvalue)
+: DatumGetInt32(((Const *) divisor)->constvalue)) > 0;
+	return false;
+}
+
 /* Some functions are not leakproof only for what they might say of a value that is too large. */
 static bool
 may_fail(Oid function, void *context)
@@ -64,16 +79,18 @@ may_fail(Oid function, void *context)
 		return false;
 	if (!is_opclause(call) || list_length(((OpExpr *) call)->args) != 2)
 		return true;
+	if (is_safe_division(function, get_rightop(call)))
+		return false;
 	if (function == F_TEXTLIKE || function == F_TEXTNLIKE || function == F_TEXTICLIKE ||
 		function == F_BPCHARLIKE || function == F_BPCHARNLIKE || function == F_TEXTREGEXEQ ||
 		function == F_TEXTICREGEXEQ)
 		return contain_var_clause(get_rightop(call));
 
-	Oid operator=((OpExpr *) call)->opno;
+	Oid opno = ((OpExpr *) call)->opno;
 	Oid type = exprType(get_leftop(call));
 
-	return operator>= FirstGenbkiObjectId ||(type != NUMERICOID && !is_time(type)) ||
-		   get_op_index_interpretation(operator) == NIL;
+	return opno >= FirstGenbkiObjectId || (type != NUMERICOID && !is_time(type)) ||
+		   get_op_index_interpretation(opno) == NIL;
 }
 
 static bool
@@ -94,11 +111,11 @@ aosi_has_exec_params(Node *expr)
 Expr *
 aosi_builtin_operation(const char *name, void *a, void *b)
 {
-	Oid operator=
+	Oid opno =
 		LookupOperName(NULL, list_make2(makeString("pg_catalog"), makeString(pstrdup(name))),
 					   getBaseType(exprType(a)), getBaseType(exprType(b)), false, -1);
 	Expr *expr =
-		make_opclause(operator, get_op_rettype(operator), false, a, b, InvalidOid, InvalidOid);
+		make_opclause(opno, get_op_rettype(opno), false, a, b, InvalidOid, InvalidOid);
 
 	set_opfuncid((OpExpr *) expr);
 	return expr;

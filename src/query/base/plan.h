@@ -83,7 +83,7 @@ typedef enum AosiJoinStart
 	AOSI_KEEP_OUTER
 } AosiJoinStart;
 
-/* The scan tuple of an AosiJoin is Vars, but for its mark, which is a constant. */
+/* The scan tuple of an AosiJoin is Vars, but for a stand-in for its mark. */
 enum AosiJoinOwn
 {
 	AOSI_JOIN_TYPE = AOSI_OWN, /* Integer */

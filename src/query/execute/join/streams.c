@@ -69,9 +69,8 @@ scan_tuple(const AosiJoinState *join, List *const *outputs, Expr *mark)
 	ListCell *cell;
 
 	foreach (cell, aosi_scan_exprs(&join->op))
-		exprs =
-			lappend(exprs, IsA(lfirst(cell), Const) ? (Node *) mark
-													: aosi_sides_resolve(lfirst(cell), outputs));
+		exprs = lappend(exprs, IsA(lfirst(cell), Var) ? aosi_sides_resolve(lfirst(cell), outputs)
+													  : (Node *) mark);
 	return exprs;
 }
 
