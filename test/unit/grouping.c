@@ -104,8 +104,7 @@ add_batches(void *context, AosiWorker *worker)
 			continue;
 		}
 
-		AosiKeyTable *table =
-			aosi_grouping_reserve(&counting->grouping, worker, count);
+		AosiKeyTable *table = aosi_grouping_reserve(&counting->grouping, worker, count);
 
 		aosi_key_table_add(table, columns, count, offsets);
 		for (int i = 0; i < count; i++)
@@ -182,10 +181,10 @@ check_counting(unsigned seed)
 												  .width = 5,
 												  .max_cells = 40000},
 										.workspace = &workspace,
-.least_bytes = seed < 18 ? 65536 : 1024,
-.list_count = 1,
-.list_offsets = &list_offset,
-.combine = combine,
+										.least_bytes = seed < 18 ? 65536 : 1024,
+										.list_count = 1,
+										.list_offsets = &list_offset,
+										.combine = combine,
 										.deferred_width = seed % 2 ? 3 : 0,
 										.apply = apply,
 										.consume = consume,
@@ -216,7 +215,8 @@ intern_batches(void *context, AosiWorker *worker)
 	AosiValue values[AOSI_LANES];
 	int64_t symbols[AOSI_LANES];
 
-	for (int batch; (batch = atomic_fetch_add(&interning->claimed, 1)) < 4 * BATCHES; aosi_poll(worker))
+	for (int batch; (batch = atomic_fetch_add(&interning->claimed, 1)) < 4 * BATCHES;
+		 aosi_poll(worker))
 	{
 		/* Threads meet the same new strings at about the same time. */
 		uint64_t state = batch / 2;

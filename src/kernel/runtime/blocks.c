@@ -35,7 +35,7 @@ typedef struct AosiBlock
 {
 	_Alignas(ALIGNMENT) struct AosiBlock *next[LISTS];
 	struct AosiBlock **link[LISTS]; /* what points here, while it is in that list */
-	void *mapping;           /* for a huge block */
+	void *mapping;                  /* for a huge block */
 	size_t mapped;
 	int order;
 } AosiBlock;

@@ -48,7 +48,8 @@ typedef struct AosiBackend
 	void (*serve_interrupts)(void);
 	void (*out_of_memory)(void); /* does not return */
 
-	/* Runs a task on a crew of the size that so many rows' worth of work deserves.  A halt is an error. */
+	/* Runs a task on a crew of the size that so many rows' worth of work deserves.  A halt is an
+	 * error. */
 	void (*launch)(uint64_t rows, AosiTask task, void *context);
 } AosiBackend;
 

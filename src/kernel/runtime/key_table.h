@@ -36,7 +36,8 @@ typedef struct AosiKeyTable
 	const int64_t *initial; /* what follows the keys in a new row; NULL for zeros */
 	size_t max_cells;       /* in the grid */
 
-	/* Optional: whether a grid may take so much; and what is called now and then, while it grows. */
+	/* Optional: whether a grid may take so much; and what is called now and then, while it grows.
+	 */
 	bool (*may_have_grid)(struct AosiKeyTable *table, size_t bytes);
 	void (*poll)(struct AosiKeyTable *table);
 

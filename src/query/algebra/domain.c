@@ -244,7 +244,8 @@ partition_keys(Domain *domain, List *values)
 static Expr *
 of_no_rows(Node *aggregate, Var *column)
 {
-	if (IsA(aggregate, SubscriptingRef) || (IsA(aggregate, Aggref) && aosi_is_first_or_last((Aggref *) aggregate)))
+	if (IsA(aggregate, SubscriptingRef) ||
+		(IsA(aggregate, Aggref) && aosi_is_first_or_last((Aggref *) aggregate)))
 		return (Expr *) column;
 	if (!IsA(aggregate, Aggref) || ((Aggref *) aggregate)->aggfnoid >= FirstGenbkiObjectId ||
 		((Aggref *) aggregate)->aggkind == AGGKIND_HYPOTHETICAL)

@@ -13,8 +13,8 @@
 #include "utils/lsyscache.h"
 
 #include "query/algebra/steps.h"
-#include "query/base/versions.h"
 #include "query/base/expression.h"
+#include "query/base/versions.h"
 #include "query/execute/nodes.h"
 
 Node *

@@ -17,9 +17,9 @@
 #include "utils/syscache.h"
 
 #include "query/algebra/steps.h"
-#include "query/base/versions.h"
 #include "query/base/expression.h"
 #include "query/base/scalar.h"
+#include "query/base/versions.h"
 
 /* Each takes two of a join's keys. */
 #define MAX_KEYS 8

@@ -271,7 +271,8 @@ check_join(AosiPlanner *planner, Join *plan, AosiDemand demand)
 		return "a join decides how often a volatile function is called";
 	if (demand.may_stop_early && !aosi_is_harmless((Node *) aosi_special_exprs(&plan->plan)))
 		return "a join's condition may fail for rows that are not wanted";
-	if (demand.may_stop_early && plan->plan.plan_rows > MAX_PAUSED_FANOUT * largest_source(&plan->plan))
+	if (demand.may_stop_early &&
+		plan->plan.plan_rows > MAX_PAUSED_FANOUT * largest_source(&plan->plan))
 		return "a join makes very many rows, and few may be wanted";
 	return NULL;
 }

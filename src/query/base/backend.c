@@ -9,8 +9,8 @@
 #include "memory/helpers.h"
 #include "memory/loans.h"
 #include "query/base/backend.h"
-#include "query/base/versions.h"
 #include "query/base/settings.h"
+#include "query/base/versions.h"
 
 /* A thread is worth waking for this many rows. */
 #define ROWS_PER_WORKER 65536

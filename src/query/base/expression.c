@@ -56,15 +56,15 @@ is_time(Oid type)
 static bool
 is_safe_division(Oid function, Node *divisor)
 {
-	static const Oid divisions[] = {F_INT2DIV,  F_INT4DIV,  F_INT8DIV, F_INT24DIV, F_INT84DIV,
+	static const Oid divisions[] = {F_INT2DIV,  F_INT4DIV, F_INT8DIV, F_INT24DIV, F_INT84DIV,
 									F_INT48DIV, F_INT2MOD, F_INT4MOD, F_INT8MOD};
 
 	for (int i = 0; i < lengthof(divisions); i++)
 		if (function == divisions[i] && IsA(divisor, Const))
 			return ((Const *) divisor)->constisnull ||
 				   (((Const *) divisor)->constlen == sizeof(int64)
-? DatumGetInt64(((Const *) divisor)->constvalue)
-: DatumGetInt32(((Const *) divisor)->constvalue)) > 0;
+						? DatumGetInt64(((Const *) divisor)->constvalue)
+						: DatumGetInt32(((Const *) divisor)->constvalue)) > 0;
 	return false;
 }
 
@@ -111,11 +111,9 @@ aosi_has_exec_params(Node *expr)
 Expr *
 aosi_builtin_operation(const char *name, void *a, void *b)
 {
-	Oid opno =
-		LookupOperName(NULL, list_make2(makeString("pg_catalog"), makeString(pstrdup(name))),
-					   getBaseType(exprType(a)), getBaseType(exprType(b)), false, -1);
-	Expr *expr =
-		make_opclause(opno, get_op_rettype(opno), false, a, b, InvalidOid, InvalidOid);
+	Oid opno = LookupOperName(NULL, list_make2(makeString("pg_catalog"), makeString(pstrdup(name))),
+							  getBaseType(exprType(a)), getBaseType(exprType(b)), false, -1);
+	Expr *expr = make_opclause(opno, get_op_rettype(opno), false, a, b, InvalidOid, InvalidOid);
 
 	set_opfuncid((OpExpr *) expr);
 	return expr;

@@ -12,11 +12,11 @@
 #include "optimizer/restrictinfo.h"
 
 #include "query/base/expression.h"
-#include "query/base/versions.h"
 #include "query/base/plan.h"
+#include "query/base/settings.h"
+#include "query/base/versions.h"
 #include "query/execute/nodes.h"
 #include "query/plan/scan_path.h"
-#include "query/base/settings.h"
 #include "table/base/relation.h"
 
 /* Listing the pieces and compiling, in units of cpu_tuple_cost: more than one index look-up. */

@@ -1,8 +1,8 @@
 /*
  * Accumulators of one group: feeding them straight from a column's codes or zone.
  */
-#include "kernel/operator/accumulate/steps.h"
 #include "kernel/expression/ops.h"
+#include "kernel/operator/accumulate/steps.h"
 
 /* Looking at a row out of order takes as long as scanning this many. */
 #define ROWS_PER_LOOK 256
@@ -76,8 +76,8 @@ aosi_accumulate_column(const AosiAccumulator *accumulator, bool is_whole, const 
 	if (accumulator->kind == AOSI_EXTREME_INT)
 		return extreme_from_zone(accumulator, argument, vector, is_whole ? batch : NULL,
 								 (AosiKept *) feed->states);
-	if (vector->zone.kind == AOSI_VECTOR_DICTIONARY ||
-		vector->width == sizeof(int64_t) || batch->rows != NULL)
+	if (vector->zone.kind == AOSI_VECTOR_DICTIONARY || vector->width == sizeof(int64_t) ||
+		batch->rows != NULL)
 		return false;
 
 	AosiSum *sum = (AosiSum *) feed->states;

@@ -42,7 +42,8 @@ typedef struct Combination
 	AosiPile *lists;
 } Combination;
 
-/* Runs `statement` with `to` and `from`, for each row with a target whose state has seen a value. */
+/* Runs `statement` with `to` and `from`, for each row with a target whose state has seen a value.
+ */
 #define FOR_EACH_PAIR(type, statement)                                                             \
 	for (int i = 0; i < all.count; i++)                                                            \
 		if (all.offsets[i] != 0 && all.from[(size_t) i * all.width] != 0)                          \
@@ -126,8 +127,9 @@ void
 aosi_accumulator_combine(const AosiAccumulator *accumulator, const int64_t *rows, int width,
 						 int offset, const AosiTargets *targets)
 {
-	Combination all = {accumulator,      rows + offset, width, targets->count, targets->rows + offset,
-					   targets->offsets, targets->lists};
+	Combination all = {accumulator,    rows + offset,          width,
+					   targets->count, targets->rows + offset, targets->offsets,
+					   targets->lists};
 
 	if (accumulator->compare != NULL)
 		aosi_ask(targets->worker, combine, &all);

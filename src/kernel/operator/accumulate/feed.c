@@ -91,10 +91,10 @@ aosi_add_number(AosiSum *sum, AosiInt128 value, int scale, int display, int64_t 
 	sum->count += count;
 	if (!fits)
 	{
-		add_to_rest(sum,
-					(AosiNumber){.value = value / aosi_number_powers[scale - display],
-								 .scale = display},
-					lists);
+		add_to_rest(
+			sum,
+			(AosiNumber){.value = value / aosi_number_powers[scale - display], .scale = display},
+			lists);
 		return;
 	}
 	set_sum(sum, total.value);
@@ -113,10 +113,11 @@ aosi_add_interval(AosiIntervalState *sum, AosiInterval interval, int64_t count, 
 		__builtin_add_overflow(sum->interval.days, interval.days, &total.days) ||
 		__builtin_add_overflow(sum->interval.months, interval.months, &total.months) ||
 		aosi_interval_is_extreme(total))
-		aosi_record_value(&sum->rest, 0,
-						  (AosiField){AOSI_FIELD_BYTES,
-									  {.data = (const uint8_t *) &interval, .size = sizeof(interval)}},
-						  lists);
+		aosi_record_value(
+			&sum->rest, 0,
+			(AosiField){AOSI_FIELD_BYTES,
+						{.data = (const uint8_t *) &interval, .size = sizeof(interval)}},
+			lists);
 	else
 		sum->interval = total;
 }
@@ -173,8 +174,8 @@ sum_numbers(const AosiFeed *feed)
 		if (in->form == AOSI_FORM_MIXED)
 			feed->simd->bounds(displays, feed->live, mask_words, &min, &max);
 		aosi_add_number((AosiSum *) feed->states,
-						feed->simd->sum_codes(words, sizeof(int64_t), feed->live, mask_words), scale,
-						(int) max, feed->simd->count(feed->live), lists);
+						feed->simd->sum_codes(words, sizeof(int64_t), feed->live, mask_words),
+						scale, (int) max, feed->simd->count(feed->live), lists);
 	}
 	else if (in->form == AOSI_FORM_MIXED)
 		FOR_EACH_STATE(AosiSum, feed, add_scaled(state, words[i], scale, (int) displays[i], lists));
@@ -195,8 +196,8 @@ sum_integers(const AosiAccumulator *accumulator, const AosiFeed *feed)
 		FOR_EACH_STATE(AosiSum, feed, add_word(state, words[i]));
 	else
 	{
-		AosiInt128 total = feed->simd->sum_codes(words, sizeof(int64_t), feed->live,
-												 aosi_mask_words(feed->count));
+		AosiInt128 total =
+			feed->simd->sum_codes(words, sizeof(int64_t), feed->live, aosi_mask_words(feed->count));
 
 		if (is_narrow)
 			sum->low += (int64_t) total;
@@ -346,7 +347,8 @@ add_samples(const AosiAccumulator *accumulator, const AosiFeed *feed)
 
 	if (feed->weights != NULL)
 	{
-		FOR_EACH_STATE(AosiListed, feed, add_sample(state, words[i] ^ flip, feed->weights[i], lists));
+		FOR_EACH_STATE(AosiListed, feed,
+					   add_sample(state, words[i] ^ flip, feed->weights[i], lists));
 		return;
 	}
 	FOR_EACH_STATE(AosiListed, feed, __builtin_prefetch(aosi_list_newest(&state->list)));
@@ -428,8 +430,9 @@ aosi_accumulate(const AosiAccumulator *accumulator, const AosiFeed *feed)
 			sum_reals(accumulator, feed);
 			break;
 		case AOSI_SUM_INTERVAL:
-			FOR_EACH_STATE(AosiIntervalState, feed,
-						   aosi_add_interval(state, aosi_interval_at(in->words[i]), 1, feed->lists));
+			FOR_EACH_STATE(
+				AosiIntervalState, feed,
+				aosi_add_interval(state, aosi_interval_at(in->words[i]), 1, feed->lists));
 			break;
 		case AOSI_BITS:
 			FOR_EACH_STATE(AosiKept, feed,

@@ -61,8 +61,9 @@ keep_symbol(const AosiAccumulator *accumulator, AosiKept *kept, int64_t symbol)
 	{
 		AosiValue a = aosi_symbol_value(accumulator->symbols, symbol);
 		AosiValue b = aosi_symbol_value(accumulator->symbols, kept->word);
-		int comparison = accumulator->compare != NULL ? accumulator->compare(accumulator->order, a, b)
-													  : aosi_compare_bytes(a, b);
+		int comparison = accumulator->compare != NULL
+							 ? accumulator->compare(accumulator->order, a, b)
+							 : aosi_compare_bytes(a, b);
 
 		if (accumulator->is_max ? comparison < 0 : comparison > 0)
 			return;
@@ -156,7 +157,8 @@ aosi_has_lasting_views(const AosiFrame *frame, const AosiNode *node)
 	const AosiDictionary *dictionary = &aosi_vector_of(frame, node->args[0])->dictionary;
 
 	/* The view of a long string points into the batch's pile. */
-	return dictionary->lineage != 0 && !dictionary->is_transient && frame->batch_pile.newest == NULL;
+	return dictionary->lineage != 0 && !dictionary->is_transient &&
+		   frame->batch_pile.newest == NULL;
 }
 
 static void

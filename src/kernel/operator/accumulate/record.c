@@ -311,8 +311,8 @@ aosi_sort_records(AosiRecordSorter *sorter, const AosiList *list, size_t bytes, 
 	for (const uint8_t *record; (record = aosi_next_record(&all)) != NULL; sorter->count++)
 	{
 		if (reader->depth > 0)
-			record = memcpy(aosi_pile_alloc(&sorter->copies, all.at - record), record,
-							all.at - record);
+			record =
+				memcpy(aosi_pile_alloc(&sorter->copies, all.at - record), record, all.at - record);
 		if (sorter->count == room)
 		{
 			room = 2 * room + AOSI_LANES;

@@ -166,7 +166,8 @@ aosi_pick_samples(const AosiListed *samples, int64_t rank, int64_t *pair, int co
 		stack[found++] = (AosiSample){(int64_t) range.low, range.weight};
 	else
 		FOR_EACH_SAMPLE(samples, reader,
-						if ((uint64_t) sample.value - range.low <= range.span) stack[found++] = sample);
+						if ((uint64_t) sample.value - range.low <= range.span) stack[found++] =
+							sample);
 
 	int64_t value = pair[0] = pick(stack, found, range.rank, stack + found);
 	int64_t next = INT64_MAX;

@@ -23,7 +23,8 @@ aosi_number_word(const AosiNumber *number, AosiBlocks *owner)
 	uint8_t *buffer =
 		number->payload != NULL ? aosi_block_alloc(owner, number->size + AOSI_NUMBER_BYTES) : NULL;
 	AosiNumber shortest = aosi_number_shortest(number, buffer);
-	uint64_t word = aosi_hash_word(aosi_hash_word(0, shortest.scale), (int64_t) (shortest.value >> 64));
+	uint64_t word =
+		aosi_hash_word(aosi_hash_word(0, shortest.scale), (int64_t) (shortest.value >> 64));
 
 	word ^= (uint64_t) shortest.value;
 	if (shortest.payload != NULL)

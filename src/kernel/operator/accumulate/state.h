@@ -44,14 +44,15 @@ typedef struct AosiAccumulator
 	AosiAccumulatorKind kind;
 	AosiLaneType type; /* of its argument */
 	bool is_distinct;  /* it is given each word once for a group */
-	bool is_max;       /* for an extreme; the order of quantiles, or of a first's places, is descending */
-	bool is_sortable;  /* its words stand for floats */
-	bool is_padded;    /* spaces at the end of its strings do not count */
+	bool is_max; /* for an extreme; the order of quantiles, or of a first's places, is descending */
+	bool is_sortable; /* its words stand for floats */
+	bool is_padded;   /* spaces at the end of its strings do not count */
 	bool has_filter;
 	AosiBits bits;
 	int key; /* for AOSI_FIRST: the key that it spells, or -1 */
 
-	/* If set, its words stand for values by this table, and what that has no room for is its rest. */
+	/* If set, its words stand for values by this table, and what that has no room for is its rest.
+	 */
 	AosiSymbols *symbols;
 
 	/* What its records hold; for AOSI_COMOMENTS also the pair, and for AOSI_FIRST the ranks. */
@@ -133,7 +134,7 @@ typedef struct AosiSample
 typedef struct AosiListed
 {
 	int64_t count;
-	AosiList list; /* of records; of words, for quantiles */
+	AosiList list;                /* of records; of words, for quantiles */
 	_Alignas(8) AosiList samples; /* kept for quantiles and AOSI_VALUES only */
 } AosiListed;
 
@@ -192,7 +193,8 @@ extern bool aosi_has_lasting_views(const AosiFrame *frame, const AosiNode *node)
 extern bool aosi_accumulate_column(const AosiAccumulator *accumulator, bool is_whole,
 								   const AosiFeed *feed);
 
-/* Adds the states of rows that are `width` words apart to those `offset` words into their targets. */
+/* Adds the states of rows that are `width` words apart to those `offset` words into their targets.
+ */
 extern void aosi_accumulator_combine(const AosiAccumulator *accumulator, const int64_t *rows,
 									 int width, int offset, const AosiTargets *targets);
 

@@ -32,7 +32,8 @@ aosi_accumulator_value(const AosiAccumulator *accumulator, const int64_t *state)
 		case AOSI_SUM_INTERVAL:
 		case AOSI_EXTREME_INTERVAL:
 			value.word = aosi_view(
-				(AosiValue){.data = (const uint8_t *) &state[1], .size = sizeof(AosiInterval)}, NULL);
+				(AosiValue){.data = (const uint8_t *) &state[1], .size = sizeof(AosiInterval)},
+				NULL);
 			break;
 		case AOSI_EXTREME_INT:
 			value.word = kept->word ^ flip_of(accumulator);

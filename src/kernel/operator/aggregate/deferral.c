@@ -147,9 +147,9 @@ aosi_apply_deferred(AosiGrouping *grouping, const int64_t *const *columns,
 	for (int a = 0; a < shape->accumulator_count; a++)
 	{
 		const AosiAccumulator *accumulator = &shape->accumulators[a];
-		AosiRegister values = {.words =
-								   (int64_t *) column_of(shape, columns, a + accumulator->companion),
-							   .scale = atomic_load(&aggregation->deferred_scales[a]) - 1};
+		AosiRegister values = {
+			.words = (int64_t *) column_of(shape, columns, a + accumulator->companion),
+			.scale = atomic_load(&aggregation->deferred_scales[a]) - 1};
 		AosiMask live;
 
 		if (accumulator->is_distinct || aosi_is_left_out(accumulator, set->keys))
@@ -171,8 +171,9 @@ aosi_apply_deferred(AosiGrouping *grouping, const int64_t *const *columns,
 						.count = targets->count,
 						.live = &live,
 						.values = &values,
-						.places = takes_a_place(accumulator) ? columns[aggregation->deferred_words - 1]
-															 : NULL,
+						.places = takes_a_place(accumulator)
+									  ? columns[aggregation->deferred_words - 1]
+									  : NULL,
 						.states = targets->rows + grouping->shape.keys + accumulator->offset,
 						.offsets = targets->offsets});
 	}

@@ -87,12 +87,13 @@ aosi_output_groups(AosiGrouping *grouping, AosiWorker *worker, int64_t *rows, in
 		groups->rows = rows + (size_t) first * groups->width;
 		giving.count = batch_size(groups, count - first);
 		memset(ours->loaded, 0, aggregation->shape->result_count * sizeof(AosiVector *));
-		aosi_pipeline_feed(aggregation->output, worker,
-						   &(AosiInput){.place = atomic_fetch_add(&aggregation->given, giving.count),
-										.rows = giving.count,
-										.vectors = ours->loaded,
-										.load = load_result,
-										.context = &giving});
+		aosi_pipeline_feed(
+			aggregation->output, worker,
+			&(AosiInput){.place = atomic_fetch_add(&aggregation->given, giving.count),
+						 .rows = giving.count,
+						 .vectors = ours->loaded,
+						 .load = load_result,
+						 .context = &giving});
 	}
 	return !atomic_load_explicit(&aggregation->output->sink->is_full, memory_order_relaxed);
 }

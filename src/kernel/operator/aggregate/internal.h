@@ -46,12 +46,12 @@ extern int aosi_pack_columns(AosiFrame *frame, const AosiMask *live, const int64
 							 int count);
 
 extern void aosi_aggregate_batch(AosiSink *sink, AosiFrame *frame, AosiMorsel *morsel,
- const AosiMask *active);
+								 const AosiMask *active);
 extern AosiConsume aosi_feed_values, aosi_output_groups;
 
 /* In results.c: adds one of the first `count` groups, or of as many as need no backend. */
 extern void aosi_add_results(AosiGroups *groups, int count, const AosiResult *result,
- AosiBuilder *builder);
+							 AosiBuilder *builder);
 
 /* The spelling of a key is NULL in the sets that leave the key out. */
 static inline bool

@@ -74,7 +74,8 @@ write_bytes(uint8_t *at, AosiType type, AosiField field)
 	{
 		AosiNumber number = aosi_field_number(&field);
 
-		field.value = (AosiValue){.data = payload, .size = aosi_number_to_payload(&number, payload)};
+		field.value =
+			(AosiValue){.data = payload, .size = aosi_number_to_payload(&number, payload)};
 	}
 
 	uint32_t size = field.value.size + header;
@@ -105,8 +106,9 @@ add_element(ArrayWriter *array, AosiField field)
 static void
 end_array(const ArrayWriter *array, AosiBuilder *builder)
 {
-	aosi_builder_add_bytes(builder, (AosiValue){.data = array->bytes + sizeof(int32_t),
-												.size = (uint32_t) (array->used - sizeof(int32_t))});
+	aosi_builder_add_bytes(builder,
+						   (AosiValue){.data = array->bytes + sizeof(int32_t),
+									   .size = (uint32_t) (array->used - sizeof(int32_t))});
 }
 
 static AosiField
@@ -163,7 +165,8 @@ add_string(AosiGroups *groups, const AosiResult *result, size_t bytes, AosiBuild
 		has_value = true;
 	}
 	if (has_value)
-		aosi_builder_add_bytes(builder, (AosiValue){.data = groups->scratch, .size = (uint32_t) used});
+		aosi_builder_add_bytes(builder,
+							   (AosiValue){.data = groups->scratch, .size = (uint32_t) used});
 	else
 		aosi_builder_add_null(builder);
 	return true;
@@ -204,8 +207,8 @@ quantile(AosiGroups *groups, const AosiResult *result, const AosiListed *samples
 	}
 	if (!result->is_continuous)
 		return words[0];
-	return aosi_real_bits(count == 1 ? values[0]
-									 : values[0] + (place - floor(place)) * (values[1] - values[0]));
+	return aosi_real_bits(
+		count == 1 ? values[0] : values[0] + (place - floor(place)) * (values[1] - values[0]));
 }
 
 static void
@@ -221,9 +224,9 @@ add_quantiles(AosiGroups *groups, const AosiResult *result, const AosiListed *sa
 	ArrayWriter array = begin_array(groups, &result->element, result->fraction_count, 0, false);
 
 	for (int i = 0; i < result->fraction_count; i++)
-		add_element(&array,
-					(AosiField){AOSI_FIELD_WORD,
-								{.integer = quantile(groups, result, samples, result->fractions[i])}});
+		add_element(&array, (AosiField){AOSI_FIELD_WORD,
+										{.integer = quantile(groups, result, samples,
+															 result->fractions[i])}});
 	end_array(&array, builder);
 }
 
@@ -280,7 +283,8 @@ key_field(const AosiSymbols *symbols, const AosiResult *result, int64_t word)
 		return (AosiField){AOSI_FIELD_BYTES, aosi_symbol_value(symbols, word - AOSI_FIRST_ESCAPE)};
 	if (aosi_is_reserved(word))
 		memcpy(&word, aosi_symbol_value(symbols, word - AOSI_FIRST_ESCAPE).data, sizeof(word));
-	return (AosiField){AOSI_FIELD_WORD + (result->scale > 0 ? result->scale : 0), {.integer = word}};
+	return (AosiField){AOSI_FIELD_WORD + (result->scale > 0 ? result->scale : 0),
+					   {.integer = word}};
 }
 
 static bool
@@ -339,7 +343,8 @@ aosi_add_result(AosiGroups *groups, int row, const AosiResult *result, AosiBuild
 	const int64_t *state = aosi_group_state(groups, row, result->index);
 
 	if (accumulator->kind == AOSI_FIRST)
-		add_field(builder, aosi_first_value(accumulator, (const AosiKept *) state, &groups->reader));
+		add_field(builder,
+				  aosi_first_value(accumulator, (const AosiKept *) state, &groups->reader));
 	else if (accumulator->kind == AOSI_SKETCH)
 		aosi_builder_add_word(builder, estimate(groups, (const AosiListed *) state));
 	else if (result->kind <= AOSI_RESULT_AVERAGE)

@@ -28,16 +28,15 @@ find_groups(AosiSet *set, AosiWorker *worker, AosiKeyColumns columns, int count,
 
 	aosi_key_table_add(table, columns, is_uniform ? 1 : count, offsets);
 	return (Homes){.lists = aosi_grouping_lists(&set->grouping, worker),
-.states = table->rows + table->keys + (is_uniform ? offsets[0] : 0),
-					 .offsets = is_uniform ? NULL : offsets,
-					 .first_new = (before + 1) * table->width,
-					 .has_new = table->count > before};
+				   .states = table->rows + table->keys + (is_uniform ? offsets[0] : 0),
+				   .offsets = is_uniform ? NULL : offsets,
+				   .first_new = (before + 1) * table->width,
+				   .has_new = table->count > before};
 }
 
 /* Lets the accumulators that can add any word run over all lanes. */
 static void
-waste_idle_lanes(const AosiFrame *frame, const AosiMask *active, uint32_t *offsets,
-				 Homes *homes)
+waste_idle_lanes(const AosiFrame *frame, const AosiMask *active, uint32_t *offsets, Homes *homes)
 {
 	int count = frame->batch.count - frame->simd->count(active);
 	AosiMask idle;
@@ -162,7 +161,8 @@ find_lost(const AosiFrame *frame, const AosiNode *node, const AosiSymbols *symbo
 		return false;
 	aosi_mask_fill(lost, false);
 	frame->simd->within(in->words, sizeof(int64_t), frame->batch.words,
-						(node->op == AOSI_OP_CODE ? AOSI_FIRST_ESCAPE : 0) + AOSI_NO_SYMBOL, 0, lost);
+						(node->op == AOSI_OP_CODE ? AOSI_FIRST_ESCAPE : 0) + AOSI_NO_SYMBOL, 0,
+						lost);
 	aosi_mask_and(lost, lost, active);
 	aosi_mask_minus(lost, lost, &in->nulls);
 	return aosi_mask_any(lost);
@@ -181,7 +181,8 @@ evaluate_argument(const AosiAccumulator *accumulator, AosiFeed *feed, AosiMask *
 }
 
 static void
-feed_distinct(AosiSet *set, int index, const AosiFeed *feed, const int64_t **columns, AosiMask *live)
+feed_distinct(AosiSet *set, int index, const AosiFeed *feed, const int64_t **columns,
+			  AosiMask *live)
 {
 	const AosiAccumulator *accumulator = &set->aggregation->shape->accumulators[index];
 	AosiFeed rest = *feed;
@@ -245,8 +246,9 @@ feed_accumulator(AosiSet *set, int index, AosiFrame *frame, const AosiMask *acti
 		return;
 	if (feed.argument != NULL &&
 		((homes->offsets == NULL && !collects &&
-		  aosi_accumulate_column(
-			  accumulator, frame->batch.is_unfiltered && filter == NULL && set->keys == 0, &feed)) ||
+		  aosi_accumulate_column(accumulator,
+								 frame->batch.is_unfiltered && filter == NULL && set->keys == 0,
+								 &feed)) ||
 		 !evaluate_argument(accumulator, &feed, &live)))
 		return;
 	if (collects)

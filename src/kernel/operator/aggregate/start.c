@@ -79,13 +79,14 @@ model_grouping(const AosiAggregation *aggregation)
 
 	size_t least = workspace->share / 2 / workspace->max_workers / tables / aggregation->set_count;
 
-	return (AosiGrouping){.shape = {.simd = workspace->simd,
-									.owner = aggregation->owner,
-									.max_cells = MIN_CELLS + aggregation->expected_rows * CELLS_PER_ROW},
-						  .workspace = workspace,
-						  .least_bytes = least < MIN_TABLE_BYTES   ? MIN_TABLE_BYTES
-										 : least > MAX_TABLE_BYTES ? MAX_TABLE_BYTES
-																   : least};
+	return (AosiGrouping){
+		.shape = {.simd = workspace->simd,
+				  .owner = aggregation->owner,
+				  .max_cells = MIN_CELLS + aggregation->expected_rows * CELLS_PER_ROW},
+		.workspace = workspace,
+		.least_bytes = least < MIN_TABLE_BYTES   ? MIN_TABLE_BYTES
+					   : least > MAX_TABLE_BYTES ? MAX_TABLE_BYTES
+												 : least};
 }
 
 static AosiValueSet *
@@ -115,7 +116,8 @@ start_set(AosiSet *set, const AosiGrouping *model, AosiPile *pile)
 	int keys = __builtin_popcountll(set->keys);
 
 	grouping->shape.keys = keys;
-	grouping->shape.width = keys + aggregation->state_words > 0 ? keys + aggregation->state_words : 1;
+	grouping->shape.width =
+		keys + aggregation->state_words > 0 ? keys + aggregation->state_words : 1;
 	grouping->combine = aggregation->state_words > 0 ? combine_states : NULL;
 	grouping->consume = aosi_output_groups;
 	grouping->apply = aosi_apply_deferred;
@@ -208,7 +210,8 @@ aosi_aggregation_start(AosiAggregation *aggregation)
 
 	/* Without keys, idle lanes cost little: they are summed as zeros. */
 	for (int a = 0; a < shape->accumulator_count; a++)
-		reads_columns |= shape->accumulators[a].kind != AOSI_COUNT || shape->accumulators[a].is_distinct;
+		reads_columns |=
+			shape->accumulators[a].kind != AOSI_COUNT || shape->accumulators[a].is_distinct;
 	aggregation->sink.consume = aosi_aggregate_batch;
 	aggregation->sink.fewest_lanes = !reads_columns         ? 0
 									 : shape->key_count > 0 ? AOSI_LANES * 3 / 4

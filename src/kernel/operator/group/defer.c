@@ -89,7 +89,8 @@ make_room(AosiShare *share, size_t bytes)
 	aosi_spill_held(share);
 
 	/* A table that outgrows the cache is still better than the file. */
-	if (share->expected_groups * share->table.width * sizeof(int64_t) < (double) share->reserved / 4)
+	if (share->expected_groups * share->table.width * sizeof(int64_t) <
+		(double) share->reserved / 4)
 		share->deferral = AOSI_DEFERRAL_OFF;
 	else if (aosi_key_table_bytes(&share->table, 0) > share->reserved / 4)
 	{

@@ -141,7 +141,8 @@ merge_kind(AosiShare *merger, AosiShare *const *sources, int count, int slice, b
 
 		if (from->order != NULL && !are_deferred)
 			stage_slice(merger, from, NULL, slice);
-		for (const AosiStack *stack = from->held; are_deferred && stack != NULL; stack = stack->next)
+		for (const AosiStack *stack = from->held; are_deferred && stack != NULL;
+			 stack = stack->next)
 			stage_slice(merger, from, stack, slice);
 		for (const AosiStack *stack = from->spilled; stack != NULL; stack = stack->next)
 			if (stack->is_deferred == are_deferred)
@@ -262,8 +263,9 @@ absorb_batch(AosiShare *ours, AosiShare *source, size_t first, int count)
 		simd->within(offsets, sizeof(uint32_t), aosi_mask_words(count), 1, UINT32_MAX - 1, &found);
 		aosi_mask_and(&found, &found, &left);
 		if (grouping->combine != NULL && aosi_mask_any(&found))
-			grouping->combine(grouping, rows,
-							  &(AosiTargets){ours->worker, count, into->rows, offsets, &ours->lists});
+			grouping->combine(
+				grouping, rows,
+				&(AosiTargets){ours->worker, count, into->rows, offsets, &ours->lists});
 		aosi_mask_or(&gone, &gone, &found);
 		aosi_mask_minus(&left, &left, &found);
 	}
@@ -280,7 +282,8 @@ absorb_table(void *context, AosiWorker *worker)
 	size_t count = source->table.count;
 
 	aosi_need_staging(ours, 1);
-	for (size_t start; (start = (size_t) atomic_fetch_add(&grouping->claimed, 1) * PART_ROWS) < count;)
+	for (size_t start;
+		 (start = (size_t) atomic_fetch_add(&grouping->claimed, 1) * PART_ROWS) < count;)
 		for (size_t first = start; first < count && first < start + PART_ROWS; first += AOSI_LANES)
 		{
 			absorb_batch(ours, source, first, lanes_left(first, count));

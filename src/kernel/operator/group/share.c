@@ -148,7 +148,8 @@ aosi_need_staging(AosiShare *share, int width)
 	bytes = bytes > WRITE_BYTES ? bytes : WRITE_BYTES;
 	if (share->staging == NULL)
 	{
-		size_t columns = batch * (deferred > grouping->shape.keys ? deferred : grouping->shape.keys);
+		size_t columns =
+			batch * (deferred > grouping->shape.keys ? deferred : grouping->shape.keys);
 
 		share->buffers = aosi_block_zalloc(grouping->shape.owner, columns);
 		share->staging = aosi_block_alloc(grouping->shape.owner, bytes);

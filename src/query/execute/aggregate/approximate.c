@@ -47,8 +47,9 @@ aosi_describe_print(Oid type, Oid collation, AosiPrint *print)
 
 	print->hash = &cached->hash_extended_proc_finfo;
 	print->is_padded = aosi_equality_is_padded(cached->eq_opr, collation);
-	print->is_hashed = print->type.lane != AOSI_LANE_FLOAT && print->type.lane != AOSI_LANE_NUMBER &&
-					   !print->is_padded && !aosi_equality_is_bitwise(cached->eq_opr, collation);
+	print->is_hashed = print->type.lane != AOSI_LANE_FLOAT &&
+					   print->type.lane != AOSI_LANE_NUMBER && !print->is_padded &&
+					   !aosi_equality_is_bitwise(cached->eq_opr, collation);
 	return !print->is_hashed || OidIsValid(print->hash->fn_oid);
 }
 
@@ -197,7 +198,8 @@ aosi_approximate_deserialize(PG_FUNCTION_ARGS)
 	Size size = VARSIZE_ANY_EXHDR(bytes);
 	Sketch *sketch = palloc(sizeof(Sketch));
 
-	*sketch = (Sketch){(int) (size / sizeof(uint32)), memcpy(palloc(size), VARDATA_ANY(bytes), size)};
+	*sketch =
+		(Sketch){(int) (size / sizeof(uint32)), memcpy(palloc(size), VARDATA_ANY(bytes), size)};
 	for (int i = 0; sketch->count != REGISTER_WORDS && i < sketch->count; i++)
 		sketch->words[i] = pg_ntoh32(sketch->words[i]);
 	PG_RETURN_POINTER(sketch);

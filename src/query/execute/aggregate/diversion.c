@@ -133,17 +133,16 @@ aosi_part_stream(const AosiPart *part, AosiOperator *op, const AosiNode **place)
 	aosi_read_store(stream, part->store, 0, part->store->chunk_count);
 	if (diversion->set < 0)
 	{
-		Expr *lost =
-			make_call(F_INT8AND, INT8OID, llast(stored), (int64) diversion->layout->sets[part->set]);
+		Expr *lost = make_call(F_INT8AND, INT8OID, llast(stored),
+							   (int64) diversion->layout->sets[part->set]);
 
 		aosi_stream_filter(stream, list_make1(make_call(F_INT8NE, BOOLOID, lost, 0)));
 	}
 	*place = aosi_compile(stream->compiler, list_nth(stored, count - 2), NULL);
 	stream->outputs = aosi_plan_exprs(outerPlan(aosi_plan_of(op)));
 	for (int c = 0; c < count - 2; c++)
-		lfirst(list_nth_cell(stream->outputs,
-							 list_nth_node(Var, diversion->columns, c)->varattno - 1)) =
-			list_nth(stored, c);
+		lfirst(list_nth_cell(stream->outputs, list_nth_node(Var, diversion->columns, c)->varattno -
+												  1)) = list_nth(stored, c);
 	MemoryContextSwitchTo(before);
 	return stream;
 }

@@ -16,8 +16,8 @@
 #include "utils/syscache.h"
 #include "utils/typcache.h"
 
-#include "query/base/versions.h"
 #include "query/base/plan.h"
+#include "query/base/versions.h"
 #include "query/execute/aggregate/approximate.h"
 #include "query/execute/aggregate/first.h"
 #include "query/execute/aggregate/function.h"
@@ -227,8 +227,8 @@ aosi_aggregate_order(Aggref *aggregate)
 	ListCell *cell;
 
 	foreach (cell, aggregate->aggorder)
-		keys = lappend(
-			keys, list_make2(get_sortgroupclause_expr(lfirst(cell), aggregate->args), lfirst(cell)));
+		keys = lappend(keys, list_make2(get_sortgroupclause_expr(lfirst(cell), aggregate->args),
+										lfirst(cell)));
 	return keys;
 }
 

@@ -124,8 +124,8 @@ make_plan(const AosiFunction *function)
 	plan->aggstrategy = AGG_PLAIN;
 	plan->aggsplit = AGGSPLIT_SIMPLE;
 	plan->numGroups = 1;
-	plan->plan.targetlist =
-		aosi_target_list(list_make1(aggregate_of_columns(function, aosi_vars_for(exprs, OUTER_VAR))));
+	plan->plan.targetlist = aosi_target_list(
+		list_make1(aggregate_of_columns(function, aosi_vars_for(exprs, OUTER_VAR))));
 	outerPlan(plan) = &input->scan.plan;
 	return &plan->plan;
 }

@@ -19,7 +19,8 @@ typedef bool (*AosiNextRow)(void *context, Datum *values, bool *isnull);
 extern AosiInvocation *aosi_invocation_create(const AosiFunction *function, EState *estate);
 extern void aosi_invocation_end(AosiInvocation *invocation);
 
-/* `direct` are the values of the function's `direct_vars`.  The result lasts until the next call. */
+/* `direct` are the values of the function's `direct_vars`.  The result lasts until the next call.
+ */
 extern Datum aosi_invoke(AosiInvocation *invocation, const NullableDatum *direct, AosiNextRow next,
 						 void *context, bool *isnull);
 

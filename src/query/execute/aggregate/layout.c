@@ -13,9 +13,9 @@
 #include "utils/lsyscache.h"
 #include "utils/varlena.h"
 
-#include "query/base/versions.h"
 #include "query/base/expression.h"
 #include "query/base/plan.h"
+#include "query/base/versions.h"
 #include "query/execute/aggregate/approximate.h"
 #include "query/execute/aggregate/layout.h"
 #include "table/base/datum.h"
@@ -102,7 +102,8 @@ compare_strings(void *order, AosiValue a, AosiValue b)
 		a = aosi_without_padding(a);
 		b = aosi_without_padding(b);
 	}
-	return varstr_cmp((const char *) a.data, a.size, (const char *) b.data, b.size, feed->collation);
+	return varstr_cmp((const char *) a.data, a.size, (const char *) b.data, b.size,
+					  feed->collation);
 }
 
 /* Counting the rows where x is NULL, or is not, needs none of its values. */
@@ -199,12 +200,13 @@ lay_out_rows(AosiLayout *layout, AosiFunction *function)
 	{
 		feed = ordered;
 		function->sorts_in_kernel = true;
-		result.kind = function->kind == AOSI_FUNCTION_ARRAY ? AOSI_RESULT_ARRAY : AOSI_RESULT_STRING;
+		result.kind =
+			function->kind == AOSI_FUNCTION_ARRAY ? AOSI_RESULT_ARRAY : AOSI_RESULT_STRING;
 		if (result.kind == AOSI_RESULT_ARRAY)
 			result.element = element_of(aggregate->aggtype);
 		else
-			result.separator = aosi_datum_to_value(function->type.physical,
-												   ((Const *) function->partner)->constvalue, false);
+			result.separator = aosi_datum_to_value(
+				function->type.physical, ((Const *) function->partner)->constvalue, false);
 	}
 	else
 		function->sorts_in_kernel = add_sort_keys(&feed, layout->order);

@@ -8,8 +8,8 @@
 #ifndef AOSI_QUERY_EXECUTE_AGGREGATE_LAYOUT_H
 #define AOSI_QUERY_EXECUTE_AGGREGATE_LAYOUT_H
 
-#include "query/execute/aggregate/function.h"
 #include "query/compile/group_key.h"
+#include "query/execute/aggregate/function.h"
 
 /* An attribute of the scan tuple. */
 typedef struct AosiOutput

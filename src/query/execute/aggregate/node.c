@@ -14,10 +14,10 @@
 #include "query/base/expression.h"
 #include "query/execute/aggregate/diversion.h"
 #include "query/execute/aggregate/invoke.h"
+#include "query/execute/aggregate/node.h"
 #include "query/execute/aggregate/result.h"
 #include "query/execute/flow/operator.h"
 #include "query/execute/flow/sources.h"
-#include "query/execute/aggregate/node.h"
 
 /* Rows that so many hashes have not parted are kept in memory, whatever they take. */
 #define MAX_LEVEL 12
@@ -69,10 +69,9 @@ layout_of(AggregateState *state)
 
 	MemoryContext before = MemoryContextSwitchTo(state->op.css.ss.ps.state->es_query_cxt);
 
-	state->layout =
-		aosi_layout_create(aosi_scan_exprs(&state->op), aosi_own(&state->op, AOSI_AGGREGATE_KEYS),
-						   aosi_own(&state->op, AOSI_AGGREGATE_SETS),
- aosi_own(&state->op, AOSI_AGGREGATE_ORDER));
+	state->layout = aosi_layout_create(
+		aosi_scan_exprs(&state->op), aosi_own(&state->op, AOSI_AGGREGATE_KEYS),
+		aosi_own(&state->op, AOSI_AGGREGATE_SETS), aosi_own(&state->op, AOSI_AGGREGATE_ORDER));
 	MemoryContextSwitchTo(before);
 	return state->layout;
 }
@@ -269,7 +268,7 @@ create_aggregate(CustomScan *plan)
 	static const AosiOperatorMethods methods = {.next = next_aggregate,
 												.screen = screen_aggregate,
 												.reset = reset_aggregate,
-.end = end_aggregate,
+												.end = end_aggregate,
 												.explain = explain_aggregate};
 
 	return aosi_operator_create(sizeof(AggregateState), &methods, &exec);

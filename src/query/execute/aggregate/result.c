@@ -229,9 +229,9 @@ float_array(const double *values, int count)
 static Datum
 moments_of_rest(const Finish *finish, int length, double *count)
 {
-	PGFunction step = length == MAX_MOMENTS                                ? float8_regr_accum
+	PGFunction step = length == MAX_MOMENTS                               ? float8_regr_accum
 					  : finish->function->argument_type.base == FLOAT4OID ? float4_accum
-																		   : float8_accum;
+																		  : float8_accum;
 	Datum state = float_array((double[MAX_MOMENTS]){0}, length);
 	Datum values[2] = {0};
 	bool isnull[2];
@@ -446,7 +446,8 @@ of_values(Finish *finish)
 					   *aosi_group_state(groups, finish->row, function->states[1]) > 0;
 	aosi_list_open(&groups->reader, samples);
 	if (finish->rest != NULL ||
-		(count > FEW_VALUES && !aosi_could_reserve(groups->sorter.workspace, count * BYTES_PER_VALUE)))
+		(count > FEW_VALUES &&
+		 !aosi_could_reserve(groups->sorter.workspace, count * BYTES_PER_VALUE)))
 		return invoke(finish, NULL, next_value, finish);
 	finish->isnull = count == 0 && !finish->has_null;
 	if (finish->isnull)

@@ -43,11 +43,11 @@ aosi_field_datum(const AosiValueType *type, const AosiField *field, bool *isnull
 	*isnull = field->form == AOSI_FIELD_NULL;
 	if (field->form == AOSI_FIELD_BYTES)
 		return aosi_value_to_datum(type->physical, field->value);
-	return aosi_scalar_to_datum(
-		type, NULL,
-		&(AosiScalar){.isnull = *isnull,
-					  .word = field->value.integer,
-					  .number = {.value = field->value.integer, .scale = field->form - AOSI_FIELD_WORD}});
+	return aosi_scalar_to_datum(type, NULL,
+								&(AosiScalar){.isnull = *isnull,
+											  .word = field->value.integer,
+											  .number = {.value = field->value.integer,
+														 .scale = field->form - AOSI_FIELD_WORD}});
 }
 
 AosiRows *
@@ -136,8 +136,8 @@ aosi_rows_open(AosiRows *rows, AosiGroups *groups, const AosiAccumulator *accumu
 	rows->sorter = NULL;
 	rows->next = 0;
 	if (in_order && rows->function->sorts_in_kernel &&
-		aosi_sort_records(&groups->sorter, list, aosi_list_bytes(&groups->reader, list), rows->count,
-						  accumulator->keys, accumulator->key_count))
+		aosi_sort_records(&groups->sorter, list, aosi_list_bytes(&groups->reader, list),
+						  rows->count, accumulator->keys, accumulator->key_count))
 	{
 		rows->sorter = &groups->sorter;
 		return;

@@ -15,9 +15,9 @@
 
 #include "nodes/extensible.h"
 
-#include "query/base/versions.h"
 #include "query/base/plan.h"
 #include "query/base/temp_file.h"
+#include "query/base/versions.h"
 #include "query/execute/flow/stream.h"
 
 typedef struct AosiOperator AosiOperator;

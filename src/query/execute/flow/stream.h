@@ -36,8 +36,8 @@ struct AosiStream
 {
 	AosiSource *source;
 	List *outputs;
-	double rows;    /* that the source has at most; 0 if that is not known */
-	bool may_pause; /* its reader may never want most of the rows */
+	double rows;         /* that the source has at most; 0 if that is not known */
+	bool may_pause;      /* its reader may never want most of the rows */
 	bool needs_all_rows; /* a step takes note of those that come, so none may be left out */
 
 	MemoryContext context; /* which ends with it */

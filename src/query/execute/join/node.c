@@ -10,8 +10,8 @@
 
 #include "query/base/discretion.h"
 #include "query/base/expression.h"
-#include "query/execute/join/state.h"
 #include "query/execute/join/node.h"
+#include "query/execute/join/state.h"
 
 static void
 begin_join(AosiOperator *op, int eflags)

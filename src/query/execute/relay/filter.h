@@ -1,5 +1,6 @@
 /*
- * AosiFilter: conditions and expressions over any input.  query/base/plan.h says what its plan holds.
+ * AosiFilter: conditions and expressions over any input.  query/base/plan.h says what its plan
+ * holds.
  */
 #ifndef AOSI_QUERY_EXECUTE_RELAY_FILTER_H
 #define AOSI_QUERY_EXECUTE_RELAY_FILTER_H

@@ -11,8 +11,8 @@
 #include "utils/sortsupport.h"
 #include "utils/typcache.h"
 
-#include "query/base/versions.h"
 #include "query/base/plan.h"
+#include "query/base/versions.h"
 #include "query/execute/flow/sources.h"
 #include "query/execute/sort/key.h"
 

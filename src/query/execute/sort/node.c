@@ -6,8 +6,8 @@
 #include "executor/executor.h"
 
 #include "kernel/operator/sort/giver.h"
-#include "query/execute/sort/node.h"
 #include "query/execute/sort/input.h"
+#include "query/execute/sort/node.h"
 
 typedef struct SortNode
 {

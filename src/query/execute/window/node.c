@@ -10,11 +10,11 @@
 #include "utils/lsyscache.h"
 
 #include "query/execute/flow/sources.h"
-#include "query/execute/window/node.h"
 #include "query/execute/sort/input.h"
 #include "query/execute/window/by_row.h"
 #include "query/execute/window/edges.h"
 #include "query/execute/window/layout.h"
+#include "query/execute/window/node.h"
 
 /* What becomes of the sorter's slice. */
 typedef enum Lane
