@@ -13,7 +13,7 @@ UNIT_PROGRAMS := $(patsubst %.c,build/%,$(wildcard test/unit/*.c))
 
 PG_CPPFLAGS = -Isrc
 PG_CFLAGS = -std=gnu11 -pthread -Wno-declaration-after-statement
-SHLIB_LINK = -llz4 -lm -pthread
+SHLIB_LINK = -llz4 -lpcre2-8 -lm -pthread
 EXTRA_CLEAN = build
 NO_INSTALLCHECK = 1
 override with_llvm = no

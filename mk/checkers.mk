@@ -21,7 +21,7 @@ build/$(1)/plain.a: $$(PLAIN_SOURCES:%.c=build/$(1)/%.o)
 	rm -f $$@ && ar rcs $$@ $$^
 
 $$(UNIT_PROGRAMS:build/%=build/$(1)/%): %: %.o build/$(1)/plain.a
-	$$(CHECKED_CC) $$(SANITIZE_$(1)) -o $$@ $$^ -llz4 -lm
+	$$(CHECKED_CC) $$(SANITIZE_$(1)) -o $$@ $$^ -llz4 -lpcre2-8 -lm
 
 -include $$(wildcard build/$(1)/*/*/*.d)
 endef
@@ -33,7 +33,7 @@ build/fuzz/test/fuzz/entry: FUZZ_LIBS = -Wl,--allow-multiple-definition -L$(pkgl
 
 $(FUZZERS:fuzz-%=build/fuzz/test/fuzz/%): %: %.o build/fuzz/plain.a
 	$(CHECKED_CC) $(SANITIZE_fuzz) -fsanitize=fuzzer -o $@ $(filter %.o,$^) $(filter %.a,$^) \
-		$(FUZZ_LIBS) -llz4 -lm
+		$(FUZZ_LIBS) -llz4 -lpcre2-8 -lm
 
 .PHONY: fuzz sanitize valgrind sqlsmith $(FUZZERS) $(SANITIZERS:%=sanitize-%)
 fuzz: ## run each libFuzzer target for DURATION seconds

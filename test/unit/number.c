@@ -1,10 +1,9 @@
 /*
  * Numerics of 128 bits, against results that PostgreSQL prints and against
- * strtod(); and patterns, against the definition of LIKE.
+ * strtod().
  */
 #include "columns.h"
 #include "kernel/value/number.h"
-#include "kernel/value/pattern.h"
 
 static AosiNumber
 number(const char *text)
@@ -82,38 +81,6 @@ check_conversions(void)
 	REQUIRE(aosi_number_to_real(&value, &real) && real == strtod(text + digits % 2, NULL));
 }
 
-static bool
-is_like(const char *string, const char *like)
-{
-	if (*like == '%')
-		return is_like(string, like + 1) || (*string != '\0' && is_like(string + 1, like));
-	return *string == *like && (*like == '\0' || is_like(string + 1, like + 1));
-}
-
-static void
-check_pattern(void)
-{
-	char string[16] = {0};
-	char like[8] = {0};
-	AosiValue parts[8] = {{.data = (uint8_t *) like}};
-	AosiPattern pattern = {.count = 1, .parts = parts};
-
-	for (int i = (int) (mix(&column_state) % 12); i > 0; i--)
-		string[i - 1] = "ab"[mix(&column_state) % 2];
-	for (int i = 0, length = (int) (mix(&column_state) % 7); i < length; i++)
-	{
-		like[i] = "ab%"[mix(&column_state) % 3];
-		if (like[i] == '%')
-			parts[pattern.count++].data = (uint8_t *) like + i + 1;
-		else
-			parts[pattern.count - 1].size++;
-	}
-	pattern.is_list = pattern.count == 1;
-	REQUIRE(aosi_pattern_matches(&pattern,
-								 (AosiValue){.data = (uint8_t *) string, .size = strlen(string)}) ==
-			is_like(string, like));
-}
-
 int
 main(void)
 {
@@ -122,7 +89,6 @@ main(void)
 	{
 		reseed(seed);
 		check_conversions();
-		check_pattern();
 	}
 	return 0;
 }

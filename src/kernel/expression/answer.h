@@ -11,6 +11,10 @@
 extern uint8_t aosi_answer(AosiFrame *frame, const AosiNode *node, int lane, AosiPile *pile,
 						   int64_t *word);
 
+/* The same on any thread, for a value that is at hand.  What it points at is not copied. */
+extern uint8_t aosi_to_answer(AosiFrame *frame, const AosiNode *node, const AosiScalar *value,
+							  AosiPile *pile, int64_t *word);
+
 /* The answer that the node's state keeps, which is asked for in `lane` if need be. */
 extern AosiScalar aosi_kept_answer(AosiFrame *frame, const AosiNode *node, int lane);
 

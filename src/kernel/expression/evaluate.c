@@ -37,6 +37,7 @@ static AosiKernel *const kernels[] = {
 	[AOSI_OP_INTERN] = aosi_op_intern,
 	[AOSI_OP_SAME] = aosi_op_same,
 	[AOSI_OP_HASH] = aosi_op_hash,
+	[AOSI_OP_TEXT] = aosi_op_text,
 	[AOSI_OP_PROBE] = aosi_op_probe,
 	[AOSI_OP_KEY] = aosi_op_key,
 	[AOSI_OP_SORTABLE] = aosi_op_key,

@@ -48,29 +48,40 @@ aosi_ask_lanes(AosiFrame *frame, const AosiNode *node, const AosiMask *doubtful,
 }
 
 uint8_t
-aosi_answer(AosiFrame *frame, const AosiNode *node, int lane, AosiPile *pile, int64_t *word)
+aosi_to_answer(AosiFrame *frame, const AosiNode *node, const AosiScalar *value, AosiPile *pile,
+			   int64_t *word)
 {
-	AosiScalar value = ask_backend(frame, node, lane, pile);
-	int *scale = &frame->run->states[node->id].scale;
-
-	*word = value.word;
-	if (value.isnull)
+	*word = value->word;
+	if (value->isnull)
 		return AOSI_ANSWER_NULL;
-	if (node->type == AOSI_LANE_BOOL && value.word != 0)
+	if (node->type == AOSI_LANE_BOOL && value->word != 0)
 		return AOSI_ANSWER_TRUE;
 	if (node->type != AOSI_LANE_NUMBER)
 		return AOSI_ANSWER_WORD;
 
-	if (*scale < 0)
-		__atomic_store_n(scale, value.number.scale, __ATOMIC_RELAXED);
-	if (aosi_number_fits_word(&value.number) && value.number.scale == *scale)
+	/* The first answer sets the scale. */
+	int *shared = &frame->run->states[node->id].scale;
+	int scale = __atomic_load_n(shared, __ATOMIC_RELAXED);
+
+	if (scale < 0 && __atomic_compare_exchange_n(shared, &scale, value->number.scale, false,
+												 __ATOMIC_RELAXED, __ATOMIC_RELAXED))
+		scale = value->number.scale;
+	if (aosi_number_fits_word(&value->number) && value->number.scale == scale)
 	{
-		*word = (int64_t) value.number.value;
+		*word = (int64_t) value->number.value;
 		return AOSI_ANSWER_WORD;
 	}
-	*word = (intptr_t) memcpy(aosi_pile_alloc(pile, sizeof(AosiNumber)), &value.number,
+	*word = (intptr_t) memcpy(aosi_pile_alloc(pile, sizeof(AosiNumber)), &value->number,
 							  sizeof(AosiNumber));
 	return AOSI_ANSWER_NUMBER;
+}
+
+uint8_t
+aosi_answer(AosiFrame *frame, const AosiNode *node, int lane, AosiPile *pile, int64_t *word)
+{
+	AosiScalar value = ask_backend(frame, node, lane, pile);
+
+	return aosi_to_answer(frame, node, &value, pile, word);
 }
 
 static int

@@ -16,8 +16,16 @@ aosi_op_view(AosiFrame *frame, const AosiNode *node, const AosiMask *active, Aos
 
 	const AosiDictionary *dictionary = &aosi_vector_of(frame, node->args[0])->dictionary;
 
-	aosi_for_each_lane(lane, &live) out->words[lane] = aosi_view(
-		aosi_dictionary_value(dictionary, (uint32_t) codes->words[lane]), &frame->batch_pile);
+	/* Whoever wants the views is about to read the bytes, which may lie far apart. */
+	aosi_for_each_lane(lane, &live) __builtin_prefetch(dictionary->offsets + codes->words[lane]);
+	aosi_for_each_lane(lane, &live)
+	{
+		AosiValue value = aosi_dictionary_value(dictionary, (uint32_t) codes->words[lane]);
+
+		__builtin_prefetch(value.data, 0, 2);
+		__builtin_prefetch(value.data + value.size, 0, 2);
+		out->words[lane] = aosi_view(value, &frame->batch_pile);
+	}
 }
 
 static inline AosiValue

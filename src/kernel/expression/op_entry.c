@@ -3,12 +3,16 @@
  * active lane uses.
  *
  * Workers share the answers without a lock.  A word is stored before its kind
- * and read after it, and two workers that race store the same.
+ * and read after it, and two workers that race store the same value.
  */
 #include "kernel/expression/answer.h"
 
 /* The `translate` loop reads its table in parts of this size. */
 #define TABLE_PADDING 16
+
+/* Strings that kernels make are not remembered for a dictionary with more entries or bytes. */
+#define MAX_STRING_ANSWERS 65536
+#define MAX_STRING_BYTES (4 * 1024 * 1024)
 
 /* What a node has learnt about each entry. */
 typedef struct AosiAnswers
@@ -45,10 +49,11 @@ make_answers(void *memory, const AosiNode *node, uint64_t lineage, uint32_t coun
 	AosiAnswers *answers = memory;
 	uint8_t *kinds = (uint8_t *) memory + answers_bytes(node, count) - count - TABLE_PADDING;
 
-	*answers = (AosiAnswers){.lineage = lineage,
-							 .count = count,
-							 .kinds = memset(kinds, 0, (size_t) count + TABLE_PADDING),
-							 .words = node->type == AOSI_LANE_BOOL ? NULL : (int64_t *) (answers + 1)};
+	*answers =
+		(AosiAnswers){.lineage = lineage,
+					  .count = count,
+					  .kinds = memset(kinds, 0, (size_t) count + TABLE_PADDING),
+					  .words = node->type == AOSI_LANE_BOOL ? NULL : (int64_t *) (answers + 1)};
 	return answers;
 }
 
@@ -78,8 +83,9 @@ shared_answers(AosiRun *run, const AosiNode *node, const AosiDictionary *diction
 
 		/* The dictionaries of a lineage tend to grow from one input to the next. */
 		uint32_t count = dictionary->count + (known != NULL ? known->count : 0);
-		AosiAnswers *answers = make_answers(aosi_block_alloc(run->owner, answers_bytes(node, count)),
-											node, dictionary->lineage, count);
+		AosiAnswers *answers =
+			make_answers(aosi_block_alloc(run->owner, answers_bytes(node, count)), node,
+						 dictionary->lineage, count);
 
 		if (known != NULL)
 			inherit_answers(answers, known);
@@ -176,18 +182,53 @@ intern_entries(const AosiNode *node, const AosiDictionary *dictionary, const int
 		publish(answers, codes[lane], AOSI_ANSWER_WORD, symbols[count++]);
 }
 
-static void
-match_entries(const AosiNode *node, const AosiDictionary *dictionary, const int64_t *codes,
-			  const AosiMask *lanes, AosiAnswers *answers)
+/* A lane's value, with a copy in `pile` of what it points at. */
+static AosiScalar
+lasting_lane(const AosiFrame *frame, const AosiNode *node, int lane, AosiPile *pile)
 {
-	aosi_for_each_lane(lane, lanes)
-		__builtin_prefetch(dictionary->bytes + dictionary->offsets[codes[lane]]);
-	aosi_for_each_lane(lane, lanes) if (kind_of(answers, codes[lane]) == AOSI_ANSWER_UNKNOWN)
-	{
-		AosiValue entry = aosi_dictionary_value(dictionary, (uint32_t) codes[lane]);
-		bool matches = aosi_pattern_matches(node->pattern, entry);
+	AosiScalar value = aosi_lane(frame, node, lane);
 
-		publish(answers, codes[lane], matches ? AOSI_ANSWER_TRUE : AOSI_ANSWER_WORD, 0);
+	if (value.number.payload != NULL)
+		value.number.payload = memcpy(aosi_pile_alloc(pile, value.number.size),
+									  value.number.payload, value.number.size);
+	if (node->type == AOSI_LANE_BYTES && !value.isnull)
+	{
+		AosiValue bytes = aosi_view_value(value.word);
+
+		bytes.data = memcpy(aosi_pile_alloc(pile, bytes.size), bytes.data, bytes.size);
+		value.word = aosi_view(bytes, pile);
+	}
+	return value;
+}
+
+/* Runs the body in one lane for each code, or in a few. */
+static void
+compute_entries(AosiFrame *frame, const AosiNode *node, const int64_t *codes, const AosiMask *lanes,
+				AosiAnswers *answers)
+{
+	EntryState *ours = frame->registers[node->id]->state;
+	AosiPile *pile = answers->lineage == 0 ? &ours->pile : &frame->pile;
+	uint32_t latest[AOSI_LANES] = {0};
+	AosiMask chosen = {0};
+
+	aosi_for_each_lane(lane, lanes)
+	{
+		uint32_t code = (uint32_t) codes[lane];
+
+		if (latest[code % AOSI_LANES] != code + 1)
+			aosi_mask_set(&chosen, lane);
+		latest[code % AOSI_LANES] = code + 1;
+		if (answers->words != NULL)
+			__builtin_prefetch(answers->words + code, 1);
+	}
+	aosi_evaluate(frame, node->body, &chosen);
+	aosi_for_each_lane(lane, &chosen)
+	{
+		AosiScalar value = lasting_lane(frame, node->body, lane, pile);
+		int64_t word;
+		uint8_t kind = aosi_to_answer(frame, node, &value, pile, &word);
+
+		publish(answers, codes[lane], kind, word);
 	}
 }
 
@@ -200,8 +241,8 @@ resolve(AosiFrame *frame, const AosiNode *node, const AosiVector *vector, const 
 
 	if (node->op == AOSI_OP_SYMBOL)
 		intern_entries(node, &vector->dictionary, codes, lanes, answers);
-	else if (node->pattern != NULL)
-		match_entries(node, &vector->dictionary, codes, lanes, answers);
+	else if (node->body != NULL)
+		compute_entries(frame, node, codes, lanes, answers);
 	else
 	{
 		aosi_ask_question(serve_entries, frame, node, lanes, kinds);
@@ -254,6 +295,35 @@ answer_nulls(AosiFrame *frame, const AosiNode *node, const AosiMask *nulls, uint
 		frame->simd->blend_value(state->word, nulls, frame->batch.words, out->words);
 }
 
+/* Whether answers that kernels give are worth keeping. */
+static bool
+repeats_enough(const AosiNode *node, const AosiVector *vector)
+{
+	const AosiDictionary *dictionary = &vector->dictionary;
+
+	if (node->type == AOSI_LANE_BYTES && dictionary->count > 0 &&
+		(dictionary->count > MAX_STRING_ANSWERS ||
+		 dictionary->offsets[dictionary->count] > MAX_STRING_BYTES))
+		return false;
+	return dictionary->lineage != 0 || dictionary->count <= vector->rows / 2;
+}
+
+static void
+run_body(AosiFrame *frame, const AosiNode *node, const AosiMask *active, AosiRegister *out)
+{
+	const AosiRegister *body = aosi_evaluate(frame, node->body, active);
+	const AosiMask none = {0};
+	AosiMask live;
+
+	out->nulls = body->nulls;
+	out->truth = body->truth;
+	aosi_mask_minus(&live, active, &out->nulls);
+	if (node->type == AOSI_LANE_NUMBER)
+		aosi_numbers_blend(frame, body, &live, &none, out);
+	else if (node->type != AOSI_LANE_BOOL)
+		memcpy(out->words, body->words, (size_t) frame->batch.words * 64 * sizeof(int64_t));
+}
+
 void
 aosi_op_per_entry(AosiFrame *frame, const AosiNode *node, const AosiMask *active, AosiRegister *out)
 {
@@ -261,8 +331,15 @@ aosi_op_per_entry(AosiFrame *frame, const AosiNode *node, const AosiMask *active
 	const AosiBatch *batch = &frame->batch;
 	const AosiNode *entry = node->args[0];
 	const AosiVector *vector = aosi_vector_of(frame, entry);
+
+	if (node->body != NULL && !repeats_enough(node, vector))
+	{
+		run_body(frame, node, active, out);
+		return;
+	}
+
 	AosiAnswers *answers = find_answers(frame, node, &vector->dictionary, out);
-	bool is_strict = node->op == AOSI_OP_SYMBOL || node->pattern != NULL;
+	bool is_strict = node->op == AOSI_OP_SYMBOL || node->is_strict;
 	AosiMask unknown = {0};
 	AosiMask nulls = {0};
 

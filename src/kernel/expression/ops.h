@@ -12,7 +12,7 @@
 typedef void AosiKernel(AosiFrame *frame, const AosiNode *node, const AosiMask *active,
 						AosiRegister *out);
 
-extern AosiKernel aosi_op_column;
+extern AosiKernel aosi_op_column, aosi_op_text;
 extern AosiKernel aosi_op_view, aosi_op_payload, aosi_op_intern, aosi_op_same, aosi_op_hash;
 extern AosiKernel aosi_op_constant, aosi_op_ask, aosi_op_per_entry, aosi_op_symbol;
 extern AosiKernel aosi_op_and_or, aosi_op_case, aosi_op_coalesce, aosi_op_not, aosi_op_is_null,
@@ -37,7 +37,7 @@ typedef enum AosiAnswerKind
 	AOSI_ANSWER_NUMBER = 8 /* the word points at an AosiNumber */
 } AosiAnswerKind;
 
-/* What the workers share about a node.  Only the backend's thread writes it, but for `answers`. */
+/* What the workers share about a node.  But for `scale` and `answers`, the backend writes it. */
 typedef struct AosiNodeState
 {
 	int scale; /* of numbers that are answered as words; -1 before the first */

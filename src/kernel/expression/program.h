@@ -12,7 +12,7 @@
 
 #include "kernel/runtime/key_table.h"
 #include "kernel/value/number.h"
-#include "kernel/value/pattern.h"
+#include "kernel/text/function.h"
 #include "kernel/value/view.h"
 #include "kernel/runtime/symbols.h"
 
@@ -41,7 +41,7 @@ typedef enum AosiOp
 
 	/* Answered by PostgreSQL, and remembered. */
 	AOSI_OP_ASK,       /* for each distinct set of arguments */
-	AOSI_OP_PER_ENTRY, /* for each entry of the argument; by `pattern`, if there is one */
+	AOSI_OP_PER_ENTRY, /* for each entry of the argument; by `body`, if there is one */
 	AOSI_OP_SYMBOL,    /* a column's entries, as they are */
 
 	/* Each argument is evaluated only in the lanes that need it. */
@@ -72,6 +72,7 @@ typedef enum AosiOp
 	AOSI_OP_INTERN,  /* the symbol of a view */
 	AOSI_OP_SAME,    /* two views have the same bytes */
 	AOSI_OP_HASH,    /* of a view or a number */
+	AOSI_OP_TEXT,    /* of views and integers, by `text` */
 
 	AOSI_OP_PROBE, /* of a view of a jsonb, by `probe` */
 
@@ -197,11 +198,13 @@ typedef struct AosiNode
 	AosiBits bits;
 	AosiTime time;
 	AosiIntervalMode interval;
-	const AosiPattern *pattern;
 	const struct AosiProbe *probe;
 	int forgotten_trues; /* so many true answers about entries are not remembered */
 	int list_size;
 	const int64_t *list;
+	const AosiTextCall *text;
+	const struct AosiNode *body; /* gives the same by kernels, lane by lane */
+	bool is_strict;              /* with a body: NULL gives NULL */
 } AosiNode;
 
 /* One lane's value. */

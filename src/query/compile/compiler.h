@@ -43,7 +43,8 @@ typedef struct AosiCompiler
 	List *compiled; /* each expression is compiled once */
 	int capacity;
 	int depth;
-	List *asked; /* for EXPLAIN: the names of what has no kernel */
+	bool is_in_body; /* of a node that is evaluated for each entry */
+	List *asked;     /* for EXPLAIN: the names of what has no kernel */
 } AosiCompiler;
 
 extern AosiCompiler *aosi_compiler_create(AosiSession *session);

@@ -391,10 +391,10 @@ compile_extreme(AosiCompiler *compiler, MinMaxExpr *expr)
 static const AosiNode *
 dispatch(AosiCompiler *compiler, Expr *expr, AosiSymbols *symbols)
 {
-	const AosiNode *probe = aosi_compile_probe(compiler, expr);
+	const AosiNode *kernel = aosi_compile_probe(compiler, expr);
 
-	if (probe != NULL)
-		return with_symbols(compiler, probe, symbols);
+	if (kernel != NULL || (kernel = aosi_compile_text(compiler, expr)) != NULL)
+		return with_symbols(compiler, kernel, symbols);
 	switch (nodeTag(expr))
 	{
 		case T_Var:
@@ -426,25 +426,6 @@ dispatch(AosiCompiler *compiler, Expr *expr, AosiSymbols *symbols)
 	}
 }
 
-/* Whether all the Vars, if there are any, come from one dictionary. */
-static bool
-is_per_entry(Expr *expr)
-{
-	List *vars = pull_var_clause((Node *) expr, 0);
-	Var *first = vars != NIL ? linitial(vars) : NULL;
-	ListCell *cell;
-
-	foreach (cell, vars)
-	{
-		Var *var = lfirst(cell);
-
-		if (var->varno != first->varno || var->varattno != first->varattno ||
-			lane_of((Expr *) var) != AOSI_LANE_BYTES)
-			return false;
-	}
-	return true;
-}
-
 /* Only a node that could have been made here will do, or reuse would pile them up without end. */
 static const AosiNode *
 find_compiled(AosiCompiler *compiler, Expr *expr, AosiSymbols *symbols)
@@ -474,8 +455,8 @@ remember(AosiCompiler *compiler, Expr *expr, AosiSymbols *symbols, const AosiNod
 }
 
 /*
- * An expression of one dictionary is best asked about whole, once for each
- * entry.  Only what may end in a pattern or a NULL test is taken apart.
+ * An expression of one dictionary is best evaluated whole, once for each
+ * entry.  Only logic and NULL tests are taken apart.
  */
 const AosiNode *
 aosi_find_kernel(AosiCompiler *compiler, Expr *expr, AosiSymbols *symbols)
@@ -486,11 +467,15 @@ aosi_find_kernel(AosiCompiler *compiler, Expr *expr, AosiSymbols *symbols)
 	const AosiNode *node = find_compiled(compiler, expr, symbols);
 	bool is_taken_apart = IsA(expr, Var) || IsA(expr, BoolExpr) || IsA(expr, NullTest);
 
-	if (node != NULL || (compiler->depth >= MAX_DEPTH && !IsA(expr, Var)) ||
-		(!is_taken_apart && is_per_entry(expr) && !aosi_has_probe(compiler, expr)))
+	if (node != NULL || (compiler->depth >= MAX_DEPTH && !IsA(expr, Var)))
 		return node;
 	compiler->depth++;
-	node = dispatch(compiler, expr, symbols);
+	if (is_taken_apart || !aosi_is_per_entry(expr) || aosi_has_probe(compiler, expr))
+		node = dispatch(compiler, expr, symbols);
+	else if (!compiler->is_in_body)
+		node = aosi_compile_per_entry(compiler, expr, symbols);
+	else if (contain_var_clause((Node *) expr))
+		node = dispatch(compiler, expr, symbols);
 	compiler->depth--;
 	return node == NULL ? NULL : remember(compiler, expr, symbols, node);
 }
@@ -541,7 +526,6 @@ aosi_compile_converted(AosiCompiler *compiler, Expr *expr, Oid type, AosiConvert
 										   aosi_value_type(type).lane);
 
 	with_symbols(compiler, node, symbols);
-	node->pattern = NULL;
 	aosi_set_converter(node, type, converter, argument);
 	MemoryContextSwitchTo(before);
 	return node;

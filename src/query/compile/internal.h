@@ -67,11 +67,17 @@ extern AosiNode *aosi_strict_node(AosiCompiler *compiler, const AosiCall *call, 
 /* In time.c. */
 extern const AosiNode *aosi_compile_time_call(AosiCompiler *compiler, const AosiCall *call);
 
-/* The node for `expr`, which is a date or has no Var, as the type of `other` to which it is compared. */
+/* The node for `expr`, which is a date or has no Var, as the type of `other` to which it is
+ * compared. */
 extern const AosiNode *aosi_compile_time_bound(AosiCompiler *compiler, Expr *expr, Oid other);
 
-/* In compile_text.c: for a condition on one text column. */
-extern const AosiPattern *aosi_compile_pattern(AosiCompiler *compiler, Expr *expr);
+/* In text.c. */
+extern const AosiNode *aosi_compile_text(AosiCompiler *compiler, Expr *expr);
+
+/* In entry.c.  Whether all the Vars, if there are any, come from one dictionary. */
+extern bool aosi_is_per_entry(Expr *expr);
+extern const AosiNode *aosi_compile_per_entry(AosiCompiler *compiler, Expr *expr,
+											  AosiSymbols *symbols);
 
 /* The elements of an array that is known. */
 extern bool aosi_known_array(AosiCompiler *compiler, Expr *expr, Datum **values, bool **isnull,

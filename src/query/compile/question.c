@@ -106,9 +106,7 @@ aosi_compile_question(AosiCompiler *compiler, Expr *expr, AosiLaneType type)
 	AosiNode *node = aosi_add_node(compiler, op, type, args);
 
 	aosi_set_question(node, expr, operands.exprs, operands.nodes);
-	if (is_per_entry)
-		node->pattern = aosi_compile_pattern(compiler, expr);
-	if (op != AOSI_OP_CONSTANT && node->pattern == NULL && !IsA(expr, Var))
+	if (op != AOSI_OP_CONSTANT && !IsA(expr, Var))
 		compiler->asked = list_append_unique(
 			compiler->asked,
 			makeString(psprintf("%s per %s", name_of(expr), is_per_entry ? "entry" : "value")));
