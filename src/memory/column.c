@@ -1,6 +1,7 @@
 #include "postgres.h"
 
 #include "memory/column.h"
+#include "vector/grams.h"
 #include "vector/sieve.h"
 
 #define SCRATCH_KEPT ((size_t) 16 * 1024 * 1024)
@@ -174,6 +175,49 @@ aosi_column_may_contain(Relation relation, const AosiPiece *piece, uint32 column
 	return result;
 }
 
+/* A search that stops at its first rows must not wait for all segments to be loaded. */
+static AosiPin
+build_grams(const AosiPiece *piece, uint32 column, AosiObjectKind kind, int length)
+{
+	AosiColumn source;
+
+	if (!aosi_column_find(piece, column, &source))
+		return (AosiPin){0};
+
+	bool *used = palloc0(source.vector->dictionary.count * sizeof(bool));
+	Size size = aosi_grams_size(source.vector, length, used);
+	AosiPin pin = aosi_cache_create(object_key(piece, column, kind), size);
+
+	if (pin.object != NULL)
+	{
+		aosi_grams_build(source.vector, length, used, size, pin.object->data);
+		pin.object->partition = piece->partition;
+		aosi_cache_publish(pin.object, true);
+	}
+	pfree(used);
+	aosi_column_release(&source);
+	return pin;
+}
+
+bool
+aosi_column_may_hold(const AosiPiece *piece, uint32 column, AosiValue substring, bool folds)
+{
+	static const int lengths[] = {AOSI_SHORT_GRAM, AOSI_LONG_GRAM};
+	bool result = true;
+
+	for (int i = 0; i < lengthof(lengths) && result && substring.size >= lengths[i]; i++)
+	{
+		AosiObjectKind kind = i == 0 ? AOSI_OBJECT_SHORT_GRAMS : AOSI_OBJECT_LONG_GRAMS;
+		AosiPin pin = aosi_cache_find(object_key(piece, column, kind));
+
+		if (pin.object == NULL)
+			pin = build_grams(piece, column, kind, lengths[i]);
+		result = pin.object == NULL || aosi_grams_may_hold(pin.object->data, substring, folds);
+		aosi_cache_unpin(&pin);
+	}
+	return result;
+}
+
 static void
 forget(const AosiPiece *piece, uint32 column, AosiObjectKind kind)
 {
@@ -193,8 +237,11 @@ aosi_columns_forget(const AosiPiece *piece)
 	for (uint32 column = 0; column < piece->layout.columns; column++)
 	{
 		forget(piece, column, AOSI_OBJECT_VECTOR);
-		if (piece->segment != NULL)
-			forget(piece, column, AOSI_OBJECT_SIEVE);
+		if (piece->segment == NULL)
+			continue;
+		forget(piece, column, AOSI_OBJECT_SIEVE);
+		forget(piece, column, AOSI_OBJECT_SHORT_GRAMS);
+		forget(piece, column, AOSI_OBJECT_LONG_GRAMS);
 	}
 }
 

@@ -54,6 +54,10 @@ extern void aosi_column_release(AosiColumn *column);
 extern bool aosi_column_may_contain(Relation relation, const AosiPiece *piece, uint32 column,
 									AosiValue value);
 
+/* The same for a substring, as aosi_grams_may_hold() has it.  This never loads the column. */
+extern bool aosi_column_may_hold(const AosiPiece *piece, uint32 column, AosiValue substring,
+								 bool folds);
+
 /* Frees the vectors of a piece that is gone. */
 extern void aosi_columns_forget(const AosiPiece *piece);
 

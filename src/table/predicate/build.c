@@ -220,7 +220,7 @@ truth(bool passes)
 static AosiClause *
 tested(Builder *builder, AosiTest *test)
 {
-	builder->predicate->lists_values |= test->values != NULL;
+	builder->predicate->asks_sieves |= test->values != NULL || test->substring.size > 0;
 	return make_clause((AosiClause){AOSI_CLAUSE_TEST, .test = test});
 }
 

@@ -31,6 +31,9 @@ typedef struct AosiZones
 
 	/* If set, false proves that no row has that value, bit for bit.  It may load the column. */
 	bool (*may_contain)(void *context, AttrNumber attnum, AosiValue value);
+
+	/* Set along with it.  False proves that no row's string holds that one. */
+	bool (*may_hold)(void *context, AttrNumber attnum, AosiValue substring, bool folds);
 	void *context;
 } AosiZones;
 

@@ -130,10 +130,12 @@ match_key(const Subject *subject, AosiTest *test)
 	return AOSI_MATCH_SOME;
 }
 
-/* Whether the sieve proves that no row has any of the test's values. */
+/* Whether a sieve proves that no row has the test's substring, or any of its values. */
 static bool
 sieve_excludes(const AosiZones *zones, const AosiZone *zone, const AosiTest *test)
 {
+	if (test->substring.size > 0)
+		return !zones->may_hold(zones->context, test->attnum, test->substring, test->folds);
 	if (test->values == NULL || test->value_count > MAX_SIEVE_QUESTIONS ||
 		test->type.class == AOSI_CLASS_FLOAT || test->type.class == AOSI_CLASS_NUMERIC)
 		return false;
@@ -231,7 +233,7 @@ aosi_predicate_match(const AosiPredicate *predicate, const AosiDimensions *dimen
 	AosiMatch match = match_clause(&subject, predicate->root);
 
 	/* A sieve may have to load its column, so all the bounds have their say first. */
-	if (match != AOSI_MATCH_SOME || !predicate->lists_values || zones == NULL ||
+	if (match != AOSI_MATCH_SOME || !predicate->asks_sieves || zones == NULL ||
 		zones->may_contain == NULL)
 		return match;
 	subject.ask_sieves = true;

@@ -264,6 +264,8 @@ aosi_test_of_condition(const AosiCondition *condition)
 		*test->passing[0] = aosi_comparison_passing(test->comparison, 0);
 		list_values(test);
 	}
+	if (condition->operand.is_plain)
+		aosi_test_find_substring(test, get_opcode(condition->operator), &condition->call);
 	test->call = make_call(condition, test, strategy != InvalidStrategy);
 	return test;
 }

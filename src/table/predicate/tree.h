@@ -50,6 +50,10 @@ typedef struct AosiTest
 	int value_count;
 	Bitmapset *buckets; /* those of the values, among `bucket_count` */
 	int64 bucket_count;
+
+	/* Unless it is empty, no string passes that lacks this; with `folds`, in any case. */
+	AosiValue substring;
+	bool folds;
 } AosiTest;
 
 typedef struct AosiClause
@@ -70,7 +74,7 @@ struct AosiPredicate
 {
 	MemoryContext context;
 	AosiClause *root;
-	bool lists_values; /* some test has `values` */
+	bool asks_sieves; /* some test has `values` or a `substring` */
 };
 
 /* An expression that is a column, perhaps under functions that keep its order. */
@@ -95,6 +99,9 @@ typedef struct AosiCondition
 /* A test that knows nothing but that NULL fails. */
 extern AosiTest *aosi_test_make(Form_pg_attribute column);
 extern AosiTest *aosi_test_of_condition(const AosiCondition *condition);
+
+/* Sets the test's `substring`, if the call on its column matches a pattern that has one. */
+extern void aosi_test_find_substring(AosiTest *test, Oid function, const AosiOperatorCall *call);
 
 extern AosiTimeStep *aosi_time_step(int kind, AosiCalendarUnit unit, pg_tz *zone);
 

@@ -152,6 +152,13 @@ probe_sieve(void *context, AttrNumber attnum, AosiValue value)
 	return aosi_column_may_contain(probe->relation, probe->piece, attnum - 1, value);
 }
 
+static bool
+probe_grams(void *context, AttrNumber attnum, AosiValue substring, bool folds)
+{
+	return aosi_column_may_hold(((const SieveProbe *) context)->piece, attnum - 1, substring,
+								folds);
+}
+
 static AosiMatch
 match_segment(AosiScan *scan, const AosiPredicate *predicate, const AosiDimensions *dimensions,
 			  const AosiPartitionKey *key, const AosiPiece *piece)
@@ -162,6 +169,7 @@ match_segment(AosiScan *scan, const AosiPredicate *predicate, const AosiDimensio
 					   .types = piece->layout.types,
 					   .zones = aosi_segment_zones(piece->segment),
 					   .may_contain = probe_sieve,
+					   .may_hold = probe_grams,
 					   .context = &probe};
 
 	CHECK_FOR_INTERRUPTS();
