@@ -87,7 +87,7 @@ aosi_retention_reminder_is_due(void)
 {
 	TimestampTz now = GetCurrentTimestamp();
 
-	if (!IsBackgroundWorker)
+	if (MyBackendType != B_BG_WORKER)
 		return true;
 	if (now < (TimestampTz) pg_atomic_read_u64(&start->next_reminder))
 		return false;

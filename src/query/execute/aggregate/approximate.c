@@ -11,6 +11,7 @@
 #include "utils/memutils.h"
 #include "utils/typcache.h"
 
+#include "compat.h"
 #include "kernel/operator/accumulate/sketch.h"
 #include "query/base/backend.h"
 #include "query/execute/aggregate/approximate.h"
