@@ -66,5 +66,7 @@ export default async function report(lab) {
 			METHODS.map((method) => [method, median(turns[method].map((figures) => figures[label]))]),
 		),
 	}));
-	return { paragraphs: [comparison(`${EVENT_ROWS.toLocaleString('en-US')} published events`, groups)] };
+	return {
+		paragraphs: [comparison(`${EVENT_ROWS.toLocaleString('en-US')} published events`, groups)],
+	};
 }
