@@ -58,6 +58,9 @@ extern const AosiNode *aosi_compile_column(AosiCompiler *compiler, Expr *expr);
 
 extern AosiFilters aosi_compile_filters(AosiCompiler *compiler, List *quals);
 
+/* The value of a constant or of a statement's parameter, unless it is NULL. */
+extern bool aosi_known_value(AosiCompiler *compiler, Expr *expr, Datum *value);
+
 /* Changes what PostgreSQL answers, unless that is NULL. */
 typedef Datum (*AosiConverter)(void *argument, Datum datum);
 

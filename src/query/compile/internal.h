@@ -47,9 +47,6 @@ extern const AosiNode *aosi_compile_operand(AosiCompiler *compiler, Var *var);
 extern Expr *aosi_strip_relabel(Expr *expr);
 extern void aosi_set_converter(AosiNode *node, Oid type, AosiConverter converter, void *argument);
 
-/* The value of a constant or of a statement's parameter, unless it is NULL. */
-extern bool aosi_known_value(AosiCompiler *compiler, Expr *expr, Datum *value);
-
 /* In question.c.  The operands are the nodes that give the values of `operand_exprs`. */
 extern AosiNodeQuestion *aosi_set_question(AosiNode *node, Expr *expr, List *operand_exprs,
 										   List *operand_nodes);

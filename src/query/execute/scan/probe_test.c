@@ -12,7 +12,6 @@
 #include "utils/numeric.h"
 #include "utils/typcache.h"
 
-#include "query/compile/internal.h"
 #include "query/compile/json_path.h"
 #include "query/execute/scan/probe_test.h"
 #include "table/base/datum.h"
