@@ -41,7 +41,7 @@ stored_columns(const AosiLayout *layout)
 }
 
 AosiDiversion *
-aosi_diversion_create(AosiLayout *layout, AosiWorkspace *workspace, const AosiPart *part)
+aosi_diversion_create(AosiLayout *layout, AosiWorkspace *workspace, const AosiDiverted *part)
 {
 	if (layout->shape.key_count == 0)
 		return NULL;
@@ -101,8 +101,8 @@ aosi_diversion_finish(AosiDiversion *diversion, List *parts)
 	aosi_collector_finish(&diversion->collector);
 	for (int i = 0; i < (is_dealt ? PARTS : diversion->layout->set_count); i++)
 	{
-		AosiPart part = {diversion, &diversion->stores[is_dealt ? i : 0],
-						 is_dealt ? diversion->set : i, diversion->level};
+		AosiDiverted part = {diversion, &diversion->stores[is_dealt ? i : 0],
+							 is_dealt ? diversion->set : i, diversion->level};
 
 		if (part.store->rows == 0 || diversion->layout->sets[part.set] == 0)
 			continue;
@@ -122,7 +122,7 @@ make_call(Oid function, Oid type, Expr *left, int64 right)
 }
 
 AosiStream *
-aosi_part_stream(const AosiPart *part, AosiOperator *op, const AosiNode **place)
+aosi_part_stream(const AosiDiverted *part, AosiOperator *op, const AosiNode **place)
 {
 	const AosiDiversion *diversion = part->diversion;
 	AosiStream *stream = aosi_operator_stream(op, diversion->columns);
@@ -148,7 +148,7 @@ aosi_part_stream(const AosiPart *part, AosiOperator *op, const AosiNode **place)
 }
 
 void
-aosi_part_free(AosiPart *part)
+aosi_part_free(AosiDiverted *part)
 {
 	AosiDiversion *diversion = part->diversion;
 

@@ -13,17 +13,17 @@
 typedef struct AosiDiversion AosiDiversion;
 
 /* The input of a later round. */
-typedef struct AosiPart
+typedef struct AosiDiverted
 {
 	AosiDiversion *diversion;
 	AosiStore *store;
 	int set;
 	int level; /* 1 for the rows that the first round has diverted */
-} AosiPart;
+} AosiDiverted;
 
 /* For the round of a part, or with NULL for the first.  It is made in the current context. */
 extern AosiDiversion *aosi_diversion_create(AosiLayout *layout, AosiWorkspace *workspace,
-											const AosiPart *part);
+											const AosiDiverted *part);
 
 /* Completes the inputs of a stream, which have their place. */
 extern void aosi_diversion_aim(AosiDiversion *diversion, AosiStream *stream,
@@ -33,7 +33,8 @@ extern void aosi_diversion_aim(AosiDiversion *diversion, AosiStream *stream,
 extern List *aosi_diversion_finish(AosiDiversion *diversion, List *parts);
 
 /* Its rows, with the columns of the operator's input, and the places that they had there. */
-extern AosiStream *aosi_part_stream(const AosiPart *part, AosiOperator *op, const AosiNode **place);
-extern void aosi_part_free(AosiPart *part);
+extern AosiStream *aosi_part_stream(const AosiDiverted *part, AosiOperator *op,
+									const AosiNode **place);
+extern void aosi_part_free(AosiDiverted *part);
 
 #endif

@@ -78,7 +78,7 @@ layout_of(AggregateState *state)
 
 /* All that the workspace has reserved is the last round's, since diverted rows are in the file. */
 static void
-begin_round(AggregateState *state, const AosiPart *part, double rows)
+begin_round(AggregateState *state, const AosiDiverted *part, double rows)
 {
 	AosiWorkspace *workspace = state->op.workspace;
 	AosiLayout *layout = layout_of(state);
@@ -154,7 +154,7 @@ aggregate_part(AggregateState *state)
 {
 	AosiOperator *op = &state->op;
 	MemoryContext before = MemoryContextSwitchTo(op->context);
-	AosiPart *part = llast(state->parts);
+	AosiDiverted *part = llast(state->parts);
 	AosiDiversion *diversion = aosi_diversion_create(state->layout, op->workspace, part);
 	const AosiNode *place;
 	AosiStream *stream = aosi_part_stream(part, op, &place);
