@@ -28,7 +28,7 @@ SELECT plan('SELECT name, page FROM sites LEFT JOIN visits ON id = sites.site');
 SELECT plan('SELECT k, count(*) FROM (SELECT 1 AS k FROM visits UNION ALL SELECT site + 1 FROM visits) s GROUP BY 1', 'VERBOSE off');
 
 -- Why something is not done by kernels.
-SELECT plan($$SELECT upper(page), sum(gcd(id, 6)) FROM visits WHERE page LIKE 'p1%' GROUP BY 1$$, 'VERBOSE');
+SELECT plan($$SELECT initcap(page), sum(gcd(id, 6)) FROM visits WHERE page LIKE 'p1%' GROUP BY 1$$, 'VERBOSE');
 SELECT plan('SELECT json_agg(page) FROM visits', 'VERBOSE');
 SELECT plan('SELECT sum(id * random()) FROM visits', 'VERBOSE');
 SELECT plan('SELECT id FROM visits WHERE site = 1 AND random() < 0.5', 'VERBOSE');
