@@ -45,6 +45,15 @@ SELECT try(q), q FROM (VALUES
 ('SELECT v, ARRAY(SELECT o.id FROM o WHERE k = h.k AND id > (SELECT count(*) FROM i WHERE i.w = o.w) ORDER BY 1) FROM h'),
 ('SELECT v, ARRAY(SELECT o.id FROM o JOIN i USING (id) WHERE i.k = h.k AND o.k < (SELECT max(k) FROM i j WHERE j.v = o.id) ORDER BY 1) FROM h'),
 ('SELECT v, (WITH c AS MATERIALIZED (SELECT * FROM i WHERE k = h.k) SELECT count(*) FROM c JOIN c d USING (w)) FROM h'),
+('SELECT id FROM o WHERE k < (SELECT avg(v) FROM i WHERE i.w = o.w) LIMIT 500'),
+('SELECT count(*) FROM (SELECT FROM o WHERE k < (SELECT max(v) FROM i WHERE i.w = o.w) LIMIT 4) s'),
+('SELECT id FROM o WHERE 0 < (SELECT max(v / (o.id - 90)) + 99 FROM i WHERE i.w = o.w) LIMIT 4'),
+('SELECT id FROM o WHERE 9 / (id - 90) < (SELECT max(v) FROM i WHERE i.w = o.w) LIMIT 4'),
+('SELECT id, (SELECT count(*) FROM i WHERE i.k = o.k) FROM o ORDER BY id DESC LIMIT 20'),
+('SELECT id, (SELECT sum(v / (o.id - 90)) FROM i WHERE i.k = o.k) FROM o ORDER BY id LIMIT 20'),
+('SELECT id, (SELECT sum(v / (o.id - 19)) FROM i WHERE i.k = o.k) FROM o ORDER BY id LIMIT 20'),
+('SELECT id, (SELECT sum(v / (o.id - 3)) FROM i WHERE i.k = o.k) FROM o ORDER BY id OFFSET 5 LIMIT 20'),
+('SELECT id, (SELECT min(w) FROM i WHERE i.k = o.k) FROM o ORDER BY k FETCH FIRST 14 ROWS WITH TIES'),
 ('WITH RECURSIVE r(n) AS (SELECT 1 UNION SELECT v FROM r JOIN i ON i.id = r.n OR i.k = r.n) TABLE r'),
 ('SELECT count(*) FROM o a JOIN o b USING (id) JOIN o c USING (id) JOIN o d USING (id) JOIN o e USING (id) '
  || (SELECT string_agg(format('LEFT JOIN i i%s ON i%1$s.id = a.id + %1$s', n), ' ') FROM generate_series(1, 20) n))) v(q);

@@ -206,6 +206,48 @@ aosi_is_volatile(AosiInspector *inspector, Node *expr)
 		   (subquery_traits(inspector, aosi_subplans_in(expr)) & AOSI_IS_VOLATILE) != 0;
 }
 
+bool
+aosi_has_costly_subquery(AosiInspector *inspector, Node *expr)
+{
+	ListCell *cell;
+
+	foreach (cell, aosi_subplans_in(expr))
+	{
+		const SubPlan *subplan = lfirst(cell);
+		int traits = aosi_subplan_traits(inspector, subplan->plan_id);
+
+		if (!subplan->useHashTable &&
+			(traits & (AOSI_READS_VECTORS | AOSI_USES_INDEX)) == AOSI_READS_VECTORS)
+			return true;
+	}
+	return false;
+}
+
+/* Leaves of each subquery only what is evaluated outside it. */
+static Node *
+hollow_subplans(Node *node, void *context)
+{
+	if (node == NULL)
+		return NULL;
+	node = expression_tree_mutator(node, hollow_subplans, context);
+	if (!IsA(node, SubPlan))
+		return node;
+
+	CoalesceExpr *rest = makeNode(CoalesceExpr);
+
+	rest->coalescetype = exprType(node);
+	rest->args = lappend(((SubPlan *) node)->args, ((SubPlan *) node)->testexpr);
+	return (Node *) rest;
+}
+
+bool
+aosi_cannot_fail(AosiInspector *inspector, Node *expr)
+{
+	return (subquery_traits(inspector, aosi_subplans_in(expr)) &
+			(AOSI_IS_HARMFUL | AOSI_IS_VOLATILE)) == 0 &&
+		   aosi_is_harmless(hollow_subplans(expr, NULL));
+}
+
 static bool
 has_harmful_argument(Node *node, void *context)
 {

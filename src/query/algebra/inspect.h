@@ -36,6 +36,12 @@ extern int aosi_plan_traits(AosiInspector *inspector, Plan *plan);
 extern int aosi_subplan_traits(AosiInspector *inspector, int id);
 extern bool aosi_is_volatile(AosiInspector *inspector, Node *expr);
 
+/* Whether a subquery scans vectors anew for each outer row, with no index to help it. */
+extern bool aosi_has_costly_subquery(AosiInspector *inspector, Node *expr);
+
+/* As aosi_is_harmless(), but it looks into subqueries. */
+extern bool aosi_cannot_fail(AosiInspector *inspector, Node *expr);
+
 /* Whether it shows, by an error or a side effect, if more of a plan's rows are read than needed. */
 extern bool aosi_minds_read_ahead(AosiInspector *inspector, Plan *plan);
 

@@ -54,10 +54,16 @@ AosiPart
 aosi_finish_part(AosiPlanner *planner, const Plan *plan, AosiDemand demand, AosiPart part,
 				 List *quals, List *outputs)
 {
-	bool unnests =
-		!demand.may_stop_early && !(part.is_order_hidden && demand.order == AOSI_ORDER_NEEDED);
-	bool is_by_row = demand.is_root && (demand.may_stop_early ||
-										aosi_is_volatile(&planner->inspector, (Node *) outputs));
+	AosiInspector *inspector = &planner->inspector;
+
+	/* One scan for all rows costs less than one for each of the few that may be wanted. */
+	bool reads_ahead = !demand.may_stop_early ||
+					   (aosi_has_costly_subquery(inspector, (Node *) quals) &&
+						aosi_cannot_fail(inspector, (Node *) quals) &&
+						!(aosi_plan_traits(inspector, outerPlan(plan)) & AOSI_IS_HARMFUL));
+	bool unnests = reads_ahead && !(part.is_order_hidden && demand.order == AOSI_ORDER_NEEDED);
+	bool is_by_row =
+		demand.is_root && (demand.may_stop_early || aosi_is_volatile(inspector, (Node *) outputs));
 
 	part.rel = aosi_copy_rel(unnests ? aosi_unnest_filter(planner, part.rel, quals)
 									 : aosi_filter_rel(part.rel, quals));

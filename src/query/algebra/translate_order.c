@@ -11,6 +11,8 @@
 #include "query/algebra/steps.h"
 #include "query/base/expression.h"
 
+#define MIN_UNNESTED_ROWS 3
+
 typedef struct Windowing
 {
 	AosiPlanner *planner;
@@ -88,13 +90,27 @@ is_plain_count(const Node *expr)
 							DatumGetInt64(((const Const *) expr)->constvalue) >= 0);
 }
 
-/* Only in a subquery that is being unnested, where it will have groups.  Else it stays, as a
- * root's. */
+/* Whether the rows that it keeps had better have their subqueries evaluated together. */
+static bool
+precedes_subqueries(AosiPlanner *planner, Limit *plan, AosiDemand demand)
+{
+	Node *outputs = (Node *) outerPlan(plan)->targetlist;
+
+	return !demand.may_stop_early &&
+		   DatumGetInt64(((Const *) plan->limitCount)->constvalue) >= MIN_UNNESTED_ROWS &&
+		   aosi_has_costly_subquery(&planner->inspector, outputs) &&
+		   (plan->limitOffset == NULL ? !aosi_is_volatile(&planner->inspector, outputs)
+									  : aosi_cannot_fail(&planner->inspector, outputs));
+}
+
+/* Only for those, and in a subquery that is being unnested, where it will have groups. */
 AosiPart
 aosi_take_limit(AosiPlanner *planner, Limit *plan, AosiDemand demand)
 {
-	if (!bms_overlap(plan->plan.extParam, demand.params) || plan->limitCount == NULL ||
-		!is_plain_count(plan->limitCount) || !is_plain_count(plan->limitOffset))
+	if (plan->limitCount == NULL || !is_plain_count(plan->limitCount) ||
+		!is_plain_count(plan->limitOffset) ||
+		!(bms_overlap(plan->plan.extParam, demand.params) ||
+		  precedes_subqueries(planner, plan, demand)))
 		return aosi_refuse(NULL);
 
 	/* As a root, the input leaves its target list to be evaluated for the rows that are kept. */
@@ -115,6 +131,7 @@ aosi_take_limit(AosiPlanner *planner, Limit *plan, AosiDemand demand)
 	part.rel->offset = (Expr *) plan->limitOffset;
 	part.rel->has_ties = plan->limitOption == LIMIT_OPTION_WITH_TIES;
 	part.rel->plan = &plan->plan;
+	part.rel->rows = plan->plan.plan_rows;
 	return aosi_finish_part(planner, &plan->plan, demand, part, NIL,
 							own_outputs(&plan->plan, &part));
 }
