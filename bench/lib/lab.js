@@ -80,6 +80,18 @@ export class Lab {
 		return duckdb;
 	}
 
+	// DuckDB's file with the same tables, which is kept in the cache.
+	duckdbFile(rows = EVENT_ROWS) {
+		const data = digest(readWorkload('events-rows.sql') + readWorkload('schema.sql'));
+		return cached(`events-${rows}-${data}.duckdb`, async (file) => {
+			const csvs = await this.csvs(rows);
+			progress('loading DuckDB');
+			const duckdb = await DuckDB.open(file);
+			await duckdb.load(csvs);
+			duckdb.close();
+		});
+	}
+
 	// A new connection to the loaded DuckDB.
 	async duckdb() {
 		this.#duckdb ??= await this.loadDuckDB(EVENT_ROWS);

@@ -6,6 +6,7 @@
  */
 #include <math.h>
 
+#include "vector/bulk.h"
 #include "vector/decimal.h"
 #include "vector/encoding.h"
 #include "vector/layout.h"
@@ -116,6 +117,31 @@ read_header(AosiInput *input, AosiEncoding id, AosiVector *integers, int *expone
 								*exponent <= AOSI_DECIMAL_DIGITS);
 }
 
+/* Whether doubles hold every step from a code to its integer exactly. */
+static bool
+is_exact_in_doubles(const AosiVector *integers)
+{
+	return integers->width > 0 && aosi_vector_max_code(integers) <= INT32_MAX &&
+		   integers->zone.min > -(int64_t) MAX_SCALED && integers->zone.max < (int64_t) MAX_SCALED;
+}
+
+static void
+convert(const AosiVector *integers, int exponent, AosiVector *vector)
+{
+	for (uint32_t first = 0; first < vector->rows; first += AOSI_BLOCK_ROWS)
+	{
+		uint32_t rows = aosi_block_rows(vector->rows, first);
+		uint64_t codes[AOSI_BLOCK_ROWS];
+
+		aosi_vector_load_block(integers, first, codes);
+		for (uint32_t i = 0; i < rows; i++)
+			codes[i] = (uint64_t) integers->zone.min + codes[i] * integers->stride;
+		for (uint32_t i = 0; i < rows && exponent != AS_BITS; i++)
+			codes[i] = (uint64_t) to_bits((int64_t) codes[i], exponent, vector->width);
+		aosi_vector_store_block(vector, first, codes);
+	}
+}
+
 bool
 aosi_floats_read(AosiInput *input, AosiEncoding id, AosiVector *vector)
 {
@@ -128,21 +154,14 @@ aosi_floats_read(AosiInput *input, AosiEncoding id, AosiVector *vector)
 		return false;
 	if (!aosi_vector_add_codes(vector, length, input->scratch))
 		return aosi_input_fail(input, AOSI_NO_MEMORY);
-	for (uint32_t first = 0; first < vector->rows; first += AOSI_BLOCK_ROWS)
-	{
-		uint32_t rows = aosi_block_rows(vector->rows, first);
-		uint64_t codes[AOSI_BLOCK_ROWS];
-
-		aosi_vector_load_block(&integers, first, codes);
-		for (uint32_t i = 0; i < rows; i++)
-		{
-			int64_t number = (int64_t) ((uint64_t) integers.zone.min + codes[i] * integers.stride);
-			uint64_t bits = (uint64_t) to_bits(number, exponent, length);
-
-			codes[i] = aosi_vector_is_null(&integers, first + i) ? 0 : bits;
-		}
-		aosi_vector_store_block(vector, first, codes);
-	}
+	if (exponent != AS_BITS && is_exact_in_doubles(&integers))
+		aosi_scale(integers.codes, integers.width, vector->rows,
+				   (AosiScaling){(double) integers.zone.min, (double) integers.stride,
+								 (double) aosi_powers_of_ten[exponent], length},
+				   (void *) vector->codes);
+	else
+		convert(&integers, exponent, vector);
+	aosi_vector_clear_nulls(vector);
 	return true;
 }
 

@@ -163,6 +163,17 @@ aosi_integers_read(AosiInput *input, AosiEncoding id, AosiVector *vector)
 		return false;
 	if (!aosi_vector_add_codes(vector, distinct.width, input->scratch))
 		return aosi_input_fail(input, AOSI_NO_MEMORY);
+	if (distinct.width < 8)
+	{
+		uint32_t *table = aosi_input_alloc(input, count * sizeof(uint32_t));
+
+		if (table == NULL)
+			return false;
+		for (uint32_t i = 0; i < count; i++)
+			table[i] = (uint32_t) aosi_vector_code(&distinct, i);
+		aosi_vector_translate(&by_row, table, vector);
+		return true;
+	}
 	for (uint32_t first = 0; first < vector->rows; first += AOSI_BLOCK_ROWS)
 	{
 		uint32_t rows = aosi_block_rows(vector->rows, first);
@@ -170,11 +181,10 @@ aosi_integers_read(AosiInput *input, AosiEncoding id, AosiVector *vector)
 
 		aosi_vector_load_block(&by_row, first, codes);
 		for (uint32_t i = 0; i < rows; i++)
-			codes[i] = aosi_vector_is_null(&by_row, first + i)
-						   ? 0
-						   : aosi_vector_code(&distinct, (uint32_t) codes[i]);
+			codes[i] = ((const uint64_t *) distinct.codes)[codes[i]];
 		aosi_vector_store_block(vector, first, codes);
 	}
+	aosi_vector_clear_nulls(vector);
 	return true;
 }
 

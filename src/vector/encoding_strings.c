@@ -18,6 +18,9 @@
 /* Blocks hold up to this much on average: enough for LZ4, and about a microsecond to decode. */
 #define BLOCK_BYTES 6144
 
+/* At most AOSI_OVERREAD_BYTES. */
+#define COPY_STEP 32
+
 #define HEADER_BOUND (2 + 2 * AOSI_MAX_VARINT_BYTES)
 
 typedef struct Header
@@ -189,23 +192,40 @@ open_block(AosiInput *input, const Header *header, AosiType type, size_t directo
 	return aosi_input_check(input, sound && bytes <= room) && block->prefix != NULL;
 }
 
+/* Copies whole steps, and at least one. */
+static inline void
+copy_and_overshoot(uint8_t *into, const uint8_t *from, size_t size)
+{
+	size_t at = 0;
+
+	do
+		memcpy(into + at, from + at, COPY_STEP);
+	while ((at += COPY_STEP) < size);
+}
+
 /* Appends a block's entries to a dictionary that ends at offsets[0]. */
 static bool
 read_entries(AosiInput *input, const Block *block, uint8_t *body, uint32_t *offsets, uint8_t *bytes)
 {
+	uint8_t prefix[MAX_PREFIX_BYTES + COPY_STEP] = {0};
+	size_t prefix_size = block->prefix_size;
+	size_t end = offsets[0];
+
 	if (!aosi_piece_read(input, block->body_size, body))
 		return false;
+	memcpy(prefix, block->prefix, prefix_size);
 	for (uint32_t i = 0; i < block->count; i++)
 	{
-		uint8_t *entry = bytes + offsets[i];
+		uint8_t *entry = bytes + end;
 		size_t size = block->sizes[i];
 
-		offsets[i + 1] = offsets[i] + (uint32_t) size;
+		end += size;
+		offsets[i + 1] = (uint32_t) end;
 		if (size <= MAX_SHORT_BYTES)
 		{
-			memcpy(entry, block->prefix, block->prefix_size);
-			memcpy(entry + block->prefix_size, body, size - block->prefix_size);
-			body += size - block->prefix_size;
+			copy_and_overshoot(entry, prefix, prefix_size);
+			copy_and_overshoot(entry + prefix_size, body, size - prefix_size);
+			body += size - prefix_size;
 		}
 		else if (!aosi_piece_read(input, size, entry))
 			return false;
@@ -226,7 +246,7 @@ aosi_strings_read(AosiInput *input, AosiVector *vector)
 	uint32_t *offsets =
 		aosi_input_alloc(input, (header.count + 1) * sizeof(uint32_t) + AOSI_OVERREAD_BYTES);
 	uint8_t *bytes = aosi_input_alloc(input, header.bytes + AOSI_OVERREAD_BYTES);
-	uint8_t *body = aosi_input_alloc(input, body_bound(&header));
+	uint8_t *body = aosi_input_alloc(input, body_bound(&header) + COPY_STEP);
 
 	if (offsets == NULL || bytes == NULL || body == NULL)
 		return false;

@@ -12,18 +12,34 @@
 
 typedef struct AosiIntern AosiIntern;
 
-/* The size of a block that holds all of `from` (may be NULL) and `more`, with room to grow. */
-extern size_t aosi_intern_size(const AosiIntern *from, const AosiDictionary *more);
-
-/* Fills such a block, aligned to 64, with the entries of `from`, whose lineage overrides. */
-extern AosiIntern *aosi_intern_init(void *memory, const AosiIntern *from,
-									const AosiDictionary *more, uint64_t lineage);
+/* What is to be added to a table. */
+typedef struct AosiAddition
+{
+	size_t entries;
+	size_t bytes;
+} AosiAddition;
 
 /*
- * Adds the entries of `more` that are new, and sets recode[c] to the code of
- * its entry c.  Returns false if they do not all fit; the table stays sound.
+ * The size of a block that holds all of `from` (may be NULL) and `more`, with
+ * as much room to grow as stays within `limit`.
  */
+extern size_t aosi_intern_size(const AosiIntern *from, AosiAddition more, size_t limit);
+
+/* Fills such a block, aligned to 64, with the entries of `from`, whose lineage overrides. */
+extern AosiIntern *aosi_intern_init(void *memory, const AosiIntern *from, AosiAddition more,
+									size_t limit, uint64_t lineage);
+
+/*
+ * These two complete `recode`, which has for each entry of `more` its code or
+ * AOSI_INTERN_FULL.  The first needs no lock, takes NULL for an empty table,
+ * and returns what it has not found.  The second adds that, and returns false
+ * if it does not all fit; the table stays sound.
+ */
+extern AosiAddition aosi_intern_find(const AosiIntern *intern, const AosiDictionary *more,
+									 uint32_t *recode);
 extern bool aosi_intern_add(AosiIntern *intern, const AosiDictionary *more, uint32_t *recode);
+
+extern bool aosi_intern_has_room(const AosiIntern *intern, AosiAddition more);
 
 /* A private table of lineage 0 with room for that many entries and bytes, or NULL. */
 extern AosiIntern *aosi_intern_create(uint32_t entries, size_t bytes, AosiScratch *scratch);

@@ -56,6 +56,12 @@ extern bool aosi_vector_add_codes(AosiVector *vector, uint32_t width, AosiScratc
 extern void aosi_vector_load_block(const AosiVector *vector, uint32_t first, uint64_t *codes);
 extern void aosi_vector_store_block(AosiVector *vector, uint32_t first, const uint64_t *codes);
 
+/* Sets the codes of the NULL rows to 0. */
+extern void aosi_vector_clear_nulls(AosiVector *vector);
+
+/* Gives each row of `into` that is not NULL table[c], where c is its code in `from`. */
+extern void aosi_vector_translate(const AosiVector *from, const uint32_t *table, AosiVector *into);
+
 /*
  * Makes an INT or DECIMAL vector of `numbers`: sets its bounds, base, stride
  * and codes.  Its NULLs are marked already, and their numbers are overwritten.

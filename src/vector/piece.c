@@ -5,6 +5,7 @@
 
 #include <lz4.h>
 
+#include "vector/bulk.h"
 #include "vector/bytes.h"
 
 enum
@@ -165,29 +166,6 @@ open_piece(AosiInput *input, size_t size, Piece *piece)
 							piece->stored <= size && size <= piece->stored * AOSI_PIECE_MAX_RATIO);
 }
 
-static inline void
-unpack_group(uint64_t word, size_t count, const uint8_t *letters, unsigned bits, uint8_t *into)
-{
-#pragma GCC unroll 8
-	for (size_t i = 0; i < count; i++, word >>= bits)
-		into[i] = letters[word & ((1U << bits) - 1)];
-}
-
-static void
-unpack_letters(const uint8_t *groups, const Alphabet *alphabet, size_t count, uint8_t *into)
-{
-	unsigned bits = symbol_bits(alphabet);
-	const uint8_t *end = groups + groups_size(alphabet, count);
-
-	for (; end - groups >= 8; groups += bits, into += GROUP, count -= GROUP)
-		unpack_group(aosi_load(groups, 8), GROUP, alphabet->letters, bits, into);
-	for (size_t some; count > 0; groups += bits, into += some, count -= some)
-	{
-		some = aosi_min(count, GROUP);
-		unpack_group(aosi_load(groups, bits), some, alphabet->letters, bits, into);
-	}
-}
-
 /* Decoding can start here, at or before `wanted`. */
 static size_t
 entry_point(const Piece *piece, size_t wanted)
@@ -221,7 +199,7 @@ decode(AosiInput *input, const Piece *piece, size_t start, size_t length, uint8_
 			input, LZ4_decompress_safe_partial((const char *) stored, (char *) into, (int) needed,
 											   (int) length, (int) length) == (int) length);
 	if (piece->method == METHOD_ALPHABET)
-		unpack_letters(stored, &piece->alphabet, length, into);
+		aosi_unpack_letters(stored, symbol_bits(&piece->alphabet), length, piece->alphabet.letters, into);
 	else
 		memcpy(into, stored, length);
 	return true;

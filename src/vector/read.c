@@ -5,6 +5,7 @@
 
 #include <math.h>
 
+#include "vector/bulk.h"
 #include "vector/decimal.h"
 #include "vector/layout.h"
 
@@ -146,21 +147,60 @@ aosi_vector_load_block(const AosiVector *vector, uint32_t first, uint64_t *restr
 void
 aosi_vector_store_block(AosiVector *vector, uint32_t first, const uint64_t *restrict codes)
 {
-	size_t count = aosi_block_rows(vector->rows, first);
+	if (vector->width > 0)
+		aosi_narrow64(codes, aosi_block_rows(vector->rows, first), vector->width,
+					  (uint8_t *) vector->codes + (size_t) first * vector->width);
+}
 
-	if (vector->width == 0)
+static inline __attribute__((always_inline)) void
+clear_nulls(AosiVector *vector, size_t width)
+{
+	for (uint32_t first = 0; first < vector->rows; first += 64)
+	{
+		uint8_t *codes = (uint8_t *) vector->codes + first * width;
+		uint64_t word = vector->nulls[first / 64];
+
+		if (word == UINT64_MAX)
+			memset(codes, 0, 64 * width);
+		else
+			for (; word != 0; word &= word - 1)
+				memset(codes + __builtin_ctzll(word) * width, 0, width);
+	}
+}
+
+void
+aosi_vector_clear_nulls(AosiVector *vector)
+{
+	if (vector->nulls == NULL)
 		return;
-
-	void *into = (uint8_t *) vector->codes + (size_t) first * vector->width;
-
 	if (vector->width == 1)
-		CONVERT(uint8_t, into, codes, count);
+		clear_nulls(vector, 1);
 	else if (vector->width == 2)
-		CONVERT(uint16_t, into, codes, count);
+		clear_nulls(vector, 2);
 	else if (vector->width == 4)
-		CONVERT(uint32_t, into, codes, count);
-	else
-		memcpy(into, codes, count * sizeof(uint64_t));
+		clear_nulls(vector, 4);
+	else if (vector->width == 8)
+		clear_nulls(vector, 8);
+}
+
+void
+aosi_vector_translate(const AosiVector *from, const uint32_t *table, AosiVector *into)
+{
+	static const uint8_t zeroes[AOSI_BLOCK_ROWS];
+
+	for (size_t first = 0; first < from->rows && into->width > 0; first += AOSI_BLOCK_ROWS)
+	{
+		uint32_t count = aosi_block_rows(from->rows, first);
+		uint8_t *codes = (uint8_t *) into->codes + first * into->width;
+		uint32_t numbers[AOSI_BLOCK_ROWS];
+
+		aosi_look_up(from->width > 0 ? (const uint8_t *) from->codes + first * from->width : zeroes,
+					 aosi_max(from->width, 1), count, table,
+					 into->width == 4 ? (uint32_t *) codes : numbers);
+		if (into->width != 4)
+			aosi_narrow32(numbers, count, into->width, codes);
+	}
+	aosi_vector_clear_nulls(into);
 }
 
 int64_t
@@ -256,18 +296,7 @@ aosi_vector_pack(const AosiVector *vector, const AosiDictionary *shared, const u
 	if (copy->width > 0 && shared == NULL)
 		memcpy(next, vector->codes, (size_t) copy->rows * copy->width);
 	else if (copy->width > 0)
-	{
-		for (uint32_t first = 0; first < vector->rows; first += AOSI_BLOCK_ROWS)
-		{
-			uint32_t count = aosi_block_rows(vector->rows, first);
-			uint64_t codes[AOSI_BLOCK_ROWS];
-
-			aosi_vector_load_block(vector, first, codes);
-			for (uint32_t i = 0; i < count; i++)
-				codes[i] = aosi_vector_is_null(vector, first + i) ? 0 : recode[codes[i]];
-			aosi_vector_store_block(copy, first, codes);
-		}
-	}
+		aosi_vector_translate(vector, recode, copy);
 	next += codes_size(copy->rows, copy->width);
 
 	if (vector->nulls != NULL)

@@ -3,9 +3,12 @@
  */
 #include "vector/sequence.h"
 
+#include "vector/bulk.h"
 #include "vector/layout.h"
 
 #define BLOCK_WORDS (AOSI_BLOCK_ROWS / 64)
+
+#define PADDED_BYTES (AOSI_BLOCK_ROWS * sizeof(uint64_t) + AOSI_UNPACK_OVERREAD)
 
 /* The first byte of packed numbers is their width in bits, and this flag. */
 #define DELTAS 0x80
@@ -121,68 +124,107 @@ read_packing(AosiInput *input)
 	return packing;
 }
 
-/* Reads `count` fields, of which the first starts `skew` bits into the next byte. */
+/* The next `size` bytes, at a place where more can be read after them.  NULL on failure. */
+static const uint8_t *
+read_fields(AosiInput *input, size_t size, uint8_t padded[PADDED_BYTES])
+{
+	const uint8_t *bytes = aosi_input_bytes(input, size);
+
+	if (bytes == NULL || (size > 0 && input->position + AOSI_UNPACK_OVERREAD <= input->window_end))
+		return bytes;
+	memset(padded + size, 0, AOSI_UNPACK_OVERREAD);
+	return memcpy(padded, bytes, size);
+}
+
+static inline uint64_t
+field_at(const uint8_t *bytes, size_t at, unsigned bits)
+{
+	uint64_t low = aosi_load(bytes + at / 8, 8) >> (at % 8);
+	uint64_t high = (uint64_t) bytes[at / 8 + 8] << 1 << (63 - at % 8);
+
+	return bits == 0 ? 0 : (low | high) & (UINT64_MAX >> (64 - bits));
+}
+
+/* Reads `count` fields, which may not be above `limit`, and adds `base` to each. */
 static bool
-unpack(AosiInput *input, unsigned skew, unsigned bits, uint64_t base, uint32_t count,
+unpack(AosiInput *input, unsigned bits, uint64_t base, uint64_t limit, uint32_t count,
 	   uint64_t *restrict numbers)
 {
-	size_t size = bytes_for(skew + (size_t) count * bits);
-	const uint8_t *bytes = aosi_input_bytes(input, size);
-	uint64_t mask = bits == 0 ? 0 : UINT64_MAX >> (64 - bits);
-	uint8_t padded[(AOSI_BLOCK_ROWS + 3) * sizeof(uint64_t)];
+	uint8_t padded[PADDED_BYTES];
+	const uint8_t *bytes = read_fields(input, bytes_for((size_t) count * bits), padded);
+	bool fits = true;
 
 	if (bytes == NULL)
 		return false;
-	memcpy(padded, bytes, size);
-	memset(padded + size, 0, 2 * sizeof(uint64_t));
-	if (bits <= 56)
+	if (bits <= AOSI_UNPACK64_BITS)
+		return aosi_input_check(input, aosi_unpack64(bytes, bits, count, base, limit, numbers));
+	for (size_t i = 0; i < count; i++)
 	{
-		for (size_t i = 0, at = skew; i < count; i++, at += bits)
-			numbers[i] = base + ((aosi_load(padded + at / 8, 8) >> (at % 8)) & mask);
-		return true;
-	}
-	for (size_t i = 0, at = skew; i < count; i++, at += bits)
-	{
-		uint64_t low = aosi_load(padded + at / 8, 8) >> (at % 8);
-		uint64_t high = (uint64_t) padded[at / 8 + 8] << 1 << (63 - at % 8);
+		uint64_t field = field_at(bytes, i * bits, bits);
 
-		numbers[i] = base + ((low | high) & mask);
+		fits &= field <= limit;
+		numbers[i] = base + field;
 	}
-	return true;
+	return aosi_input_check(input, fits);
 }
 
 /* Reads the first `count` numbers. */
 static bool
-read_numbers(AosiInput *input, Packing packing, uint64_t *numbers, uint32_t count)
+read_numbers(AosiInput *input, Packing packing, uint64_t *numbers, uint32_t count, uint64_t max)
 {
 	if (!packing.deltas)
-		return unpack(input, 0, packing.bits, packing.base, count, numbers);
-	if (!unpack(input, 0, packing.bits, packing.step, count - 1, numbers + 1))
+		return aosi_input_check(input, packing.base <= max) &&
+			   unpack(input, packing.bits, packing.base, max - packing.base, count, numbers);
+	if (!unpack(input, packing.bits, packing.step, UINT64_MAX, count - 1, numbers + 1))
 		return false;
 
 	uint64_t sum = numbers[0] = packing.base;
+	bool above = sum > max;
 
 	for (uint32_t i = 1; i < count; i++)
+	{
 		numbers[i] = sum += numbers[i];
-	return true;
+		above |= sum > max;
+	}
+	return aosi_input_check(input, !above);
 }
 
 bool
 aosi_numbers_read(AosiInput *input, uint64_t *numbers, uint32_t count, uint64_t max)
 {
+	return read_numbers(input, read_packing(input), numbers, count, max);
+}
+
+/* Reads numbers as codes of the width that `max` needs, which is not 0. */
+static bool
+read_codes(AosiInput *input, uint32_t count, uint64_t max, void *codes)
+{
 	Packing packing = read_packing(input);
-	bool above = false;
+	uint32_t width = aosi_code_width(max);
 
-	if (!read_numbers(input, packing, numbers, count))
-		return false;
+	if (packing.deltas || packing.bits > AOSI_UNPACK32_BITS || packing.base > max || width == 8)
+	{
+		uint64_t numbers[AOSI_BLOCK_ROWS];
 
-	/* Often the width alone shows that all are in range. */
-	if (!packing.deltas && packing.base <= max &&
-		packing.bits < aosi_bits_needed(max - packing.base))
+		if (!read_numbers(input, packing, width == 8 ? codes : numbers, count, max))
+			return false;
+		if (width < 8)
+			aosi_narrow64(numbers, count, width, codes);
 		return true;
-	for (uint32_t i = 0; i < count; i++)
-		above |= numbers[i] > max;
-	return aosi_input_check(input, !above);
+	}
+
+	uint32_t numbers[AOSI_BLOCK_ROWS];
+	uint8_t padded[PADDED_BYTES];
+	const uint8_t *bytes = read_fields(input, bytes_for((size_t) count * packing.bits), padded);
+
+	if (bytes == NULL ||
+		!aosi_input_check(input, aosi_unpack32(bytes, packing.bits, count, (uint32_t) packing.base,
+											   (uint32_t) (max - packing.base),
+											   width == 4 ? codes : numbers)))
+		return false;
+	if (width < 4)
+		aosi_narrow32(numbers, count, width, codes);
+	return true;
 }
 
 static uint64_t
@@ -190,12 +232,16 @@ fetch_number(AosiInput *input, uint32_t index)
 {
 	Packing packing = read_packing(input);
 	uint64_t numbers[AOSI_BLOCK_ROWS];
+	uint8_t padded[PADDED_BYTES];
 	size_t at = (size_t) index * packing.bits;
 
 	if (packing.deltas)
-		return read_numbers(input, packing, numbers, index + 1) ? numbers[index] : 0;
+		return read_numbers(input, packing, numbers, index + 1, UINT64_MAX) ? numbers[index] : 0;
 	aosi_input_skip(input, at / 8);
-	return unpack(input, at % 8, packing.bits, packing.base, 1, numbers) ? numbers[0] : 0;
+
+	const uint8_t *bytes = read_fields(input, bytes_for(at % 8 + packing.bits), padded);
+
+	return bytes != NULL ? packing.base + field_at(bytes, at % 8, packing.bits) : 0;
 }
 
 size_t
@@ -274,6 +320,15 @@ read_present(AosiInput *input, uint32_t rows, uint64_t present[BLOCK_WORDS])
 	return form == NO_NULLS ? rows : count;
 }
 
+static inline __attribute__((always_inline)) void
+spread(const uint8_t *codes, const uint64_t *present, uint32_t rows, size_t width, uint8_t *into)
+{
+	memset(into, 0, rows * width);
+	for (uint32_t i = 0; i < rows; i += 64)
+		for (uint64_t word = present[i / 64]; word != 0; word &= word - 1, codes += width)
+			memcpy(into + (i + (uint32_t) __builtin_ctzll(word)) * width, codes, width);
+}
+
 /* Returns the number of NULLs. */
 static uint32_t
 read_block(AosiInput *input, AosiVector *vector, uint32_t first, uint64_t max_code)
@@ -282,29 +337,26 @@ read_block(AosiInput *input, AosiVector *vector, uint32_t first, uint64_t max_co
 	uint64_t present[BLOCK_WORDS];
 	uint64_t numbers[AOSI_BLOCK_ROWS];
 	uint32_t count = read_present(input, rows, present);
+	uint32_t width = vector->width;
+	uint8_t *into = width > 0 ? (uint8_t *) vector->codes + (size_t) first * width : NULL;
 
 	if (!aosi_input_check(input, count == rows || vector->nulls != NULL) ||
-		(count > 0 && !aosi_numbers_read(input, numbers, count, max_code)))
+		(count > 0 && !(width == 0 ? aosi_numbers_read(input, numbers, count, 0)
+								   : read_codes(input, count, max_code,
+												count == rows ? into : (uint8_t *) numbers))) ||
+		count == rows)
 		return 0;
-	if (count == rows)
-	{
-		aosi_vector_store_block(vector, first, numbers);
-		return 0;
-	}
-
-	uint64_t codes[AOSI_BLOCK_ROWS] = {0};
-	uint32_t taken = 0;
-
 	for (uint32_t i = 0; i < rows; i += 64)
-	{
-		uint64_t word = present[i / 64];
-
 		((uint64_t *) vector->nulls)[(first + i) / 64] =
-			~word & (UINT64_MAX >> (64 - aosi_min(rows - i, 64)));
-		for (; word != 0; word &= word - 1)
-			codes[i + (uint32_t) __builtin_ctzll(word)] = numbers[taken++];
-	}
-	aosi_vector_store_block(vector, first, codes);
+			~present[i / 64] & (UINT64_MAX >> (64 - aosi_min(rows - i, 64)));
+	if (width == 1)
+		spread((uint8_t *) numbers, present, rows, 1, into);
+	else if (width == 2)
+		spread((uint8_t *) numbers, present, rows, 2, into);
+	else if (width == 4)
+		spread((uint8_t *) numbers, present, rows, 4, into);
+	else if (width == 8)
+		spread((uint8_t *) numbers, present, rows, 8, into);
 	return rows - count;
 }
 

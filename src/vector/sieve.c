@@ -39,21 +39,74 @@ word_count(const AosiVector *vector)
 	return (uint32_t) ((is_exact(vector) ? max_code : values * BITS_PER_VALUE) / 64 + 1);
 }
 
-/* Returns the value's bits, and sets *word to where they lie. */
 static inline uint64_t
-bloom_bits(const AosiSieve *sieve, AosiValue value, uint32_t *word)
+hash_integer(uint64_t integer)
 {
-	uint64_t hash;
+	integer = (integer ^ (integer >> 32)) * UINT64_C(0x9E3779B97F4A7C15);
+	integer = (integer ^ (integer >> 32)) * UINT64_C(0xD6E8FEB86659FD93);
+	return integer ^ (integer >> 32);
+}
+
+static inline uint64_t
+hash_value(const AosiSieve *sieve, AosiValue value)
+{
+	if (aosi_type_by_value(sieve->type))
+		return hash_integer((uint64_t) value.integer);
+	return XXH3_64bits(value.data, sieve->type.length > 0 ? sieve->type.length : value.size);
+}
+
+static inline uint32_t
+word_of(uint64_t hash, uint32_t word_count)
+{
+	return (uint32_t) (((hash >> 32) * word_count) >> 32);
+}
+
+static inline uint64_t
+bits_of(uint64_t hash)
+{
 	uint64_t bits = 0;
 
-	if (aosi_type_by_value(sieve->type))
-		hash = XXH3_64bits(&value.integer, sizeof(value.integer));
-	else
-		hash = XXH3_64bits(value.data, sieve->type.length > 0 ? sieve->type.length : value.size);
-	*word = (uint32_t) (((hash >> 32) * sieve->word_count) >> 32);
 	for (int i = 0; i < PROBES; i++, hash >>= 6)
 		bits |= (uint64_t) 1 << (hash & 63);
 	return bits;
+}
+
+size_t
+aosi_sieve_size_bound(uint32_t rows, const AosiZone *zone)
+{
+	uint64_t bits = (uint64_t) rows * BITS_PER_VALUE;
+
+	if (zone->kind == AOSI_VECTOR_INT)
+		bits = aosi_min(bits, (uint64_t) zone->max - (uint64_t) zone->min);
+	return sizeof(AosiSieve) + (bits / 64 + 1) * sizeof(uint64_t);
+}
+
+/* A NULL row has the code of the least value, so it adds nothing. */
+static void
+add_integers(AosiSieve *sieve, const AosiVector *vector)
+{
+	uint64_t *restrict words = sieve->words;
+	uint32_t word_count = sieve->word_count;
+	uint64_t base = (uint64_t) vector->base;
+	uint64_t stride = vector->stride;
+
+	for (uint32_t first = 0; first < vector->rows; first += AOSI_BLOCK_ROWS)
+	{
+		uint32_t count = aosi_block_rows(vector->rows, first);
+		uint64_t codes[AOSI_BLOCK_ROWS];
+
+		aosi_vector_load_block(vector, first, codes);
+		if (sieve->exact)
+			for (uint32_t i = 0; i < count; i++)
+				words[codes[i] / 64] |= (uint64_t) 1 << (codes[i] % 64);
+		else
+			for (uint32_t i = 0; i < count; i++)
+			{
+				uint64_t hash = hash_integer(base + codes[i] * stride);
+
+				words[word_of(hash, word_count)] |= bits_of(hash);
+			}
+	}
 }
 
 size_t
@@ -72,23 +125,23 @@ aosi_sieve_build(const AosiVector *vector, void *memory)
 	sieve->exact = is_exact(vector);
 	sieve->base = vector->base;
 	sieve->stride = vector->stride;
+	if (vector->zone.null_count == vector->rows)
+		return sieve;
+	if (vector->zone.kind == AOSI_VECTOR_INT)
+	{
+		add_integers(sieve, vector);
+		return sieve;
+	}
 	for (uint32_t row = 0; row < vector->rows; row++)
 	{
+		uint8_t buffer[AOSI_DECIMAL_BYTES];
+
 		if (aosi_vector_is_null(vector, row))
 			continue;
-		if (sieve->exact)
-		{
-			uint64_t code = aosi_vector_code(vector, row);
 
-			sieve->words[code / 64] |= (uint64_t) 1 << (code % 64);
-			continue;
-		}
+		uint64_t hash = hash_value(sieve, aosi_vector_value(vector, row, buffer));
 
-		uint8_t buffer[AOSI_DECIMAL_BYTES];
-		uint32_t word;
-		uint64_t bits = bloom_bits(sieve, aosi_vector_value(vector, row, buffer), &word);
-
-		sieve->words[word] |= bits;
+		sieve->words[word_of(hash, sieve->word_count)] |= bits_of(hash);
 	}
 	return sieve;
 }
@@ -105,8 +158,7 @@ aosi_sieve_may_contain(const AosiSieve *sieve, AosiValue value)
 			   ((sieve->words[code / 64] >> (code % 64)) & 1) != 0;
 	}
 
-	uint32_t word;
-	uint64_t bits = bloom_bits(sieve, value, &word);
+	uint64_t hash = hash_value(sieve, value);
 
-	return (sieve->words[word] & bits) == bits;
+	return (sieve->words[word_of(hash, sieve->word_count)] & bits_of(hash)) == bits_of(hash);
 }
