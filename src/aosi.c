@@ -24,6 +24,7 @@
 #include "query/base/settings.h"
 #include "query/delete/intercept.h"
 #include "storage/claim.h"
+#include "storage/crc.h"
 #include "storage/file_lock.h"
 #include "table/isolation/partition_lock.h"
 #include "table/isolation/registry.h"
@@ -97,6 +98,7 @@ _PG_init(void)
 	next_shmem_startup = shmem_startup_hook;
 	shmem_startup_hook = start_shared_memory;
 
+	aosi_crc_init();
 	aosi_claims_init();
 	aosi_cache_init();
 	aosi_helpers_init();

@@ -56,9 +56,9 @@ export class Lab {
 	}
 
 	// Loads the database `aosi` or `heap`, unless a kept server has it, and returns its name.
-	async load(method) {
+	async load(method, rows = EVENT_ROWS) {
 		if (await this.server.isLoaded(method)) return method;
-		const csvs = await this.csvs();
+		const csvs = await this.csvs(rows);
 		progress(`loading ${method}`);
 		this.loads[method] = await this.server.load(method, csvs);
 		return method;

@@ -81,12 +81,13 @@ prewarm_table(Relation relation)
 	TupleDesc descriptor = RelationGetDescr(relation);
 	int64 rows = 0;
 
+	aosi_scan_set_admission(scan, AOSI_ADMIT_ALWAYS);
 	for (int piece = 0; piece < scan->piece_count; piece++)
 	{
 		for (int i = 0; i < descriptor->natts; i++)
 		{
 			if (!TupleDescAttr(descriptor, i)->attisdropped)
-				aosi_scan_vector(scan, piece, (AttrNumber) (i + 1));
+				aosi_scan_announce(scan, piece, (AttrNumber) (i + 1));
 		}
 		aosi_scan_release(scan, piece);
 		rows += scan->pieces[piece].visible_rows;

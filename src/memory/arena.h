@@ -1,6 +1,6 @@
 /*
- * The arena: aosi.memory_size of the main shared memory segment, at the same
- * address in every backend.  PostgreSQL's dynamic allocator manages it.
+ * The arena: aosi.memory_size of shared memory, at the same address in every
+ * backend.  PostgreSQL's dynamic allocator manages it.
  */
 #ifndef AOSI_MEMORY_ARENA_H
 #define AOSI_MEMORY_ARENA_H
@@ -19,6 +19,19 @@ extern void aosi_arena_attach(void);
 /* Returns NULL when there is no room.  `size` is repeated when the memory is freed. */
 extern void *aosi_arena_allocate(Size size);
 extern void aosi_arena_free(void *memory, Size size);
+
+/*
+ * Comes before new memory is filled, on any thread.  It is only for speed: each
+ * backend then maps that memory in huge pages, where the system has them.
+ */
+extern void aosi_arena_prepare(const void *memory, Size size);
+
+/* An allocation of more than AOSI_ARENA_LARGE bytes has whole pages to itself. */
+#define AOSI_ARENA_PAGE 4096
+#define AOSI_ARENA_LARGE 8192
+
+extern Size aosi_arena_page_of(const void *memory);
+extern void *aosi_arena_page(Size page);
 
 extern bool aosi_arena_contains(const void *memory);
 extern Size aosi_arena_used(void);

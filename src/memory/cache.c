@@ -1,9 +1,10 @@
 /*
- * One lock guards the hash table and the clock.  An object counts a reference
+ * One lock guards the hash table and eviction.  An object counts a reference
  * for each pin, for each object that needs it, and for being published.
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
 #include "port/pg_bitutils.h"
 #include "storage/ipc.h"
 #include "storage/lwlock.h"
@@ -13,14 +14,13 @@
 
 #include "memory/arena.h"
 #include "memory/cache.h"
+#include "memory/eviction.h"
 
 #define CACHE_TRANCHE "aosi_cache"
 #define DATA_ALIGNMENT 64
-#define MAX_USAGE 3
 
 typedef struct Cache
 {
-	dlist_head clock; /* the hand is at the head */
 	uint64 objects;
 	uint64 loads;
 	uint64 evictions;
@@ -60,9 +60,7 @@ bucket_count(void)
 static AosiObject **
 find_link(AosiObjectKey key)
 {
-	uint64 hash = (key.file ^ key.id ^ ((uint64) key.column << 3 | key.kind)) *
-				  UINT64CONST(0x9E3779B97F4A7C15);
-	AosiObject **link = &cache->buckets[(hash >> 32) & bucket_mask];
+	AosiObject **link = &cache->buckets[(aosi_object_hash(key) >> 32) & bucket_mask];
 
 	while (*link != NULL && memcmp(&(*link)->key, &key, sizeof(key)) != 0)
 		link = &(*link)->next;
@@ -71,10 +69,10 @@ find_link(AosiObjectKey key)
 
 /* The caller then owns the reference that being published counted for. */
 static void
-unpublish(AosiObject *object)
+unpublish(AosiObject *object, bool may_return)
 {
 	*find_link(object->key) = object->next;
-	dlist_delete(&object->clock);
+	aosi_eviction_leave(object, may_return);
 	object->published = false;
 	cache->objects--;
 }
@@ -94,40 +92,32 @@ release(AosiObject *object)
 }
 
 static bool
-evict_one(void)
+evict(Size size, AosiBid bid)
 {
-	AosiObject *victim = NULL;
+	AosiObject *victims[AOSI_MAX_VICTIMS];
+	int count;
 
 	LWLockAcquire(cache_lock, LW_EXCLUSIVE);
-	for (uint64 steps = cache->objects * (MAX_USAGE + 1); steps > 0 && victim == NULL; steps--)
-	{
-		AosiObject *object = dlist_head_element(AosiObject, clock, &cache->clock);
-
-		dlist_move_tail(&cache->clock, &object->clock);
-		if (object->usage > 0)
-			object->usage--;
-		else if (pg_atomic_read_u32(&object->references) == 1)
-			victim = object;
-	}
-	if (victim != NULL)
-	{
-		unpublish(victim);
-		cache->evictions++;
-	}
+	count = aosi_eviction_choose(size, bid, victims);
+	for (int i = 0; i < count; i++)
+		unpublish(victims[i], true);
+	cache->evictions += count;
 	LWLockRelease(cache_lock);
-	release(victim);
-	return victim != NULL;
+	for (int i = 0; i < count; i++)
+		release(victims[i]);
+	return count > 0;
 }
 
 static void *
-allocate(Size size)
+allocate(Size size, AosiBid bid)
 {
 	void *memory;
 
 	/* One object may not push out all the others. */
 	if (size > aosi_arena_size() / 4)
 		return NULL;
-	while ((memory = aosi_arena_allocate(size)) == NULL && evict_one())
+	while ((memory = aosi_arena_allocate(size)) == NULL && bid.interval != AOSI_NOT_NEEDED &&
+		   evict(size, bid))
 		;
 	return memory;
 }
@@ -201,11 +191,10 @@ aosi_cache_find(AosiObjectKey key)
 	reserve_slot();
 	LWLockAcquire(cache_lock, LW_SHARED);
 	object = *find_link(key);
+	aosi_eviction_touch(object);
 	if (object != NULL)
 	{
 		pg_atomic_fetch_add_u32(&object->references, 1);
-		/* Others may count at the same time; a lost count does no harm. */
-		object->usage = Min(object->usage + 1, MAX_USAGE);
 		if (key.kind == AOSI_OBJECT_VECTOR)
 			pg_atomic_fetch_add_u64(&cache->hits, 1);
 	}
@@ -214,21 +203,51 @@ aosi_cache_find(AosiObjectKey key)
 }
 
 AosiPin
-aosi_cache_create(AosiObjectKey key, Size size)
+aosi_cache_pin(AosiObject *object)
+{
+	reserve_slot();
+	pg_atomic_fetch_add_u32(&object->references, 1);
+	return record_pin(object);
+}
+
+uint64
+aosi_cache_recall(AosiObjectKey key)
+{
+	return aosi_eviction_recall(key);
+}
+
+AosiPin
+aosi_cache_offer(AosiObjectKey key, Size size, AosiBid bid)
 {
 	Size own_size = sizeof(AosiObject) + DATA_ALIGNMENT + size;
 	AosiObject *object;
 
 	reserve_slot();
-	object = allocate(own_size);
+	object = allocate(own_size, bid);
 	if (object != NULL)
 	{
-		*object = (AosiObject){.key = key, .size = own_size, .own_size = own_size};
+		*object = (AosiObject){.key = key,
+							   .size = own_size,
+							   .own_size = own_size,
+							   .database = MyDatabaseId,
+							   .worth = bid.worth};
 		object->data = (void *) TYPEALIGN(DATA_ALIGNMENT, object + 1);
 		dlist_init(&object->parts);
 		pg_atomic_init_u32(&object->references, 1);
+		pg_atomic_init_u64(&object->used_at, 0);
 	}
 	return record_pin(object);
+}
+
+AosiPin
+aosi_cache_create(AosiObjectKey key, Size size)
+{
+	AosiWorth worth = key.kind == AOSI_OBJECT_DIRECTORY ? AOSI_WORTH_DIRECTORY : AOSI_WORTH_DEAR;
+	AosiPin pin = aosi_cache_offer(key, size, (AosiBid){AOSI_NEEDED_NOW, worth});
+
+	if (pin.object != NULL)
+		aosi_arena_prepare(pin.object->data, size);
+	return pin;
 }
 
 void
@@ -251,12 +270,12 @@ aosi_cache_publish(AosiObject *object, bool replace)
 		return false;
 	}
 	if (old != NULL)
-		unpublish(old);
+		unpublish(old, false);
 	pg_atomic_fetch_add_u32(&object->references, 1);
 	object->next = NULL;
 	object->published = true;
 	*find_link(object->key) = object;
-	dlist_push_tail(&cache->clock, &object->clock);
+	aosi_eviction_enter(object);
 	cache->objects++;
 	cache->loads += object->key.kind == AOSI_OBJECT_VECTOR;
 	LWLockRelease(cache_lock);
@@ -272,7 +291,7 @@ aosi_cache_drop(AosiObject *object)
 	LWLockAcquire(cache_lock, LW_EXCLUSIVE);
 	published = object->published;
 	if (published)
-		unpublish(object);
+		unpublish(object, false);
 	LWLockRelease(cache_lock);
 	if (published)
 		release(object);
@@ -296,13 +315,13 @@ aosi_cache_drop_file(uint64 file)
 
 	aosi_arena_attach();
 	LWLockAcquire(cache_lock, LW_EXCLUSIVE);
-	dlist_foreach_modify (iter, &cache->clock)
+	dlist_foreach_modify (iter, aosi_eviction_objects())
 	{
 		AosiObject *object = dlist_container(AosiObject, clock, iter.cur);
 
 		if (object->key.file != file)
 			continue;
-		unpublish(object);
+		unpublish(object, false);
 		object->next = dropped;
 		dropped = object;
 	}
@@ -319,11 +338,13 @@ aosi_cache_drop_file(uint64 file)
 void *
 aosi_cache_allocate_part(AosiObject *object, Size size)
 {
-	Part *part =
-		object->size + size <= aosi_arena_size() / 2 ? allocate(sizeof(Part) + size) : NULL;
+	Part *part = object->size + size <= aosi_arena_size() / 2
+					 ? allocate(sizeof(Part) + size, (AosiBid){AOSI_NEEDED_NOW, object->worth})
+					 : NULL;
 
 	if (part == NULL)
 		return NULL;
+	aosi_arena_prepare(part, size);
 	part->size = sizeof(Part) + size;
 	dlist_push_tail(&object->parts, &part->node);
 	object->size += part->size;
@@ -340,12 +361,18 @@ aosi_cache_free_part(AosiObject *object, void *memory)
 	aosi_arena_free(part, part->size);
 }
 
+static AosiObjectUse
+use_of(const AosiObject *object)
+{
+	return (AosiObjectUse){object->key, object->partition, object->size, object->database};
+}
+
 static List *
 add_use(List *uses, const AosiObject *object)
 {
 	AosiObjectUse *use = palloc(sizeof(AosiObjectUse));
 
-	*use = (AosiObjectUse){object->key, object->partition, object->size};
+	*use = use_of(object);
 	return lappend(uses, use);
 }
 
@@ -357,7 +384,7 @@ aosi_cache_uses(uint64 file)
 	dlist_iter iter;
 
 	LWLockAcquire(cache_lock, LW_SHARED);
-	dlist_foreach (iter, &cache->clock)
+	dlist_foreach (iter, aosi_eviction_objects())
 	{
 		AosiObject *object = dlist_container(AosiObject, clock, iter.cur);
 		AosiObject *needs = object->needs;
@@ -375,6 +402,21 @@ aosi_cache_uses(uint64 file)
 	return uses;
 }
 
+AosiObjectUse *
+aosi_cache_all_uses(Size *count)
+{
+	AosiObjectUse *uses;
+	dlist_iter iter;
+
+	LWLockAcquire(cache_lock, LW_SHARED);
+	uses = palloc_extended(cache->objects * sizeof(AosiObjectUse), MCXT_ALLOC_HUGE);
+	*count = 0;
+	dlist_foreach (iter, aosi_eviction_objects())
+		uses[(*count)++] = use_of(dlist_container(AosiObject, clock, iter.cur));
+	LWLockRelease(cache_lock);
+	return uses;
+}
+
 AosiCacheCounters
 aosi_cache_counters(void)
 {
@@ -384,7 +426,7 @@ aosi_cache_counters(void)
 	LWLockAcquire(cache_lock, LW_SHARED);
 	counters = (AosiCacheCounters){cache->objects, pg_atomic_read_u64(&cache->hits), cache->loads,
 								   cache->evictions};
-	dlist_foreach (iter, &cache->clock)
+	dlist_foreach (iter, aosi_eviction_objects())
 	{
 		AosiObject *object = dlist_container(AosiObject, clock, iter.cur);
 
@@ -406,6 +448,7 @@ void
 aosi_cache_shmem_request(void)
 {
 	RequestAddinShmemSpace(shmem_size());
+	RequestAddinShmemSpace(aosi_eviction_shmem_size());
 	RequestNamedLWLockTranche(CACHE_TRANCHE, 1);
 }
 
@@ -417,10 +460,10 @@ aosi_cache_shmem_init(void)
 	cache = ShmemInitStruct("aosi cache", shmem_size(), &found);
 	cache_lock = &GetNamedLWLockTranche(CACHE_TRANCHE)->lock;
 	bucket_mask = bucket_count() - 1;
+	aosi_eviction_shmem_init();
 	if (!found)
 	{
 		memset(cache, 0, shmem_size());
-		dlist_init(&cache->clock);
 		pg_atomic_init_u64(&cache->hits, 0);
 	}
 }

@@ -9,49 +9,9 @@
 #ifndef AOSI_MEMORY_CACHE_H
 #define AOSI_MEMORY_CACHE_H
 
-#include "lib/ilist.h"
 #include "nodes/pg_list.h"
-#include "port/atomics.h"
 
-typedef enum AosiObjectKind
-{
-	AOSI_OBJECT_DIRECTORY,
-	AOSI_OBJECT_VECTOR,
-	AOSI_OBJECT_SIEVE,
-	AOSI_OBJECT_SHORT_GRAMS,
-	AOSI_OBJECT_LONG_GRAMS,
-	AOSI_OBJECT_DICTIONARY,
-	AOSI_OBJECT_SETTLED
-} AosiObjectKind;
-
-typedef struct AosiObjectKey
-{
-	uint64 file; /* aosi_file_id() */
-	uint64 id;
-	uint32 column;
-	uint32 kind;
-} AosiObjectKey;
-
-typedef struct AosiObject
-{
-	/* Set by its creator, before it is published. */
-	AosiObjectKey key;
-	uint64 version;
-	uint64 partition;
-
-	void *data; /* aligned to 64 */
-	Size size;  /* of all its memory */
-
-	/* The cache's own. */
-	Size own_size;
-	struct AosiObject *needs;
-	struct AosiObject *next;
-	dlist_node clock;
-	dlist_head parts;
-	pg_atomic_uint32 references;
-	uint8 usage;
-	bool published;
-} AosiObject;
+#include "memory/object.h"
 
 typedef struct AosiPin
 {
@@ -64,6 +24,7 @@ typedef struct AosiObjectUse
 	AosiObjectKey key;
 	uint64 partition;
 	Size size;
+	Oid database;
 } AosiObjectUse;
 
 typedef struct AosiCacheCounters
@@ -79,6 +40,15 @@ extern AosiPin aosi_cache_find(AosiObjectKey key);
 
 /* Makes an object that nobody else sees yet, evicting others if it must.  May give none. */
 extern AosiPin aosi_cache_create(AosiObjectKey key, Size size);
+
+/* The same, but only objects of less use give way.  The caller calls aosi_arena_prepare(). */
+extern AosiPin aosi_cache_offer(AosiObjectKey key, Size size, AosiBid bid);
+
+/* Notes that an object was wanted and not found.  Returns the interval for its bid. */
+extern uint64 aosi_cache_recall(AosiObjectKey key);
+
+/* One more pin of an object that is pinned, or needed by one that is. */
+extern AosiPin aosi_cache_pin(AosiObject *object);
 
 /* Keeps `needed` alive for as long as `object` is. */
 extern void aosi_cache_depend(AosiObject *object, AosiObject *needed);
@@ -100,6 +70,9 @@ extern void aosi_cache_free_part(AosiObject *object, void *memory);
 /* A list of AosiObjectUse. */
 extern List *aosi_cache_uses(uint64 file);
 extern AosiCacheCounters aosi_cache_counters(void);
+
+/* The uses of all files, in one array. */
+extern AosiObjectUse *aosi_cache_all_uses(Size *count);
 
 extern void aosi_cache_shmem_request(void);
 extern void aosi_cache_shmem_init(void);

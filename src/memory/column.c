@@ -1,15 +1,17 @@
 #include "postgres.h"
 
+#include "memory/arena.h"
 #include "memory/column.h"
 #include "vector/grams.h"
-#include "vector/sieve.h"
 
 #define SCRATCH_KEPT ((size_t) 16 * 1024 * 1024)
-#define VECTOR_ALIGNMENT 64
+
+/* A smaller vector is mostly the fixed cost of a load. */
+#define SMALL_BYTES 16384
 
 /* A tail's piece keeps its key as it grows; its version tells which rows a vector has. */
-static AosiObjectKey
-object_key(const AosiPiece *piece, uint32 column, AosiObjectKind kind)
+AosiObjectKey
+aosi_column_key(const AosiPiece *piece, uint32 column, AosiObjectKind kind)
 {
 	uint64 id = piece->segment != NULL ? piece->segment->id
 									   : piece->slices[0].token ^ (piece->partition << 32) ^
@@ -33,12 +35,6 @@ aosi_backend_scratch(void)
 	return &scratch;
 }
 
-static void
-hold(AosiPin pin, AosiColumn *result)
-{
-	*result = (AosiColumn){*(AosiVector **) pin.object->data, pin.object->size, pin};
-}
-
 static bool
 find(const AosiPiece *piece, AosiObjectKey key, AosiColumn *result)
 {
@@ -46,51 +42,109 @@ find(const AosiPiece *piece, AosiObjectKey key, AosiColumn *result)
 
 	if (pin.object != NULL && pin.object->version != object_version(piece))
 		aosi_cache_unpin(&pin);
-	if (pin.object != NULL)
-		hold(pin, result);
-	return pin.object != NULL;
+	if (pin.object == NULL)
+		return false;
+	*result = (AosiColumn){.size = pin.object->size, .pin = pin};
+	if (key.kind == AOSI_OBJECT_SIEVE)
+		result->sieve = pin.object->data;
+	else
+		result->vector = pin.object->data;
+	return true;
 }
 
 bool
 aosi_column_find(const AosiPiece *piece, uint32 column, AosiColumn *result)
 {
-	return find(piece, object_key(piece, column, AOSI_OBJECT_VECTOR), result);
+	return find(piece, aosi_column_key(piece, column, AOSI_OBJECT_VECTOR), result);
+}
+
+bool
+aosi_column_find_sieve(const AosiPiece *piece, uint32 column, AosiColumn *result)
+{
+	return find(piece, aosi_column_key(piece, column, AOSI_OBJECT_SIEVE), result);
+}
+
+/* Numbers and codes are quickly unpacked.  Strings must be interned, and the rest computed. */
+static AosiWorth
+worth_of(const AosiPiece *piece, AosiObjectKey key, Size size)
+{
+	if (piece->segment == NULL || key.kind != AOSI_OBJECT_VECTOR ||
+		key.column > AOSI_KEY_COLUMN_MASK || size < SMALL_BYTES ||
+		(aosi_segment_zones(piece->segment)[key.column].kind == AOSI_VECTOR_DICTIONARY &&
+		 aosi_piece_chunk_size(piece, key.column) > size))
+		return AOSI_WORTH_DEAR;
+	return AOSI_WORTH_PLAIN;
+}
+
+AosiPin
+aosi_column_offer(const AosiPiece *piece, AosiObjectKey key, Size size, uint64 interval)
+{
+	return aosi_cache_offer(key, size, (AosiBid){interval, worth_of(piece, key, size)});
+}
+
+void *
+aosi_column_memory(AosiObject *object)
+{
+	aosi_arena_prepare(object, object->size);
+	return object->data;
+}
+
+void
+aosi_column_publish(const AosiPiece *piece, AosiPin place, AosiColumn *column)
+{
+	place.object->version = object_version(piece);
+	place.object->partition = piece->partition;
+	if (column->pin.object != NULL)
+		aosi_cache_depend(place.object, column->pin.object);
+	aosi_cache_publish(place.object, true);
+	aosi_cache_unpin(&column->pin);
+	column->pin = place;
+	column->size = place.object->size;
+}
+
+static void *
+private_memory(AosiColumn *column)
+{
+	column->private_memory = palloc_extended(column->size + AOSI_VECTOR_ALIGNMENT, MCXT_ALLOC_HUGE);
+	return (void *) TYPEALIGN(AOSI_VECTOR_ALIGNMENT, column->private_memory);
 }
 
 void
 aosi_column_keep_private(const AosiVector *vector, AosiColumn *result)
 {
-	Size size = aosi_vector_packed_size(vector, NULL) + VECTOR_ALIGNMENT;
-	void *memory = palloc_extended(size, MCXT_ALLOC_HUGE);
+	AosiColumn kept = {.size = aosi_vector_packed_size(vector, NULL)};
 
-	*result = (AosiColumn){
-		aosi_vector_pack(vector, NULL, NULL, (void *) TYPEALIGN(VECTOR_ALIGNMENT, memory)), size,
-		.private_memory = memory};
+	kept.vector = aosi_vector_pack(vector, NULL, NULL, private_memory(&kept));
+	*result = kept;
 }
 
+/* A tail's vectors are small, and soon wanted again. */
 static void
 keep(const AosiPiece *piece, AosiObjectKey key, const AosiVector *vector, AosiColumn *result)
 {
-	AosiInterned interned = aosi_dictionary_intern(piece->file, key.column, vector);
-	const AosiDictionary *shared = interned.pin.object != NULL ? &interned.dictionary : NULL;
-	AosiPin pin =
-		aosi_cache_create(key, VECTOR_ALIGNMENT + aosi_vector_packed_size(vector, shared));
+	uint64 interval = piece->segment != NULL ? aosi_cache_recall(key) : AOSI_NEEDED_NOW;
+	AosiInterned interned = {0};
 
-	if (pin.object == NULL)
-		aosi_column_keep_private(vector, result);
-	else
+	if (aosi_dictionary_is_worth_sharing(vector))
 	{
-		/* The object starts with a pointer to the vector. */
-		*(AosiVector **) pin.object->data = aosi_vector_pack(
-			vector, shared, interned.recode, (char *) pin.object->data + VECTOR_ALIGNMENT);
-		pin.object->version = object_version(piece);
-		pin.object->partition = piece->partition;
-		if (shared != NULL)
-			aosi_cache_depend(pin.object, interned.pin.object);
-		aosi_cache_publish(pin.object, true);
-		hold(pin, result);
+		interned = aosi_dictionary_open(piece->file, key.column);
+		interned.recode = palloc(vector->dictionary.count * sizeof(uint32));
+		if (!aosi_dictionary_look_up(&interned, vector, interned.recode))
+			aosi_dictionary_add(&interned, piece->file, key.column, vector, interval);
 	}
-	aosi_dictionary_done(&interned);
+
+	const AosiDictionary *shared = interned.pin.object != NULL ? &interned.dictionary : NULL;
+	AosiColumn kept = {.size = aosi_vector_packed_size(vector, shared), .pin = interned.pin};
+	AosiPin place = aosi_column_offer(piece, key, kept.size, interval);
+
+	kept.vector = aosi_vector_pack(vector, shared, interned.recode,
+								   place.object != NULL ? aosi_column_memory(place.object)
+														: private_memory(&kept));
+	if (place.object != NULL)
+		aosi_column_publish(piece, place, &kept);
+	if (interned.recode != NULL)
+		pfree(interned.recode);
+	*result = kept;
 }
 
 void
@@ -104,7 +158,7 @@ aosi_column_load(Relation relation, const AosiPiece *piece, uint32 column, const
 		aosi_check_status(
 			relation, aosi_piece_block(piece, column),
 			aosi_vector_build(piece->layout.types[column], values, piece->rows, scratch, &built));
-	keep(piece, object_key(piece, column, AOSI_OBJECT_VECTOR),
+	keep(piece, aosi_column_key(piece, column, AOSI_OBJECT_VECTOR),
 		 built != NULL ? built : aosi_piece_decode(relation, piece, column, scratch), result);
 	aosi_scratch_reset(scratch, SCRATCH_KEPT);
 }
@@ -112,7 +166,7 @@ aosi_column_load(Relation relation, const AosiPiece *piece, uint32 column, const
 static AosiObjectKey
 derived_key(const AosiPiece *piece, const AosiDerivation *derivation)
 {
-	AosiObjectKey key = object_key(piece, derivation->column, AOSI_OBJECT_VECTOR);
+	AosiObjectKey key = aosi_column_key(piece, derivation->column, AOSI_OBJECT_VECTOR);
 
 	key.id ^= derivation->name[0];
 	key.column |= ((uint32) derivation->name[1] | 1) * (AOSI_KEY_COLUMN_MASK + 1);
@@ -138,41 +192,22 @@ aosi_column_release(AosiColumn *column)
 	aosi_cache_unpin(&column->pin);
 	if (column->private_memory != NULL)
 		pfree(column->private_memory);
+	if (column->landing != NULL && --column->landing->columns == 0)
+	{
+		aosi_blocks_free(&column->landing->blocks);
+		pfree(column->landing);
+	}
 	*column = (AosiColumn){0};
 }
 
-static AosiPin
-build_sieve(Relation relation, const AosiPiece *piece, uint32 column)
+AosiPin
+aosi_column_pin_dictionary(const AosiColumn *column)
 {
-	AosiColumn source;
-	AosiPin pin;
+	AosiObject *object = column->pin.object;
 
-	if (!aosi_column_find(piece, column, &source))
-		aosi_column_load(relation, piece, column, NULL, &source);
-	pin = aosi_cache_create(object_key(piece, column, AOSI_OBJECT_SIEVE),
-							VECTOR_ALIGNMENT + aosi_sieve_size(source.vector));
-	if (pin.object != NULL)
-	{
-		*(AosiSieve **) pin.object->data =
-			aosi_sieve_build(source.vector, (char *) pin.object->data + VECTOR_ALIGNMENT);
-		pin.object->partition = piece->partition;
-		aosi_cache_publish(pin.object, true);
-	}
-	aosi_column_release(&source);
-	return pin;
-}
-
-bool
-aosi_column_may_contain(Relation relation, const AosiPiece *piece, uint32 column, AosiValue value)
-{
-	AosiPin pin = aosi_cache_find(object_key(piece, column, AOSI_OBJECT_SIEVE));
-	bool result;
-
-	if (pin.object == NULL)
-		pin = build_sieve(relation, piece, column);
-	result = pin.object == NULL || aosi_sieve_may_contain(*(AosiSieve **) pin.object->data, value);
-	aosi_cache_unpin(&pin);
-	return result;
+	if (object != NULL && !aosi_column_is_private(column))
+		object = object->needs;
+	return object != NULL ? aosi_cache_pin(object) : (AosiPin){0};
 }
 
 /* A search that stops at its first rows must not wait for all segments to be loaded. */
@@ -186,7 +221,7 @@ build_grams(const AosiPiece *piece, uint32 column, AosiObjectKind kind, int leng
 
 	bool *used = palloc0(source.vector->dictionary.count * sizeof(bool));
 	Size size = aosi_grams_size(source.vector, length, used);
-	AosiPin pin = aosi_cache_create(object_key(piece, column, kind), size);
+	AosiPin pin = aosi_cache_create(aosi_column_key(piece, column, kind), size);
 
 	if (pin.object != NULL)
 	{
@@ -208,7 +243,7 @@ aosi_column_may_hold(const AosiPiece *piece, uint32 column, AosiValue substring,
 	for (int i = 0; i < lengthof(lengths) && result && substring.size >= lengths[i]; i++)
 	{
 		AosiObjectKind kind = i == 0 ? AOSI_OBJECT_SHORT_GRAMS : AOSI_OBJECT_LONG_GRAMS;
-		AosiPin pin = aosi_cache_find(object_key(piece, column, kind));
+		AosiPin pin = aosi_cache_find(aosi_column_key(piece, column, kind));
 
 		if (pin.object == NULL)
 			pin = build_grams(piece, column, kind, lengths[i]);
@@ -221,7 +256,7 @@ aosi_column_may_hold(const AosiPiece *piece, uint32 column, AosiValue substring,
 static void
 forget(const AosiPiece *piece, uint32 column, AosiObjectKind kind)
 {
-	AosiPin pin = aosi_cache_find(object_key(piece, column, kind));
+	AosiPin pin = aosi_cache_find(aosi_column_key(piece, column, kind));
 
 	if (pin.object == NULL)
 		return;

@@ -1,24 +1,42 @@
 /*
  * The vectors of pieces' columns, kept in the arena, and their sieves.
  *
- * A vector for which the arena has no room lives in the current memory context
+ * A vector that the arena does not take lives in the backend's own memory
  * instead, so a full arena never fails a query.
  */
 #ifndef AOSI_MEMORY_COLUMN_H
 #define AOSI_MEMORY_COLUMN_H
 
+#include "kernel/runtime/blocks.h"
 #include "memory/cache.h"
 #include "memory/dictionary.h"
 #include "memory/piece.h"
 
-/* A vector and what keeps it alive.  Zeroed, it holds none. */
+#define AOSI_VECTOR_ALIGNMENT 64
+
+/* Memory that several columns share. */
+typedef struct AosiLanding
+{
+	AosiBlocks blocks;
+	int columns;
+} AosiLanding;
+
+/* A vector or a sieve, and what keeps it alive.  Zeroed, it holds none. */
 typedef struct AosiColumn
 {
 	const AosiVector *vector;
+	const struct AosiSieve *sieve;
 	Size size;
-	AosiPin pin;
+	AosiPin pin; /* of it; or if it is in one of the next two, of its shared dictionary */
 	void *private_memory;
+	AosiLanding *landing;
 } AosiColumn;
+
+static inline bool
+aosi_column_is_private(const AosiColumn *column)
+{
+	return column->private_memory != NULL || column->landing != NULL;
+}
 
 /* Returns false if the column is not in the arena. */
 extern bool aosi_column_find(const AosiPiece *piece, uint32 column, AosiColumn *result);
@@ -50,9 +68,22 @@ extern void aosi_column_keep_private(const AosiVector *vector, AosiColumn *resul
 
 extern void aosi_column_release(AosiColumn *column);
 
-/* False proves that no row of the segment has this value, which is of the stored type. */
-extern bool aosi_column_may_contain(Relation relation, const AosiPiece *piece, uint32 column,
-									AosiValue value);
+/* Pins the shared dictionary of a vector, or nothing. */
+extern AosiPin aosi_column_pin_dictionary(const AosiColumn *column);
+
+/* Returns false if the segment's sieve is not in the arena. */
+extern bool aosi_column_find_sieve(const AosiPiece *piece, uint32 column, AosiColumn *result);
+
+/*
+ * The steps by which a vector or a sieve gets into the arena.  Any thread may
+ * ask for its memory.  The last step is given a column that is there, with the
+ * pin of its dictionary, if any.
+ */
+extern AosiObjectKey aosi_column_key(const AosiPiece *piece, uint32 column, AosiObjectKind kind);
+extern AosiPin aosi_column_offer(const AosiPiece *piece, AosiObjectKey key, Size size,
+								 uint64 interval);
+extern void *aosi_column_memory(AosiObject *object);
+extern void aosi_column_publish(const AosiPiece *piece, AosiPin place, AosiColumn *column);
 
 /* The same for a substring, as aosi_grams_may_hold() has it.  This never loads the column. */
 extern bool aosi_column_may_hold(const AosiPiece *piece, uint32 column, AosiValue substring,

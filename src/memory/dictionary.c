@@ -13,6 +13,15 @@
 /* Below this many entries a dictionary is too small to be worth a second thought. */
 #define SMALL_DICTIONARY 1024
 
+/* A small arena may give a larger share to one dictionary, up to this. */
+#define MODEST_BYTES ((Size) 32 * 1024 * 1024)
+
+/* A dictionary with less than this share of the arena always gets room. */
+#define NEGLIGIBLE_SHARE 256
+
+/* Left of an object's limit, for its headers. */
+#define HEADERS_BYTES 1024
+
 typedef struct SharedDictionary
 {
 	AosiIntern *intern;
@@ -28,16 +37,22 @@ dictionary_key(uint64 file, uint32 column)
 	return (AosiObjectKey){file, 0, column, AOSI_OBJECT_DICTIONARY};
 }
 
+static Size
+size_limit(void)
+{
+	return Max(aosi_arena_size() / 12, Min(aosi_arena_size() / 4, MODEST_BYTES)) - HEADERS_BYTES;
+}
+
 /* Values that are nearly all distinct within a segment are unlikely to recur in others. */
-static bool
-is_worth_sharing(const AosiVector *vector)
+bool
+aosi_dictionary_is_worth_sharing(const AosiVector *vector)
 {
 	uint32 count = vector->dictionary.count;
 	uint32 values = vector->rows - vector->zone.null_count;
 
 	return vector->zone.kind == AOSI_VECTOR_DICTIONARY && count > 0 &&
 		   (count < SMALL_DICTIONARY || count < values - values / 32) &&
-		   vector->dictionary.offsets[count] < aosi_arena_size() / 64;
+		   vector->dictionary.offsets[count] < size_limit() / 4;
 }
 
 static bool
@@ -48,95 +63,129 @@ has_drifted(const SharedDictionary *shared)
 			   shared->count_at_drop + Max(shared->count_at_drop / 8, SMALL_DICTIONARY);
 }
 
-/* Publishes a dictionary with room for `more`, which continues `from` unless that is too large. */
+static const SharedDictionary *
+pinned(const AosiInterned *interned)
+{
+	return interned->pin.object != NULL ? interned->pin.object->data : NULL;
+}
+
+static AosiDictionary
+entries_of(const SharedDictionary *shared)
+{
+	return shared != NULL ? aosi_intern_dictionary(shared->intern) : (AosiDictionary){0};
+}
+
+AosiInterned
+aosi_dictionary_open(uint64 file, uint32 column)
+{
+	AosiInterned interned = {aosi_cache_find(dictionary_key(file, column))};
+
+	if (pinned(&interned) != NULL && has_drifted(pinned(&interned)))
+		aosi_cache_unpin(&interned.pin);
+	return interned;
+}
+
+static void
+forget_codes(const AosiVector *vector, uint32 *recode)
+{
+	memset(recode, 0xFF, vector->dictionary.count * sizeof(uint32));
+}
+
+bool
+aosi_dictionary_look_up(AosiInterned *interned, const AosiVector *vector, uint32 *recode)
+{
+	const SharedDictionary *shared = pinned(interned);
+	bool is_complete;
+
+	forget_codes(vector, recode);
+	is_complete = shared != NULL &&
+				  aosi_intern_find(shared->intern, &vector->dictionary, recode).entries == 0;
+	interned->dictionary = entries_of(shared);
+	return is_complete;
+}
+
+/* Publishes a dictionary with room for `more`, which continues `from` if there is one. */
 static AosiPin
-replace(AosiObjectKey key, const SharedDictionary *from, const AosiDictionary *more)
+replace(AosiObjectKey key, const SharedDictionary *from, AosiAddition more, uint64 interval)
 {
 	const AosiIntern *intern = from != NULL ? from->intern : NULL;
+	Size size = sizeof(SharedDictionary) + aosi_intern_size(intern, more, size_limit());
+	AosiBid bid = {size < aosi_arena_size() / NEGLIGIBLE_SHARE && interval != AOSI_NOT_NEEDED
+					   ? AOSI_NEEDED_NOW
+					   : interval,
+				   AOSI_WORTH_DICTIONARY};
+	AosiPin pin = aosi_cache_offer(key, size, bid);
 	SharedDictionary *shared;
-	AosiPin pin;
 
-	if (aosi_intern_size(intern, more) > aosi_arena_size() / 12)
-		intern = NULL;
-	pin = aosi_cache_create(key, sizeof(SharedDictionary) + aosi_intern_size(intern, more));
 	if (pin.object == NULL)
 		return pin;
 	shared = pin.object->data;
-	shared->intern = aosi_intern_init(shared->memory, intern, more, aosi_random_id());
-	shared->count_at_drop = intern != NULL ? from->count_at_drop : 0;
+	aosi_arena_prepare(shared, size);
+	shared->intern = aosi_intern_init(shared->memory, intern, more, size_limit(), aosi_random_id());
+	shared->count_at_drop = from != NULL ? from->count_at_drop : 0;
 	aosi_cache_publish(pin.object, true);
 	return pin;
 }
 
+/* If few of a vector's entries are known, a larger dictionary would only keep purged values. */
 static bool
-add(AosiInterned *interned, const AosiDictionary *more)
+is_worth_growing(const SharedDictionary *shared, const AosiDictionary *own, AosiAddition missing)
 {
-	SharedDictionary *shared = interned->pin.object->data;
-
-	if (!aosi_intern_add(shared->intern, more, interned->recode))
-		return false;
-	interned->dictionary = aosi_intern_dictionary(shared->intern);
-	return true;
+	return aosi_intern_size(shared->intern, missing, size_limit()) <= size_limit() &&
+		   (entries_of(shared).count < SMALL_DICTIONARY ||
+			own->count - missing.entries >= own->count / 16);
 }
 
-/*
- * After an `add` that ran out of room: whether enough of the entries that it
- * got to were known.  If not, a larger dictionary would only keep purged values.
- */
-static bool
-values_recur(const uint32 *recode, uint32 count, uint32 known)
-{
-	uint32 found = 0;
-	uint32 tried = 0;
-
-	for (; tried < count && recode[tried] != AOSI_INTERN_FULL; tried++)
-		found += recode[tried] < known;
-	return known < SMALL_DICTIONARY || found >= tried / 16;
-}
-
-AosiInterned
-aosi_dictionary_intern(uint64 file, uint32 column, const AosiVector *vector)
+/* Only the published dictionary grows, and only under the lock, so a lineage never forks. */
+void
+aosi_dictionary_add(AosiInterned *interned, uint64 file, uint32 column, const AosiVector *vector,
+					uint64 interval)
 {
 	LWLock *lock = &locks[(file + column) % DICTIONARY_LOCKS].lock;
-	const AosiDictionary *more = &vector->dictionary;
-	const SharedDictionary *current = NULL;
-	AosiInterned interned = {0};
-	uint32 known = 0;
+	const AosiDictionary *own = &vector->dictionary;
+	uint32 *recode = interned->recode;
+	const SharedDictionary *current;
+	AosiAddition missing;
 
-	if (!is_worth_sharing(vector))
-		return interned;
-	interned.recode =
-		memset(palloc(more->count * sizeof(uint32)), 0xFF, more->count * sizeof(uint32));
-
-	/* Only the published dictionary grows, and only under this lock, so a lineage never forks. */
 	LWLockAcquire(lock, LW_EXCLUSIVE);
-	interned.pin = aosi_cache_find(dictionary_key(file, column));
-	if (interned.pin.object != NULL && !has_drifted(interned.pin.object->data))
+	aosi_cache_unpin(&interned->pin);
+	interned->pin = aosi_dictionary_open(file, column).pin;
+	current = pinned(interned);
+	if (entries_of(current).lineage != interned->dictionary.lineage)
+		forget_codes(vector, recode);
+	missing = aosi_intern_find(current != NULL ? current->intern : NULL, own, recode);
+	if (current == NULL || !aosi_intern_has_room(current->intern, missing))
 	{
-		current = interned.pin.object->data;
-		known = aosi_intern_dictionary(current->intern).count;
-	}
-	if (current == NULL || !add(&interned, more))
-	{
-		AosiPin old = interned.pin;
+		AosiPin old = interned->pin;
 
-		interned.pin =
-			replace(dictionary_key(file, column),
-					values_recur(interned.recode, more->count, known) ? current : NULL, more);
+		if (current != NULL && !is_worth_growing(current, own, missing))
+		{
+			current = NULL;
+			forget_codes(vector, recode);
+			missing = (AosiAddition){own->count, own->offsets[own->count]};
+		}
+		interned->pin = replace(dictionary_key(file, column), current, missing, interval);
 		aosi_cache_unpin(&old);
-		if (interned.pin.object != NULL && !add(&interned, more))
-			aosi_cache_unpin(&interned.pin);
 	}
+	if (pinned(interned) != NULL && !aosi_intern_add(pinned(interned)->intern, own, recode))
+		aosi_cache_unpin(&interned->pin);
+	interned->dictionary = entries_of(pinned(interned));
 	LWLockRelease(lock);
-	return interned;
 }
 
 void
-aosi_dictionary_done(AosiInterned *interned)
+aosi_dictionary_follow(AosiInterned *interned)
 {
-	aosi_cache_unpin(&interned->pin);
-	if (interned->recode != NULL)
-		pfree(interned->recode);
+	AosiPin pin = aosi_cache_find(interned->pin.object->key);
+
+	if (pin.object != NULL && entries_of(pin.object->data).lineage == interned->dictionary.lineage)
+	{
+		aosi_cache_unpin(&interned->pin);
+		interned->pin = pin;
+		interned->dictionary = entries_of(pin.object->data);
+	}
+	else
+		aosi_cache_unpin(&pin);
 }
 
 /* Without the lock: a stale count only moves the moment at which a new lineage starts. */

@@ -16,11 +16,23 @@ typedef struct AosiInterned
 {
 	AosiPin pin; /* has no object if the vector keeps its own dictionary */
 	AosiDictionary dictionary;
-	uint32 *recode;
+	uint32 *recode; /* the shared code of each of the vector's own */
 } AosiInterned;
 
-extern AosiInterned aosi_dictionary_intern(uint64 file, uint32 column, const AosiVector *vector);
-extern void aosi_dictionary_done(AosiInterned *interned);
+/* Pins the column's dictionary, if it has one. */
+extern AosiInterned aosi_dictionary_open(uint64 file, uint32 column);
+
+/* These two run on any thread.  The second fills `recode`, and returns whether that is complete. */
+extern bool aosi_dictionary_is_worth_sharing(const AosiVector *vector);
+extern bool aosi_dictionary_look_up(AosiInterned *interned, const AosiVector *vector,
+									uint32 *recode);
+
+/* Completes its `recode`, or gives up its pin.  `interval` is that of the vector's bid. */
+extern void aosi_dictionary_add(AosiInterned *interned, uint64 file, uint32 column,
+								const AosiVector *vector, uint64 interval);
+
+/* Moves on to the largest copy of the same dictionary, so that the smaller can be freed. */
+extern void aosi_dictionary_follow(AosiInterned *interned);
 
 /* A vector that needs this dictionary has been purged. */
 extern void aosi_dictionary_note_drop(AosiObject *object);

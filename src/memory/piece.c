@@ -222,18 +222,10 @@ aosi_piece_read_chunk(Relation relation, const AosiPiece *piece, uint32 column, 
 		aosi_report_lost_page(relation, lost);
 }
 
-static uint64
-chunk_size(const AosiPiece *piece, uint32 column)
-{
-	const uint64 *offsets = aosi_segment_offsets(piece->segment);
-
-	return offsets[column + 1] - offsets[column];
-}
-
 const AosiVector *
 aosi_piece_decode(Relation relation, const AosiPiece *piece, uint32 column, AosiScratch *scratch)
 {
-	uint64 size = chunk_size(piece, column);
+	uint64 size = aosi_piece_chunk_size(piece, column);
 	uint8 *bytes = aosi_scratch_alloc(scratch, size);
 	AosiStatus status = AOSI_NO_MEMORY;
 	AosiVector *vector = NULL;
@@ -265,9 +257,10 @@ aosi_piece_decode_value(Relation relation, const AosiPiece *piece, uint32 column
 {
 	ChunkSource source = {relation, piece, column};
 	AosiValue value;
-	AosiStatus status = aosi_chunk_fetch(
-		read_for_decoder, &source, chunk_size(piece, column), piece->layout.types[column],
-		piece->rows, &aosi_segment_zones(piece->segment)[column], position, scratch, &value);
+	AosiStatus status =
+		aosi_chunk_fetch(read_for_decoder, &source, aosi_piece_chunk_size(piece, column),
+						 piece->layout.types[column], piece->rows,
+						 &aosi_segment_zones(piece->segment)[column], position, scratch, &value);
 	AosiShreds *shreds =
 		status == AOSI_UNSUPPORTED ? aosi_piece_shreds(relation, piece, column, scratch) : NULL;
 
@@ -283,7 +276,7 @@ aosi_piece_shreds(Relation relation, const AosiPiece *piece, uint32 column, Aosi
 	uint8 encoding = 0;
 
 	if (piece->segment != NULL && piece->layout.types[column].class == AOSI_CLASS_BYTES &&
-		chunk_size(piece, column) > 0)
+		aosi_piece_chunk_size(piece, column) > 0)
 		aosi_piece_read_chunk(relation, piece, column, 0, 1, &encoding);
 	if (encoding != AOSI_ENCODING_SHREDDED)
 		return NULL;
@@ -295,9 +288,10 @@ aosi_piece_shreds(Relation relation, const AosiPiece *piece, uint32 column, Aosi
 	if (source != NULL && shreds != NULL)
 	{
 		*source = (ChunkSource){relation, piece, column};
-		status = aosi_shreds_open(shreds, read_for_decoder, source, chunk_size(piece, column),
-								  piece->layout.types[column], piece->rows,
-								  &aosi_segment_zones(piece->segment)[column], scratch);
+		status =
+			aosi_shreds_open(shreds, read_for_decoder, source, aosi_piece_chunk_size(piece, column),
+							 piece->layout.types[column], piece->rows,
+							 &aosi_segment_zones(piece->segment)[column], scratch);
 	}
 	aosi_check_status(relation, aosi_piece_block(piece, column), status);
 	return shreds;

@@ -52,6 +52,14 @@ extern uint64 aosi_piece_row(const AosiPiece *piece, uint32 position);
 /* Its row numbers.  The list points into the piece and must not grow. */
 extern AosiRanges aosi_piece_rows(const AosiPiece *piece);
 
+static inline uint64
+aosi_piece_chunk_size(const AosiPiece *piece, uint32 column)
+{
+	const uint64 *offsets = aosi_segment_offsets(piece->segment);
+
+	return offsets[column + 1] - offsets[column];
+}
+
 /* Where a column starts, for error messages. */
 extern BlockNumber aosi_piece_block(const AosiPiece *piece, uint32 column);
 

@@ -52,8 +52,6 @@ add_three_stripes(pg_crc32c crc, const uint8 *bytes)
 	uint64 second = 0;
 	uint64 third = 0;
 
-	if (after_stripe[0][1] == 0)
-		fill_table();
 	for (const uint8 *at = bytes; at < bytes + STRIPE; at += 8)
 	{
 		first = _mm_crc32_u64(first, aosi_load(at, 8));
@@ -63,6 +61,16 @@ add_three_stripes(pg_crc32c crc, const uint8 *bytes)
 	return skip_stripe(skip_stripe(first) ^ second) ^ (uint32) third;
 }
 #endif
+
+/* PostgreSQL picks its own implementation at the first call, which must not be a thread's. */
+void
+aosi_crc_init(void)
+{
+	(void) aosi_crc32c("", 1);
+#ifdef __x86_64__
+	fill_table();
+#endif
+}
 
 uint32
 aosi_crc32c(const void *bytes, Size size)

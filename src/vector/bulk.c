@@ -68,7 +68,8 @@ unpack64_avx2(const uint8_t *bytes, int bits, uint32_t count, int first, uint64_
 
 	for (uint32_t i = first; i < count; i += GROUP, bytes += bits)
 	{
-		__m256i fields = _mm256_shuffle_epi8(load_halves(bytes + low / 8, bytes + high / 8), shuffle);
+		__m256i fields =
+			_mm256_shuffle_epi8(load_halves(bytes + low / 8, bytes + high / 8), shuffle);
 
 		fields = _mm256_and_si256(_mm256_srlv_epi64(fields, shifts), mask);
 		above = _mm256_or_si256(above, _mm256_cmpgt_epi64(fields, limits));

@@ -20,13 +20,15 @@
 /* For tests: keeps to the loops for any processor. */
 extern bool aosi_bulk_is_portable;
 
-/* out = base + field, for fields packed lowest bit first.  Returns whether none is above `limit`. */
+/* out = base + field, for fields packed lowest bit first.  Returns whether none is above `limit`.
+ */
 extern bool aosi_unpack32(const uint8_t *bytes, unsigned bits, uint32_t count, uint32_t base,
 						  uint32_t limit, uint32_t *out);
 extern bool aosi_unpack64(const uint8_t *bytes, unsigned bits, uint32_t count, uint64_t base,
 						  uint64_t limit, uint64_t *out);
 
-/* out = letters[field], for 1 to 7 bits.  Keeps within whole groups of 8 fields, and 128 letters. */
+/* out = letters[field], for 1 to 7 bits.  Keeps within whole groups of 8 fields, and 128 letters.
+ */
 extern void aosi_unpack_letters(const uint8_t *bytes, unsigned bits, size_t count,
 								const uint8_t *letters, uint8_t *out);
 

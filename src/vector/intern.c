@@ -256,7 +256,8 @@ aosi_intern_size(const AosiIntern *from, AosiAddition more, size_t limit)
 }
 
 AosiIntern *
-aosi_intern_init(void *memory, const AosiIntern *from, AosiAddition more, size_t limit, uint64_t lineage)
+aosi_intern_init(void *memory, const AosiIntern *from, AosiAddition more, size_t limit,
+				 uint64_t lineage)
 {
 	AosiIntern shape = plan_growth(from, more, limit);
 	AosiIntern *intern = place(memory, &shape);

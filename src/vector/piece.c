@@ -199,7 +199,8 @@ decode(AosiInput *input, const Piece *piece, size_t start, size_t length, uint8_
 			input, LZ4_decompress_safe_partial((const char *) stored, (char *) into, (int) needed,
 											   (int) length, (int) length) == (int) length);
 	if (piece->method == METHOD_ALPHABET)
-		aosi_unpack_letters(stored, symbol_bits(&piece->alphabet), length, piece->alphabet.letters, into);
+		aosi_unpack_letters(stored, symbol_bits(&piece->alphabet), length, piece->alphabet.letters,
+							into);
 	else
 		memcpy(into, stored, length);
 	return true;

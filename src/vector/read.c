@@ -293,7 +293,7 @@ aosi_vector_pack(const AosiVector *vector, const AosiDictionary *shared, const u
 
 	*copy = *vector;
 	place_codes(copy, packed_width(vector, shared), next);
-	if (copy->width > 0 && shared == NULL)
+	if (copy->width > 0 && (shared == NULL || recode == NULL))
 		memcpy(next, vector->codes, (size_t) copy->rows * copy->width);
 	else if (copy->width > 0)
 		aosi_vector_translate(vector, recode, copy);

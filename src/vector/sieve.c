@@ -71,14 +71,12 @@ bits_of(uint64_t hash)
 	return bits;
 }
 
-size_t
-aosi_sieve_size_bound(uint32_t rows, const AosiZone *zone)
+static inline void
+add_value(AosiSieve *sieve, AosiValue value)
 {
-	uint64_t bits = (uint64_t) rows * BITS_PER_VALUE;
+	uint64_t hash = hash_value(sieve, value);
 
-	if (zone->kind == AOSI_VECTOR_INT)
-		bits = aosi_min(bits, (uint64_t) zone->max - (uint64_t) zone->min);
-	return sizeof(AosiSieve) + (bits / 64 + 1) * sizeof(uint64_t);
+	sieve->words[word_of(hash, sieve->word_count)] |= bits_of(hash);
 }
 
 /* A NULL row has the code of the least value, so it adds nothing. */
@@ -119,6 +117,8 @@ AosiSieve *
 aosi_sieve_build(const AosiVector *vector, void *memory)
 {
 	AosiSieve *sieve = memset(memory, 0, aosi_sieve_size(vector));
+	const AosiDictionary *own = &vector->dictionary;
+	uint8_t buffer[AOSI_DECIMAL_BYTES];
 
 	sieve->type = vector->type;
 	sieve->word_count = word_count(vector);
@@ -132,17 +132,16 @@ aosi_sieve_build(const AosiVector *vector, void *memory)
 		add_integers(sieve, vector);
 		return sieve;
 	}
-	for (uint32_t row = 0; row < vector->rows; row++)
+	if (vector->zone.kind == AOSI_VECTOR_DICTIONARY && own->lineage == 0)
 	{
-		uint8_t buffer[AOSI_DECIMAL_BYTES];
-
-		if (aosi_vector_is_null(vector, row))
-			continue;
-
-		uint64_t hash = hash_value(sieve, aosi_vector_value(vector, row, buffer));
-
-		sieve->words[word_of(hash, sieve->word_count)] |= bits_of(hash);
+		for (uint32_t code = 0; code < own->count; code++)
+			add_value(sieve, (AosiValue){.data = own->bytes + own->offsets[code],
+										 .size = own->offsets[code + 1] - own->offsets[code]});
+		return sieve;
 	}
+	for (uint32_t row = 0; row < vector->rows; row++)
+		if (!aosi_vector_is_null(vector, row))
+			add_value(sieve, aosi_vector_value(vector, row, buffer));
 	return sieve;
 }
 

@@ -12,9 +12,6 @@ typedef struct AosiSieve AosiSieve;
 
 extern size_t aosi_sieve_size(const AosiVector *vector);
 
-/* No less than that, for a vector that is not at hand. */
-extern size_t aosi_sieve_size_bound(uint32_t rows, const AosiZone *zone);
-
 /* `memory` is aligned to 64.  The sieve does not point into the vector. */
 extern AosiSieve *aosi_sieve_build(const AosiVector *vector, void *memory);
 

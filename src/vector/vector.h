@@ -129,7 +129,8 @@ extern AosiStatus aosi_vector_constant(AosiType type, AosiValue value, uint32_t 
 /*
  * Packs a vector into aosi_vector_packed_size() bytes at `memory`, which is
  * aligned to 64.  With `shared`, code c becomes recode[c] and the copy points
- * at that dictionary's arrays in place of holding its own.
+ * at that dictionary's arrays in place of holding its own.  `recode` is NULL
+ * for a vector that has that very dictionary already.
  */
 extern size_t aosi_vector_packed_size(const AosiVector *vector, const AosiDictionary *shared);
 extern AosiVector *aosi_vector_pack(const AosiVector *vector, const AosiDictionary *shared,

@@ -3,6 +3,7 @@
  * allows it, and keep their format.
  */
 #include "columns.h"
+#include "vector/bulk.h"
 
 #define ROWS 100000
 
@@ -52,6 +53,7 @@ test_random_columns(void)
 	for (unsigned seed = 0; seed < 2500; seed++)
 	{
 		reseed(seed);
+		aosi_bulk_is_portable = seed % 3 == 0;
 
 		AosiType type = column_types[below(COLUMN_TYPES)];
 		uint32_t rows = draw_rows();

@@ -62,10 +62,17 @@ check_intern(AosiIntern *intern, const AosiVector *vector, const AosiValue *valu
 	const AosiDictionary *own = &vector->dictionary;
 	uint32_t *recode = allocate(&scratch, own->count * sizeof(uint32_t));
 
-	if (intern == NULL || !aosi_intern_add(intern, own, recode))
+	memset(recode, 0xFF, own->count * sizeof(uint32_t));
+
+	AosiAddition missing = aosi_intern_find(intern, own, recode);
+	uint32_t known = intern != NULL ? aosi_intern_dictionary(intern).count : 0;
+
+	if (intern == NULL || !aosi_intern_has_room(intern, missing))
 	{
-		void *memory = aligned_alloc(64, aosi_intern_size(intern, own));
-		AosiIntern *grown = aosi_intern_init(memory, intern, own, intern == NULL ? 7 : 8);
+		size_t limit = below(2) ? SIZE_MAX : 0;
+		void *memory = aligned_alloc(64, aosi_intern_size(intern, missing, limit));
+		AosiIntern *grown =
+			aosi_intern_init(memory, intern, missing, limit, intern == NULL ? 7 : 8);
 
 		if (intern != NULL)
 		{
@@ -77,15 +84,16 @@ check_intern(AosiIntern *intern, const AosiVector *vector, const AosiValue *valu
 		}
 		free(intern);
 		intern = grown;
-		REQUIRE(aosi_intern_add(intern, own, recode));
 	}
+	REQUIRE(aosi_intern_add(intern, own, recode));
 
 	AosiDictionary shared = aosi_intern_dictionary(intern);
 
-	REQUIRE(shared.lineage == 7);
+	REQUIRE(shared.lineage == 7 && shared.count == known + missing.entries);
 	check_pack(vector, &shared, recode, values);
-	REQUIRE(aosi_intern_add(intern, own, recode));
-	REQUIRE(aosi_intern_dictionary(intern).count == shared.count);
+	memset(recode, 0xFF, own->count * sizeof(uint32_t));
+	REQUIRE(aosi_intern_find(intern, own, recode).entries == 0);
+	check_pack(vector, &shared, recode, values);
 	return intern;
 }
 

@@ -119,6 +119,13 @@ aosi_row_scan_open_ids(AosiRowScan *scan, AosiRange ids)
 	return open_scan(scan, scan->base.rs_snapshot, &ids);
 }
 
+static bool
+is_read(const AosiRowScan *scan, TupleDesc descriptor, int column)
+{
+	return !TupleDescAttr(descriptor, column)->attisdropped &&
+		   (scan->skipped == NULL || !scan->skipped[column]);
+}
+
 static void
 hold_piece(AosiRowScan *scan, int piece, TupleDesc descriptor)
 {
@@ -129,12 +136,13 @@ hold_piece(AosiRowScan *scan, int piece, TupleDesc descriptor)
 	aosi_scan_read_as(scan->scan, descriptor);
 	for (int i = 0; i < descriptor->natts; i++)
 	{
-		bool skipped =
-			TupleDescAttr(descriptor, i)->attisdropped || (scan->skipped && scan->skipped[i]);
-
-		scan->vectors[i] =
-			skipped ? NULL : aosi_scan_vector(scan->scan, piece, (AttrNumber) (i + 1));
+		if (is_read(scan, descriptor, i))
+			aosi_scan_announce(scan->scan, piece, (AttrNumber) (i + 1));
 	}
+	for (int i = 0; i < descriptor->natts; i++)
+		scan->vectors[i] = is_read(scan, descriptor, i)
+							   ? aosi_scan_vector(scan->scan, piece, (AttrNumber) (i + 1))
+							   : NULL;
 	scan->held = piece;
 }
 

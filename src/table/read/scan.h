@@ -99,14 +99,22 @@ extern const AosiVector *aosi_scan_vector(AosiScan *scan, int piece, AttrNumber 
 extern void aosi_scan_release(AosiScan *scan, int piece);
 
 /*
+ * Tells of a column that aosi_scan_vector() will be asked for, once for each.
+ * Those that must be loaded are so together, on all threads, when one of their
+ * pieces is read or released.
+ */
+extern void aosi_scan_announce(AosiScan *scan, int piece, AttrNumber attnum);
+extern void aosi_scan_set_admission(AosiScan *scan, AosiAdmission admission);
+
+/*
  * Adds a column after the table's, unless the scan has it: a probe of a jsonb
  * column.  The probe must last as long as the scan.  Returns 0 if there are too many.
  */
 extern AttrNumber aosi_scan_add_probe(AosiScan *scan, AttrNumber attnum, const AosiProbe *probe);
 extern int aosi_scan_column_count(const AosiScan *scan);
 
-/* Gives a pinned column of the arena's one more pin, which outlasts the scan; or returns false. */
-extern bool aosi_scan_pin_again(AosiScan *scan, int piece, AttrNumber attnum, AosiPin *pin);
+/* Pins the shared dictionary of a pinned column beyond the scan's end, if it has one. */
+extern AosiPin aosi_scan_pin_dictionary(AosiScan *scan, int piece, AttrNumber attnum);
 
 /* Sets a slot's values, in the current memory context.  A column without a vector is NULL. */
 extern void aosi_vectors_fill_slot(const AosiVector *const *vectors, uint32 row,

@@ -31,12 +31,6 @@ typedef struct Planner
 	List *unseen;
 } Planner;
 
-typedef struct SieveProbe
-{
-	Relation relation;
-	const AosiPiece *piece;
-} SieveProbe;
-
 static void
 free_bitmaps(void *bitmaps)
 {
@@ -144,63 +138,35 @@ plan_ids(Planner *planner, AosiRange ids)
 	aosi_view_close(&view);
 }
 
-static bool
-probe_sieve(void *context, AttrNumber attnum, AosiValue value)
-{
-	const SieveProbe *probe = context;
-
-	return aosi_column_may_contain(probe->relation, probe->piece, attnum - 1, value);
-}
-
-static bool
-probe_grams(void *context, AttrNumber attnum, AosiValue substring, bool folds)
-{
-	return aosi_column_may_hold(((const SieveProbe *) context)->piece, attnum - 1, substring,
-								folds);
-}
-
-static AosiMatch
-match_segment(AosiScan *scan, const AosiPredicate *predicate, const AosiDimensions *dimensions,
-			  const AosiPartitionKey *key, const AosiPiece *piece)
-{
-	SieveProbe probe = {scan->relation, piece};
-	AosiZones zones = {.rows = piece->rows,
-					   .columns = (int) piece->layout.columns,
-					   .types = piece->layout.types,
-					   .zones = aosi_segment_zones(piece->segment),
-					   .may_contain = probe_sieve,
-					   .may_hold = probe_grams,
-					   .context = &probe};
-
-	CHECK_FOR_INTERRUPTS();
-	return aosi_predicate_match(predicate, dimensions, key->key, key->key_size, &zones);
-}
-
 static void
 skip_segments(AosiScan *scan, const AosiPredicate *predicate, const AosiDimensions *dimensions,
 			  Chosen *chosen)
 {
+	AosiVerdict *verdicts =
+		palloc_extended(scan->piece_count * sizeof(AosiVerdict), MCXT_ALLOC_HUGE);
 	int kept = 0;
 
 	for (int i = 0; i < scan->piece_count; i++)
 	{
-		const AosiPiece *piece = scan->pieces[i].source->piece;
-		AosiMatch match;
-
 		while (i >= chosen->end_piece)
 			chosen++;
-		match = chosen->match;
-		if (piece->segment != NULL && match == AOSI_MATCH_SOME)
-			match = match_segment(scan, predicate, dimensions, chosen->key, piece);
-		scan->segments += piece->segment != NULL;
+		verdicts[i] = (AosiVerdict){scan->pieces[i].source->piece, chosen->key, chosen->match};
+		scan->pieces[i].source->partly_matches = &chosen->partly_matches;
+	}
+	aosi_scan_match_segments(scan, predicate, dimensions, verdicts, scan->piece_count);
+	for (int i = 0; i < scan->piece_count; i++)
+	{
+		AosiMatch match = verdicts[i].match;
+
+		scan->segments += verdicts[i].piece->segment != NULL;
 		scan->segments_skipped += match == AOSI_MATCH_NONE;
 		scan->pieces[i].all_match = match == AOSI_MATCH_ALL;
-		scan->pieces[i].source->partly_matches = &chosen->partly_matches;
-		chosen->partly_matches |= match != AOSI_MATCH_ALL;
+		*scan->pieces[i].source->partly_matches |= match != AOSI_MATCH_ALL;
 		if (match != AOSI_MATCH_NONE)
 			scan->pieces[kept++] = scan->pieces[i];
 	}
 	scan->piece_count = kept;
+	pfree(verdicts);
 }
 
 /* Predicates call operators, so they are tested between views.  New partitions are invisible. */
@@ -252,6 +218,7 @@ make_scan(Relation relation, Snapshot snapshot)
 	scan->pieces = palloc(0);
 	scan->private = palloc0(sizeof(AosiScanPrivate));
 	scan->private->context = context;
+	scan->private->loads = (AosiLoads){relation, &scan->private->bitmaps};
 	scan->private->at_end = (MemoryContextCallback){free_bitmaps, &scan->private->bitmaps};
 	MemoryContextRegisterResetCallback(context, &scan->private->at_end);
 	MemoryContextSwitchTo(old);
@@ -320,8 +287,10 @@ aosi_scan_end(AosiScan *scan)
 {
 	ListCell *cell;
 
+	scan->private->loads.waiting = NIL;
 	for (int i = 0; i < scan->piece_count; i++)
 		aosi_scan_release(scan, i);
+	aosi_loads_rest();
 	foreach (cell, scan->private->settled_pins)
 		aosi_cache_unpin(lfirst(cell));
 	MemoryContextDelete(scan->private->context);

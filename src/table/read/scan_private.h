@@ -6,8 +6,9 @@
 #define AOSI_TABLE_READ_SCAN_PRIVATE_H
 
 #include "kernel/runtime/blocks.h"
-#include "memory/column.h"
+#include "memory/load.h"
 #include "memory/settled.h"
+#include "table/read/partition.h"
 #include "table/read/scan.h"
 
 typedef struct AosiPieceSource
@@ -17,11 +18,14 @@ typedef struct AosiPieceSource
 	uint32 id_count;
 	bool is_frozen;
 	bool has_markers;
-	const bool *partly_matches; /* its partition; NULL without a predicate */
+	bool *partly_matches; /* its partition; NULL without a predicate */
 
 	/* While it is being read. */
 	AosiColumn *columns;
 	int column_count;
+	Size shared_bytes; /* that those take */
+	Size private_bytes;
+	bool is_waiting; /* for some of those */
 	AosiValue **tail_values;
 	MemoryContext tail_context;
 } AosiPieceSource;
@@ -39,6 +43,8 @@ typedef struct AosiScanPrivate
 	TupleDesc descriptor; /* NULL for the relation's own */
 	AosiType *types;      /* of its columns */
 	List *probes;         /* the columns after those */
+	AosiLoads loads;
+	List *awaited; /* the sources that wait for those */
 	Size shared_bytes;
 	Size private_bytes;
 } AosiScanPrivate;
@@ -58,6 +64,19 @@ extern const AosiDerivation *aosi_scan_derivation(const AosiScan *scan, uint32 c
  */
 extern bool aosi_scan_load_probed(AosiScan *scan, const AosiPiece *piece, uint32 column,
 								  const AosiColumn *documents, AosiColumn *result);
+
+/* What is known of a predicate's match with a piece, at first from its partition's key. */
+typedef struct AosiVerdict
+{
+	const AosiPiece *piece;
+	const AosiPartitionKey *key;
+	AosiMatch match;
+} AosiVerdict;
+
+/* In scan_match.c.  Adds what the segments' bounds and sieves show. */
+extern void aosi_scan_match_segments(AosiScan *scan, const AosiPredicate *predicate,
+									 const AosiDimensions *dimensions, AosiVerdict *verdicts,
+									 int count);
 
 /* Hides the rows at these positions. */
 extern void aosi_scan_hide(AosiScan *scan, AosiSeenPiece *seen, uint32 first, uint32 end);

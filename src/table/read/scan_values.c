@@ -121,10 +121,50 @@ load_probed(AosiScan *scan, AosiPieceSource *source, uint32 column, AosiColumn *
 }
 
 static void
-make_room_for_columns(const AosiScan *scan, AosiPieceSource *source)
+count_column(AosiScan *scan, AosiPieceSource *source, const AosiColumn *column)
+{
+	bool is_private = aosi_column_is_private(column);
+
+	*(is_private ? &source->private_bytes : &source->shared_bytes) += column->size;
+	*(is_private ? &scan->private->private_bytes : &scan->private->shared_bytes) += column->size;
+}
+
+static void
+forget_counts(AosiScan *scan, AosiPieceSource *source)
+{
+	scan->private->shared_bytes -= source->shared_bytes;
+	scan->private->private_bytes -= source->private_bytes;
+	source->shared_bytes = source->private_bytes = 0;
+}
+
+static void
+run_loads(AosiScan *scan)
+{
+	MemoryContext old = MemoryContextSwitchTo(scan->private->context);
+	ListCell *cell;
+
+	aosi_loads_run(&scan->private->loads);
+	foreach (cell, scan->private->awaited)
+	{
+		AosiPieceSource *source = lfirst(cell);
+
+		source->is_waiting = false;
+		forget_counts(scan, source);
+		for (int i = 0; i < source->column_count; i++)
+			count_column(scan, source, &source->columns[i]);
+	}
+	list_free(scan->private->awaited);
+	scan->private->awaited = NIL;
+	MemoryContextSwitchTo(old);
+}
+
+static void
+make_room_for_columns(AosiScan *scan, AosiPieceSource *source)
 {
 	int count = aosi_scan_column_count(scan);
 
+	if (source->is_waiting && source->column_count < count)
+		run_loads(scan);
 	if (source->columns == NULL)
 		source->columns = palloc0(count * sizeof(AosiColumn));
 	else if (source->column_count < count)
@@ -136,53 +176,70 @@ make_room_for_columns(const AosiScan *scan, AosiPieceSource *source)
 	source->column_count = count;
 }
 
-static Size *
-share_of(AosiScan *scan, const AosiColumn *column)
+static const AosiVector *
+held_vector(const AosiPieceSource *source, uint32 column)
 {
-	return column->pin.object != NULL ? &scan->private->shared_bytes
-									  : &scan->private->private_bytes;
+	return source->columns != NULL && (int) column < source->column_count
+			   ? source->columns[column].vector
+			   : NULL;
+}
+
+void
+aosi_scan_announce(AosiScan *scan, int piece, AttrNumber attnum)
+{
+	AosiPieceSource *source = scan->pieces[piece].source;
+	AosiScanPrivate *private = scan->private;
+	uint32 column = attnum - 1;
+	MemoryContext old;
+	AosiColumn *held;
+
+	if (held_vector(source, column) != NULL)
+		return;
+	old = MemoryContextSwitchTo(private->context);
+	make_room_for_columns(scan, source);
+	held = &source->columns[column];
+	if (aosi_scan_derivation(scan, column) != NULL)
+		load_probed(scan, source, column, held);
+	else if (!is_stored_as_is(scan, source->piece, column))
+		load_adapted(scan, source, column, held);
+	else if (source->piece->segment == NULL)
+		load_stored(scan, source, column, held);
+	else if (!aosi_column_find(source->piece, column, held))
+	{
+		aosi_loads_add(&private->loads, source->piece, column, AOSI_OBJECT_VECTOR, held);
+		if (!source->is_waiting)
+			scan->private->awaited = lappend(private->awaited, source);
+		source->is_waiting = true;
+	}
+	count_column(scan, source, held);
+	MemoryContextSwitchTo(old);
+}
+
+void
+aosi_scan_set_admission(AosiScan *scan, AosiAdmission admission)
+{
+	scan->private->loads.admission = admission;
 }
 
 const AosiVector *
 aosi_scan_vector(AosiScan *scan, int piece, AttrNumber attnum)
 {
 	AosiPieceSource *source = scan->pieces[piece].source;
-	uint32 column = attnum - 1;
-	MemoryContext old;
-	AosiColumn *held;
 
-	if (source->columns != NULL && attnum <= source->column_count &&
-		source->columns[column].vector != NULL)
-		return source->columns[column].vector;
-	old = MemoryContextSwitchTo(scan->private->context);
-	make_room_for_columns(scan, source);
-	held = &source->columns[column];
-	if (aosi_scan_derivation(scan, column) != NULL)
-		load_probed(scan, source, column, held);
-	else if (is_stored_as_is(scan, source->piece, column))
-		load_stored(scan, source, column, held);
-	else
-		load_adapted(scan, source, column, held);
-	*share_of(scan, held) += held->size;
-	MemoryContextSwitchTo(old);
-	return held->vector;
+	if (held_vector(source, attnum - 1) != NULL)
+		return held_vector(source, attnum - 1);
+	if (source->is_waiting)
+		run_loads(scan);
+	aosi_scan_announce(scan, piece, attnum);
+	if (source->is_waiting)
+		run_loads(scan);
+	return held_vector(source, attnum - 1);
 }
 
-bool
-aosi_scan_pin_again(AosiScan *scan, int piece, AttrNumber attnum, AosiPin *pin)
+AosiPin
+aosi_scan_pin_dictionary(AosiScan *scan, int piece, AttrNumber attnum)
 {
-	const AosiPieceSource *source = scan->pieces[piece].source;
-	const AosiDerivation *derivation = aosi_scan_derivation(scan, attnum - 1);
-	AosiColumn column;
-
-	if (derivation != NULL ? !aosi_derived_find(source->piece, derivation, &column)
-						   : !aosi_column_find(source->piece, attnum - 1, &column))
-		return false;
-	*pin = column.pin;
-	if (column.vector == source->columns[attnum - 1].vector)
-		return true;
-	aosi_column_release(&column);
-	return false;
+	return aosi_column_pin_dictionary(&scan->pieces[piece].source->columns[attnum - 1]);
 }
 
 void
@@ -192,11 +249,11 @@ aosi_scan_release(AosiScan *scan, int piece)
 
 	if (source->columns == NULL)
 		return;
+	if (source->is_waiting)
+		run_loads(scan);
 	for (int i = 0; i < source->column_count; i++)
-	{
-		*share_of(scan, &source->columns[i]) -= source->columns[i].size;
 		aosi_column_release(&source->columns[i]);
-	}
+	forget_counts(scan, source);
 	pfree(source->columns);
 	source->columns = NULL;
 	if (source->tail_values != NULL)
@@ -210,8 +267,11 @@ aosi_scan_release(AosiScan *scan, int piece)
 bool
 aosi_scan_is_full(const AosiScan *scan)
 {
-	return scan->private->shared_bytes >= aosi_arena_size() / 4 ||
-		   scan->private->private_bytes >= PRIVATE_SHARE;
+	const AosiScanPrivate *private = scan->private;
+
+	return private->shared_bytes + private->loads.bytes >= aosi_arena_size() / 4 ||
+		   private->private_bytes + private->loads.bytes >= PRIVATE_SHARE ||
+		   private->loads.bytes >= aosi_loads_batch_bytes();
 }
 
 const AosiZone *

@@ -23,12 +23,12 @@
 #define WAVE_GROWTH 4
 
 /* The share of the arena that one backend pins for the dictionaries of operators' rows. */
-#define KEPT_SHARE 4
+#define KEPT_SHARE 3
 
 /* Operators keep codes in place of strings, so their dictionaries stay pinned to the end. */
 typedef struct AosiKeptDictionaries
 {
-	List *pins;   /* for each, of a vector that holds it */
+	List *pins;
 	List *arrays; /* their bytes, by which they are known */
 	Size bytes;
 	MemoryContextCallback at_end;
@@ -61,14 +61,16 @@ keep_dictionary(AosiTableSource *table, int piece, AttrNumber attnum,
 				const AosiDictionary *dictionary)
 {
 	AosiScanState *node = table->node;
-	Size bytes = dictionary->offsets[dictionary->count] + dictionary->count * sizeof(uint32);
 	AosiPin pin;
 
 	if (node->kept != NULL && list_member_ptr(node->kept->arrays, dictionary->bytes))
 		return true;
-	if (kept_bytes + bytes > aosi_arena_size() / KEPT_SHARE ||
-		!aosi_scan_pin_again(table->scan, piece, attnum, &pin))
+	pin = aosi_scan_pin_dictionary(table->scan, piece, attnum);
+	if (pin.object == NULL || kept_bytes + pin.object->size > aosi_arena_size() / KEPT_SHARE)
+	{
+		aosi_cache_unpin(&pin);
 		return false;
+	}
 
 	MemoryContext before = MemoryContextSwitchTo(node->op.css.ss.ps.state->es_query_cxt);
 
@@ -81,8 +83,8 @@ keep_dictionary(AosiTableSource *table, int piece, AttrNumber attnum,
 	node->kept->pins =
 		lappend(node->kept->pins, memcpy(palloc(sizeof(AosiPin)), &pin, sizeof(AosiPin)));
 	node->kept->arrays = lappend(node->kept->arrays, (void *) dictionary->bytes);
-	node->kept->bytes += bytes + pin.object->size;
-	kept_bytes += bytes + pin.object->size;
+	node->kept->bytes += pin.object->size;
+	kept_bytes += pin.object->size;
 	MemoryContextSwitchTo(before);
 	return true;
 }
@@ -129,6 +131,10 @@ aosi_table_begin_wave(AosiTableSource *table)
 	bool *is_done = aosi_pile_alloc(&table->pile, table->input_count);
 	ListCell *cell;
 
+	for (AosiInput *input = table->inputs; input < table->inputs + table->input_count; input++)
+		foreach (cell, table->stream->compiler->columns)
+			input->vectors[lfirst_int(cell) - 1] =
+				aosi_scan_vector(table->scan, input->piece, (AttrNumber) lfirst_int(cell));
 	foreach (cell, table->node->op.is_driven ? table->stream->compiler->columns : NIL)
 	{
 		memset(is_done, false, table->input_count);
@@ -208,12 +214,9 @@ aosi_table_add_piece(AosiTableSource *table, int piece)
 
 	const AosiVector **vectors =
 		aosi_pile_alloc(&table->pile, aosi_scan_column_count(table->scan) * sizeof(AosiVector *));
-	MemoryContext before = MemoryContextSwitchTo(table->stream->context);
 
 	foreach (cell, table->stream->compiler->columns)
-		vectors[lfirst_int(cell) - 1] =
-			aosi_scan_vector(table->scan, piece, (AttrNumber) lfirst_int(cell));
-	MemoryContextSwitchTo(before);
+		aosi_scan_announce(table->scan, piece, (AttrNumber) lfirst_int(cell));
 	table->inputs[table->input_count++] =
 		(AosiInput){.place = (uint64) piece * AOSI_MAX_VECTOR_ROWS,
 					.rows = listed->rows,
