@@ -114,6 +114,14 @@ is_plain_in(const SubPlan *subplan)
 		   !aosi_has_exec_params(get_leftop(test));
 }
 
+/* The planner writes some of these as an IN that is never NULL. */
+static bool
+is_exists(const SubPlan *subplan)
+{
+	return subplan->subLinkType == EXISTS_SUBLINK ||
+		   (subplan->useHashTable && subplan->unknownEqFalse);
+}
+
 static bool
 can_unnest(AosiPlanner *planner, const SubPlan *subplan)
 {
@@ -171,7 +179,7 @@ add_test(Unnesting *unnesting, const SubPlan *subplan, List *outputs, Use use, A
 		linitial(args) = aosi_guarded(linitial(args), unnesting->guard);
 		join->exprs = list_make1(test);
 		join->trusted = 1;
-		join->is_in = use != TO_KEEP_ROWS;
+		join->is_in = use != TO_KEEP_ROWS && !is_exists(subplan);
 	}
 	else if (subplan->subLinkType == ANY_SUBLINK && use == TO_KEEP_ROWS)
 		join->exprs = make_ands_implicit(test);
@@ -202,7 +210,7 @@ unnest_subplan(Unnesting *unnesting, SubPlan *subplan, Use use)
 	}
 	if (type != EXISTS_SUBLINK)
 		add_test(unnesting, subplan, part.outputs, use, join);
-	if (use == TO_KEEP_ROWS ? type != ALL_SUBLINK : use == TO_DROP_ROWS && type == EXISTS_SUBLINK)
+	if (use == TO_KEEP_ROWS ? type != ALL_SUBLINK : use == TO_DROP_ROWS && is_exists(subplan))
 	{
 		join->type = use == TO_KEEP_ROWS ? AOSI_JOIN_SEMI : AOSI_JOIN_ANTI;
 		return NULL;
