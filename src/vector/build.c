@@ -280,3 +280,34 @@ aosi_vector_constant(AosiType type, AosiValue value, uint32_t rows, AosiScratch 
 	*result = vector;
 	return AOSI_OK;
 }
+
+AosiStatus
+aosi_vector_spread(const AosiVector *few, const uint32_t *picks, uint32_t rows,
+				   AosiScratch *scratch, AosiVector **result)
+{
+	AosiZone zone = few->zone;
+
+	zone.null_count = 0;
+	for (uint32_t row = 0; row < rows && few->nulls != NULL; row++)
+		zone.null_count += aosi_vector_is_null(few, picks[row]);
+
+	AosiVector *vector = aosi_vector_create(few->type, rows, &zone, scratch);
+
+	if (vector == NULL || !aosi_vector_add_codes(vector, few->width, scratch))
+		return AOSI_NO_MEMORY;
+	vector->stride = few->stride;
+	vector->dictionary = few->dictionary;
+	for (uint32_t first = 0; first < rows; first += AOSI_BLOCK_ROWS)
+	{
+		uint64_t codes[AOSI_BLOCK_ROWS];
+
+		for (uint32_t i = 0; i < aosi_block_rows(rows, first); i++)
+			codes[i] = aosi_vector_code(few, picks[first + i]);
+		aosi_vector_store_block(vector, first, codes);
+	}
+	for (uint32_t row = 0; row < rows && vector->nulls != NULL; row++)
+		((uint64_t *) vector->nulls)[row / 64] |= (uint64_t) aosi_vector_is_null(few, picks[row])
+												  << (row % 64);
+	*result = vector;
+	return AOSI_OK;
+}

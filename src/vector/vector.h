@@ -126,6 +126,11 @@ extern AosiStatus aosi_vector_build(AosiType type, const AosiValue *values, uint
 extern AosiStatus aosi_vector_constant(AosiType type, AosiValue value, uint32_t rows,
 									   AosiScratch *scratch, AosiVector **result);
 
+/* The same for rows that each repeat row picks[i] of `few`.  The zone's bounds are those of `few`.
+ */
+extern AosiStatus aosi_vector_spread(const AosiVector *few, const uint32_t *picks, uint32_t rows,
+									 AosiScratch *scratch, AosiVector **result);
+
 /*
  * Packs a vector into aosi_vector_packed_size() bytes at `memory`, which is
  * aligned to 64.  With `shared`, code c becomes recode[c] and the copy points

@@ -5,8 +5,7 @@
 #define AOSI_TEST_DOCUMENTS_H
 
 #include "columns.h"
-#include "vector/json/assemble.h"
-#include "vector/json/probe.h"
+#include "vector/json/derive.h"
 #include "vector/json/shred.h"
 
 #define KEYS 40
@@ -116,11 +115,12 @@ draw_probe(AosiJsonStep steps[MAX_STEPS])
 
 	probe.casts_text = aosi_probe_is_cast(&probe) && below(2) == 0;
 	probe.gives_rest = aosi_probe_is_cast(&probe) && below(2) == 0;
-	probe.step_count = (int) below(MAX_STEPS - 1) + (probe.form == AOSI_PROBE_HAS_KEY);
+	probe.step_count = (int) below(MAX_STEPS - 1);
+	probe.operand = key_of(below(6));
 	for (int i = 0; i < probe.step_count; i++)
 	{
 		bool is_key =
-			probe.form == AOSI_PROBE_PRUNED || probe.form == AOSI_PROBE_HAS_KEY || below(5) > 0;
+			probe.form == AOSI_PROBE_PRUNED || probe.form == AOSI_PROBE_UNWRAPPED || below(5) > 0;
 
 		steps[i] = (AosiJsonStep){is_key ? key_of(below(6)) : AOSI_NO_JSON,
 								  !is_key || below(3) == 0, (int32_t) below(4) - 2};

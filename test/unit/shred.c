@@ -38,16 +38,30 @@ probe_both(Chunk chunk, const AosiZone *zone, const AosiVector *whole, bool has_
 	AosiJsonStep steps[MAX_STEPS];
 	AosiProbe probe = draw_probe(steps);
 	uint8_t buffers[2][AOSI_DECIMAL_BYTES];
+	AosiJsonOutput output = aosi_json_output(&scratch);
 	AosiVector *expected;
 	AosiVector *found;
 	AosiShreds shreds;
 
+	if (probe.form == AOSI_PROBE_CONTAINS && !has_garbage)
+	{
+		AosiValue other = aosi_vector_value(whole, below(whole->rows), buffers[0]);
+		AosiJson part = aosi_probe_follow(&probe, aosi_json_root(other), &(int){0});
+
+		probe.operand = part.type != AOSI_JSON_MISSING ? part : probe.operand;
+	}
 	REQUIRE(open_shreds(&chunk, whole->rows, zone, &scratch, &shreds) == AOSI_OK);
 	REQUIRE(aosi_probe_shreds(&probe, &shreds, &found) == AOSI_OK);
 	REQUIRE(aosi_probe_vector(&probe, whole, &scratch, &expected) == AOSI_OK);
 	for (uint32_t row = 0; row < whole->rows && !has_garbage; row++)
-		REQUIRE(same_value(found->type, aosi_vector_value(found, row, buffers[0]),
-						   aosi_vector_value(expected, row, buffers[1])));
+	{
+		AosiValue alone;
+
+		REQUIRE(aosi_probe_document(&probe, aosi_vector_value(whole, row, buffers[0]), &output,
+									&alone));
+		REQUIRE(same_value(found->type, aosi_vector_value(found, row, buffers[0]), alone));
+		REQUIRE(same_value(found->type, aosi_vector_value(expected, row, buffers[1]), alone));
+	}
 }
 
 static void

@@ -3,6 +3,7 @@
  */
 #include "postgres.h"
 
+#include "access/stratnum.h"
 #include "catalog/pg_collation.h"
 #include "catalog/pg_operator.h"
 #include "catalog/pg_type.h"
@@ -106,6 +107,17 @@ call_of(Expr *call, Expr *first)
 	return call;
 }
 
+static Expr *
+either(Expr *first, Expr *second)
+{
+	CoalesceExpr *coalesce = makeNode(CoalesceExpr);
+
+	coalesce->coalescetype = exprType((Node *) first);
+	coalesce->args = list_make2(first, second);
+	coalesce->location = -1;
+	return (Expr *) coalesce;
+}
+
 /* PostgreSQL casts what the probe cannot vouch for, and so raises any error for just those rows. */
 static Expr *
 rewrite_probe(Rewriting *rewriting, Expr *expr, AosiJsonPath path)
@@ -118,14 +130,10 @@ rewrite_probe(Rewriting *rewriting, Expr *expr, AosiJsonPath path)
 		return value;
 	path.probe.gives_rest = true;
 
-	CoalesceExpr *either = makeNode(CoalesceExpr);
 	Expr *rest = subcolumn(rewriting, path, path.probe.form, is_text ? TEXTOID : JSONBOID,
 						   is_text ? DEFAULT_COLLATION_OID : InvalidOid);
 
-	either->coalescetype = type;
-	either->args = list_make2(value, call_of(expr, rest));
-	either->location = -1;
-	return (Expr *) either;
+	return either(value, call_of(expr, rest));
 }
 
 static Expr *
@@ -136,15 +144,41 @@ constant_of(Oid type, AosiValue value)
 }
 
 static Expr *
-equals(Expr *expr, AosiValue value)
+compares(Expr *expr, int strategy, AosiValue value)
 {
 	Oid type = exprType((Node *) expr);
-	Expr *test = make_opclause(lookup_type_cache(type, TYPECACHE_EQ_OPR)->eq_opr, BOOLOID, false,
-							   expr, constant_of(type, value), InvalidOid,
+	Oid family = lookup_type_cache(type, TYPECACHE_BTREE_OPFAMILY)->btree_opf;
+	Expr *test = make_opclause(get_opfamily_member(family, type, type, (int16) strategy), BOOLOID,
+							   false, expr, constant_of(type, value), InvalidOid,
 							   type == TEXTOID ? C_COLLATION_OID : InvalidOid);
 
 	set_opfuncid((OpExpr *) test);
 	return test;
+}
+
+static Expr *
+type_compares(Rewriting *rewriting, AosiJsonPath path, int strategy, const char *name)
+{
+	return compares(type_at(rewriting, path), strategy,
+					(AosiValue){.data = (const uint8 *) name, .size = strlen(name)});
+}
+
+/* With a string, a number or a boolean.  NULL for a value of another type. */
+static Expr *
+scalar_compares(Rewriting *rewriting, AosiJsonPath path, int strategy, AosiJson scalar)
+{
+	AosiValue bytes = {.data = scalar.data, .size = scalar.size};
+
+	if (scalar.type == AOSI_JSON_STRING)
+		return compares(subcolumn(rewriting, path, AOSI_PROBE_STRING, TEXTOID, C_COLLATION_OID),
+						strategy, bytes);
+	if (scalar.type == AOSI_JSON_NUMBER)
+		return compares(subcolumn(rewriting, path, AOSI_PROBE_NUMERIC, NUMERICOID, InvalidOid),
+						strategy, bytes);
+
+	Expr *truth = subcolumn(rewriting, path, AOSI_PROBE_BOOLEAN, BOOLOID, InvalidOid);
+
+	return scalar.type == AOSI_JSON_TRUE ? truth : make_notclause(truth);
 }
 
 static void *
@@ -169,7 +203,6 @@ static bool
 add_containment(Rewriting *rewriting, AosiJsonPath path, AosiJson wanted, List **tests)
 {
 	AosiJsonContainer object;
-	AosiValue bytes = {.data = wanted.data, .size = wanted.size};
 	Expr *test;
 
 	if (list_length(*tests) == MAX_PARTS || path.probe.step_count > MAX_PARTS)
@@ -186,24 +219,11 @@ add_containment(Rewriting *rewriting, AosiJsonPath path, AosiJson wanted, List *
 				return false;
 		return true;
 	}
-	if (wanted.type == AOSI_JSON_STRING)
-		test =
-			equals(subcolumn(rewriting, path, AOSI_PROBE_STRING, TEXTOID, C_COLLATION_OID), bytes);
-	else if (wanted.type == AOSI_JSON_NUMBER)
-		test =
-			equals(subcolumn(rewriting, path, AOSI_PROBE_NUMERIC, NUMERICOID, InvalidOid), bytes);
-	else if (wanted.type == AOSI_JSON_TRUE || wanted.type == AOSI_JSON_FALSE)
-	{
-		test = subcolumn(rewriting, path, AOSI_PROBE_BOOLEAN, BOOLOID, InvalidOid);
-		test = wanted.type == AOSI_JSON_TRUE ? test : make_notclause(test);
-	}
-	else if (wanted.type == AOSI_JSON_NULL || aosi_json_is_object(wanted))
-	{
-		const char *name = wanted.type == AOSI_JSON_NULL ? "null" : "object";
-
-		test = equals(type_at(rewriting, path),
-					  (AosiValue){.data = (const uint8 *) name, .size = strlen(name)});
-	}
+	if (wanted.type == AOSI_JSON_NULL || aosi_json_is_object(wanted))
+		test = type_compares(rewriting, path, BTEqualStrategyNumber,
+							 wanted.type == AOSI_JSON_NULL ? "null" : "object");
+	else if (wanted.type != AOSI_JSON_CONTAINER)
+		test = scalar_compares(rewriting, path, BTEqualStrategyNumber, wanted);
 	else
 		test = (Expr *) makeFuncExpr(
 			F_JSONB_CONTAINS, BOOLOID,
@@ -267,9 +287,10 @@ rewrite_key_list(Rewriting *rewriting, List *args, BoolExprType combination)
 		return NULL;
 	for (int i = 0; i < count; i++)
 		if (!isnull[i])
-			tests = lappend(
-				tests, subcolumn(rewriting, aosi_json_path_to_key(path, aosi_json_of_text(keys[i])),
-								 AOSI_PROBE_HAS_KEY, BOOLOID, InvalidOid));
+			tests = lappend(tests, subcolumn(rewriting,
+											 aosi_json_path_asking(path, AOSI_PROBE_HAS_KEY,
+																   aosi_json_of_text(keys[i])),
+											 AOSI_PROBE_HAS_KEY, BOOLOID, InvalidOid));
 	if (list_length(tests) < 2)
 		return tests != NIL ? linitial(tests) : NULL;
 	return makeBoolExpr(combination, tests, -1);
@@ -277,16 +298,33 @@ rewrite_key_list(Rewriting *rewriting, List *args, BoolExprType combination)
 
 static Node *rewrite(Node *node, Rewriting *rewriting);
 
-/* PostgreSQL runs the jsonpath, on each distinct document that is left of what it can reach. */
+/* PostgreSQL is left with the documents that have an array on the path. */
 static Expr *
-rewrite_jsonpath(Rewriting *rewriting, Expr *expr, List *args)
+rewrite_test(Rewriting *rewriting, Expr *expr, AosiJsonTest test)
+{
+	return either(
+		test.literal.type != AOSI_JSON_MISSING
+			? scalar_compares(rewriting, test.path, test.strategy, test.literal)
+			: type_compares(rewriting, test.path, BTGreaterStrategyNumber, ""),
+		call_of(expr, subcolumn(rewriting, test.path, AOSI_PROBE_UNWRAPPED, JSONBOID, InvalidOid)));
+}
+
+/* Unless it is a simple test, PostgreSQL runs it on the distinct parts that it can reach. */
+static Expr *
+rewrite_jsonpath(Rewriting *rewriting, Expr *expr, Oid function, List *args)
 {
 	AosiJsonPath path = {.document = aosi_strip_relabel(linitial(args))};
+	AosiJsonTest test = {path};
 	Datum jsonpath;
 
 	if (!starts_at_column(rewriting, &path) ||
-		!aosi_known_value(rewriting->compiler, lsecond(args), &jsonpath) ||
-		!aosi_json_path_to_prefix(&path, jsonpath))
+		!aosi_known_value(rewriting->compiler, lsecond(args), &jsonpath))
+		return NULL;
+	if ((Node *) expr == rewriting->condition &&
+		(function == F_JSONB_PATH_MATCH_OPR || function == F_JSONB_PATH_EXISTS_OPR) &&
+		aosi_json_test_of(jsonpath, function == F_JSONB_PATH_MATCH_OPR, &test))
+		return rewrite_test(rewriting, expr, test);
+	if (!aosi_json_path_to_prefix(&path, jsonpath))
 		return NULL;
 	return (Expr *) rewrite(
 		(Node *) call_of(expr, subcolumn(rewriting, path, AOSI_PROBE_PRUNED, JSONBOID, InvalidOid)),
@@ -313,11 +351,16 @@ rewrite_node(Rewriting *rewriting, Expr *expr)
 	AosiJsonPath path;
 	List *args = NIL;
 
-	if (aosi_json_probe_of(rewriting->compiler, expr, &path))
+	/* Containment gets no subcolumn of its own, since its operand tends to differ each time. */
+	if (aosi_json_probe_of(rewriting->compiler, expr, &path) &&
+		path.probe.form != AOSI_PROBE_CONTAINS)
 		return starts_at_column(rewriting, &path) ? rewrite_probe(rewriting, expr, path) : NULL;
 	if (IsA(expr, NullTest))
 		return rewrite_null_test(rewriting, (NullTest *) expr);
-	switch (aosi_called_function(expr, &args))
+
+	Oid function = aosi_called_function(expr, &args);
+
+	switch (function)
 	{
 		case F_JSONB_CONTAINS:
 			return rewrite_containment(rewriting, expr, linitial(args), lsecond(args));
@@ -333,7 +376,7 @@ rewrite_node(Rewriting *rewriting, Expr *expr)
 		case F_JSONB_PATH_MATCH:
 		case F_JSONB_PATH_QUERY_ARRAY:
 		case F_JSONB_PATH_QUERY_FIRST:
-			return rewrite_jsonpath(rewriting, expr, args);
+			return rewrite_jsonpath(rewriting, expr, function, args);
 		default:
 			return NULL;
 	}

@@ -3,6 +3,7 @@
  */
 #include "postgres.h"
 
+#include "access/stratnum.h"
 #include "catalog/pg_type.h"
 #include "common/string.h"
 #include "miscadmin.h"
@@ -50,13 +51,20 @@ aosi_json_of_text(Datum text)
 	return (AosiJson){value.data, value.size, AOSI_JSON_STRING};
 }
 
+static AosiJson
+copy_of(AosiJson item)
+{
+	if (item.type != AOSI_JSON_MISSING)
+		item.data = memcpy(palloc(item.size), item.data, item.size);
+	return item;
+}
+
 static AosiJsonPath
 with_step(AosiJsonPath path, AosiJsonStep step)
 {
 	AosiJsonStep *steps = palloc((path.probe.step_count + 1) * sizeof(AosiJsonStep));
 
-	if (step.key.type != AOSI_JSON_MISSING)
-		step.key.data = memcpy(palloc(step.key.size), step.key.data, step.key.size);
+	step.key = copy_of(step.key);
 	for (int i = 0; i < path.probe.step_count; i++)
 		steps[i] = path.probe.steps[i];
 	steps[path.probe.step_count++] = step;
@@ -68,6 +76,14 @@ AosiJsonPath
 aosi_json_path_to_key(AosiJsonPath path, AosiJson key)
 {
 	return with_step(path, (AosiJsonStep){.key = key});
+}
+
+AosiJsonPath
+aosi_json_path_asking(AosiJsonPath path, AosiProbeForm form, AosiJson operand)
+{
+	path.probe.form = form;
+	path.probe.operand = copy_of(operand);
+	return path;
 }
 
 /* An element of a path is a key, and for an array an index if it spells one. */
@@ -187,6 +203,26 @@ follow_cast(AosiCompiler *compiler, Expr *expr, AosiJsonPath *path)
 	return false;
 }
 
+/* The kernel recurses as deep as the operand is, and its time grows with the operand's size. */
+#define MAX_CONTAINED_BYTES 1024
+
+static bool
+follow_containment(AosiCompiler *compiler, Expr *container, Expr *contained, AosiJsonPath *path)
+{
+	Datum datum;
+
+	if (!aosi_known_value(compiler, contained, &datum))
+		return false;
+
+	AosiValue value = aosi_datum_to_value((AosiType){.class = AOSI_CLASS_BYTES}, datum, false);
+
+	if (value.size > MAX_CONTAINED_BYTES)
+		return false;
+	*path = aosi_json_path_asking(aosi_json_path_of(compiler, container), AOSI_PROBE_CONTAINS,
+								  aosi_json_root(value));
+	return true;
+}
+
 bool
 aosi_json_probe_of(AosiCompiler *compiler, Expr *expr, AosiJsonPath *path)
 {
@@ -203,11 +239,12 @@ aosi_json_probe_of(AosiCompiler *compiler, Expr *expr, AosiJsonPath *path)
 		path->probe.form = AOSI_PROBE_TYPE;
 	}
 	else if (function == F_JSONB_EXISTS && aosi_known_value(compiler, lsecond(args), &key))
-	{
-		*path = aosi_json_path_to_key(aosi_json_path_of(compiler, linitial(args)),
-									  aosi_json_of_text(key));
-		path->probe.form = AOSI_PROBE_HAS_KEY;
-	}
+		*path = aosi_json_path_asking(aosi_json_path_of(compiler, linitial(args)),
+									  AOSI_PROBE_HAS_KEY, aosi_json_of_text(key));
+	else if (function == F_JSONB_CONTAINS)
+		return follow_containment(compiler, linitial(args), lsecond(args), path);
+	else if (function == F_JSONB_CONTAINED)
+		return follow_containment(compiler, lsecond(args), linitial(args), path);
 	else
 		return follow_cast(compiler, expr, path);
 	return true;
@@ -268,4 +305,108 @@ aosi_json_path_to_prefix(AosiJsonPath *path, Datum jsonpath)
 		*path = aosi_json_path_to_key(
 			*path, (AosiJson){(const uint8 *) at + 2, accessor_size(at) - 3, AOSI_JSON_STRING});
 	return true;
+}
+
+/* Takes the keys that follow an item.  Returns false if something else does, and leaves it there.
+ */
+static bool
+follow_keys(JsonPathItem *item, AosiJsonPath *path)
+{
+	JsonPathItem next;
+
+	while (jspGetNext(item, &next))
+	{
+		int32 size;
+
+		*item = next;
+		if (item->type != jpiKey || path->probe.step_count == MAX_ELEMENTS)
+			return false;
+
+		const char *key = jspGetString(item, &size);
+
+		*path =
+			aosi_json_path_to_key(*path, (AosiJson){(const uint8 *) key, size, AOSI_JSON_STRING});
+	}
+	return true;
+}
+
+static bool
+read_literal(JsonPathItem *item, AosiJson *literal)
+{
+	int32 size;
+
+	if (jspHasNext(item))
+		return false;
+	if (item->type == jpiBool)
+		*literal = (AosiJson){.type = jspGetBool(item) ? AOSI_JSON_TRUE : AOSI_JSON_FALSE};
+	else if (item->type == jpiString)
+	{
+		const char *text = jspGetString(item, &size);
+
+		*literal = (AosiJson){(const uint8 *) text, size, AOSI_JSON_STRING};
+	}
+	else if (item->type == jpiNumeric)
+	{
+		*literal = aosi_json_of_text(NumericGetDatum(jspGetNumeric(item)));
+		literal->type = AOSI_JSON_NUMBER;
+	}
+	else
+		return false;
+	return true;
+}
+
+static StrategyNumber
+strategy_of(JsonPathItemType type)
+{
+	switch (type)
+	{
+		case jpiLess:
+			return BTLessStrategyNumber;
+		case jpiLessOrEqual:
+			return BTLessEqualStrategyNumber;
+		case jpiEqual:
+			return BTEqualStrategyNumber;
+		case jpiGreaterOrEqual:
+			return BTGreaterEqualStrategyNumber;
+		case jpiGreater:
+			return BTGreaterStrategyNumber;
+		default:
+			return InvalidStrategy;
+	}
+}
+
+static bool
+read_comparison(JsonPathItem *comparison, JsonPathItemType start, AosiJsonTest *test)
+{
+	JsonPathItem left;
+	JsonPathItem right;
+
+	test->strategy = strategy_of(comparison->type);
+	if (test->strategy == InvalidStrategy || jspHasNext(comparison))
+		return false;
+	jspGetLeftArg(comparison, &left);
+	jspGetRightArg(comparison, &right);
+	return left.type == start && follow_keys(&left, &test->path) &&
+		   read_literal(&right, &test->literal) &&
+		   (test->strategy == BTEqualStrategyNumber || test->literal.type == AOSI_JSON_NUMBER);
+}
+
+bool
+aosi_json_test_of(Datum jsonpath, bool is_match, AosiJsonTest *test)
+{
+	JsonPathItem item;
+	JsonPathItem condition;
+
+	jspInit(&item, DatumGetJsonPathP(jsonpath));
+	test->literal = AOSI_NO_JSON;
+	if (is_match)
+		return read_comparison(&item, jpiRoot, test);
+	if (item.type != jpiRoot)
+		return false;
+	if (follow_keys(&item, &test->path))
+		return true;
+	if (item.type != jpiFilter || jspHasNext(&item))
+		return false;
+	jspGetArg(&item, &condition);
+	return read_comparison(&condition, jpiCurrent, test);
 }

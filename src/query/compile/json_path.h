@@ -25,6 +25,23 @@ extern bool aosi_json_probe_of(AosiCompiler *compiler, Expr *expr, AosiJsonPath 
 /* The path with one more step.  The key is copied. */
 extern AosiJsonPath aosi_json_path_to_key(AosiJsonPath path, AosiJson key);
 
+/* The same path, for a form that has an operand.  That is copied. */
+extern AosiJsonPath aosi_json_path_asking(AosiJsonPath path, AosiProbeForm form, AosiJson operand);
+
+/* The value at a path compares so with a literal; or, if that is missing, there is one. */
+typedef struct AosiJsonTest
+{
+	AosiJsonPath path;
+	int strategy;
+	AosiJson literal;
+} AosiJsonTest;
+
+/*
+ * Whether `@@`, or else `@?`, with a jsonpath is true just if such a test is, in
+ * documents that have no array on its path.  The path goes on from test->path.
+ */
+extern bool aosi_json_test_of(Datum jsonpath, bool is_match, AosiJsonTest *test);
+
 /* Goes on by the keys that follow every `$` of a jsonpath.  Returns whether there are any. */
 extern bool aosi_json_path_to_prefix(AosiJsonPath *path, Datum jsonpath);
 

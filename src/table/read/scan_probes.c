@@ -9,6 +9,7 @@
 #include "miscadmin.h"
 
 #include "table/read/scan_private.h"
+#include "vector/json/derive.h"
 
 #define MAX_PROBES 1024
 
@@ -19,6 +20,16 @@ typedef struct Probed
 } Probed;
 
 static void
+spell_item(StringInfo spelling, AosiJson item)
+{
+	uint32 head[] = {item.type, item.size};
+
+	appendBinaryStringInfo(spelling, (char *) head, sizeof(head));
+	if (item.size > 0)
+		appendBinaryStringInfo(spelling, (const char *) item.data, (int) item.size);
+}
+
+static void
 name_probe(const AosiProbe *probe, AosiDerivation *derivation)
 {
 	int32 head[] = {probe->form, probe->casts_text, probe->gives_rest};
@@ -27,14 +38,13 @@ name_probe(const AosiProbe *probe, AosiDerivation *derivation)
 
 	initStringInfo(&spelling);
 	appendBinaryStringInfo(&spelling, (char *) head, sizeof(head));
+	spell_item(&spelling, probe->operand);
 	for (int i = 0; i < probe->step_count; i++)
 	{
-		const AosiJsonStep *step = &probe->steps[i];
-		int32 fields[] = {step->has_index, step->index, step->key.type, (int32) step->key.size};
+		int32 index[] = {probe->steps[i].has_index, probe->steps[i].index};
 
-		appendBinaryStringInfo(&spelling, (char *) fields, sizeof(fields));
-		if (step->key.size > 0)
-			appendBinaryStringInfo(&spelling, (const char *) step->key.data, (int) step->key.size);
+		appendBinaryStringInfo(&spelling, (char *) index, sizeof(index));
+		spell_item(&spelling, probe->steps[i].key);
 	}
 
 	pg_cryptohash_ctx *hash = pg_cryptohash_create(PG_SHA256);
@@ -104,7 +114,7 @@ aosi_scan_load_probed(AosiScan *scan, const AosiPiece *piece, uint32 column,
 			aosi_probe_vector(probed->probe, documents->vector, aosi_backend_scratch(), &vector);
 	else
 	{
-		struct AosiShreds *shreds =
+		AosiShreds *shreds =
 			aosi_piece_shreds(scan->relation, piece, stored, aosi_backend_scratch());
 
 		if (shreds == NULL)

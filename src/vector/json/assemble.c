@@ -83,12 +83,6 @@ value_of(AosiShreds *shreds, uint32_t node, uint32_t row)
 	return value;
 }
 
-AosiJson
-aosi_shreds_item(AosiShreds *shreds, uint32_t leaf, uint32_t row)
-{
-	return aosi_json_from_subcolumn(shreds->tree.nodes[leaf].kind, value_of(shreds, leaf, row));
-}
-
 static AosiJson
 give(void *context, uint32_t leaf, AosiJson item)
 {
@@ -97,7 +91,8 @@ give(void *context, uint32_t leaf, AosiJson item)
 	if (item.type != AOSI_JSON_NULL)
 		return item;
 
-	AosiJson part = aosi_shreds_item(shreds, leaf, shreds->row);
+	AosiJson part = aosi_json_from_subcolumn(shreds->tree.nodes[leaf].kind,
+											 value_of(shreds, leaf, shreds->row));
 
 	if (part.type == AOSI_JSON_MISSING)
 		return item;
@@ -118,12 +113,12 @@ aosi_shreds_complete(AosiShreds *shreds, uint32_t branch, uint32_t row, AosiJson
 		return rest;
 	}
 	shreds->row = row;
-	shreds->parts = 0;
 
+	uint64_t parts = shreds->parts;
 	uint8_t *end = aosi_json_splice(&shreds->tree, branch, rest, give, shreds, output->next,
 									output->next + room);
 
-	if (shreds->parts == 0 || !aosi_input_check(&shreds->input, end != NULL))
+	if (shreds->parts == parts || !aosi_input_check(&shreds->input, end != NULL))
 		return rest;
 	output->next = end;
 
@@ -143,6 +138,18 @@ document_of(AosiShreds *shreds, uint32_t row, AosiJsonOutput *output)
 		shreds, 0, row, (AosiJson){rest.data, rest.size, AOSI_JSON_CONTAINER}, output));
 }
 
+static uint64_t
+count_parts(const AosiShreds *shreds)
+{
+	uint64_t parts = 0;
+
+	for (uint32_t node = 1; node < shreds->tree.count; node++)
+		if (aosi_json_has_subcolumn(&shreds->tree, node))
+			parts += (uint64_t) shreds->rows - shreds->tree.nodes[node].zone.null_count;
+	return parts;
+}
+
+/* A value of a leaf that no document takes is damage, since a probe would find it. */
 AosiStatus
 aosi_shreds_decode(AosiShreds *shreds, AosiVector **result)
 {
@@ -151,6 +158,7 @@ aosi_shreds_decode(AosiShreds *shreds, AosiVector **result)
 	AosiValue *values = aosi_input_alloc(input, shreds->rows * sizeof(AosiValue));
 	size_t bytes = 0;
 
+	shreds->parts = 0;
 	if (values == NULL || !aosi_json_reserve(&output, shreds->tree.bytes + shreds->tree.largest +
 														  AOSI_JSON_SPLICE_SLACK))
 		aosi_input_fail(input, AOSI_NO_MEMORY);
@@ -161,7 +169,8 @@ aosi_shreds_decode(AosiShreds *shreds, AosiVector **result)
 		values[row] = document_of(shreds, row, &output);
 		bytes += values[row].isnull ? 0 : values[row].size;
 	}
-	if (!aosi_input_check(input, bytes == shreds->tree.bytes))
+	if (!aosi_input_check(input,
+						  bytes == shreds->tree.bytes && shreds->parts == count_parts(shreds)))
 		return input->status;
 	return aosi_vector_build((AosiType){AOSI_CLASS_BYTES, 0}, values, shreds->rows, input->scratch,
 							 result);

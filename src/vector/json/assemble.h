@@ -15,9 +15,8 @@ typedef struct AosiShreds
 	uint32_t rows;
 	const AosiVector **vectors; /* by node; NULL if values are fetched one by one */
 
-	/* The document in hand. */
-	uint32_t row;
-	uint32_t parts;
+	uint64_t parts; /* values of leaves that have gone into documents */
+	uint32_t row;   /* in hand */
 	uint8_t decimal[AOSI_DECIMAL_BYTES];
 } AosiShreds;
 
@@ -32,9 +31,6 @@ extern AosiStatus aosi_shreds_fetch(AosiShreds *shreds, uint32_t row, AosiValue 
 
 /* A node's subcolumn, or NULL on failure. */
 extern const AosiVector *aosi_shreds_vector(AosiShreds *shreds, uint32_t node);
-
-/* What a leaf has for a row, until the next call. */
-extern AosiJson aosi_shreds_item(AosiShreds *shreds, uint32_t leaf, uint32_t row);
 
 /* Completes what a row's remainder has at a branch. */
 extern AosiJson aosi_shreds_complete(AosiShreds *shreds, uint32_t branch, uint32_t row,

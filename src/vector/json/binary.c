@@ -9,6 +9,12 @@
 /* No vector holds more. */
 #define MAX_OUTPUT_BYTES ((size_t) UINT32_MAX)
 
+/* A numeric's header has one word or two. */
+#define NUMERIC_IS_SHORT 0x8000
+#define SHORT_IS_NEGATIVE 0x2000
+#define LONG_IS_NEGATIVE 0x4000
+#define LONG_SCALE 0x3FFF
+
 AosiJsonCursor
 aosi_json_seek(const AosiJsonContainer *container, uint32_t index)
 {
@@ -100,6 +106,89 @@ aosi_json_has_key(AosiJson item, AosiJson key)
 		if (is_string(aosi_json_next(&container, &cursor), key))
 			return true;
 	return false;
+}
+
+AosiJsonNumber
+aosi_json_number(AosiJson item)
+{
+	uint16_t words[2] = {0};
+
+	if (item.size > 0)
+		memcpy(words, item.data, aosi_min(item.size, sizeof(words)));
+
+	bool is_short = (words[0] & NUMERIC_IS_SHORT) != 0;
+	uint32_t header = (uint32_t) aosi_min(item.size, is_short ? 2 : 4);
+
+	return (AosiJsonNumber){
+		.digits = item.data + header,
+		.count = (item.size - header) / 2,
+		.weight = is_short ? ((words[0] & 0x7F) ^ 0x40) - 0x40 : (int16_t) words[1],
+		.scale = is_short ? words[0] >> 7 & 0x3F : words[0] & LONG_SCALE,
+		.is_negative = (words[0] & (is_short ? SHORT_IS_NEGATIVE : LONG_IS_NEGATIVE)) != 0};
+}
+
+static bool
+is_same_scalar(AosiJson item, AosiJson scalar)
+{
+	if (item.type != scalar.type)
+		return false;
+	if (item.type != AOSI_JSON_NUMBER)
+		return item.type != AOSI_JSON_STRING || is_string(item, scalar);
+
+	AosiJsonNumber a = aosi_json_number(item);
+	AosiJsonNumber b = aosi_json_number(scalar);
+
+	return a.count == b.count &&
+		   (a.count == 0 || (a.weight == b.weight && a.is_negative == b.is_negative &&
+							 memcmp(a.digits, b.digits, 2 * (size_t) a.count) == 0));
+}
+
+static bool covers(AosiJson item, AosiJson wanted);
+
+static bool
+has_covering_element(const AosiJsonContainer *array, AosiJson wanted)
+{
+	for (AosiJsonCursor cursor = {0}; cursor.index < array->count;)
+		if (covers(aosi_json_next(array, &cursor), wanted))
+			return true;
+	return false;
+}
+
+/* Containment beneath the top, where no array contains a scalar. */
+static bool
+covers(AosiJson item, AosiJson wanted)
+{
+	AosiJsonContainer ours;
+	AosiJsonContainer theirs;
+
+	if (!aosi_json_open(wanted, &theirs))
+		return is_same_scalar(item, wanted);
+	if (!aosi_json_open(item, &ours) || ours.is_object != theirs.is_object)
+		return false;
+
+	AosiJsonCursor members = {0};
+	AosiJsonCursor values = aosi_json_seek(&theirs, theirs.is_object ? theirs.count : 0);
+
+	while (members.index < theirs.count)
+	{
+		AosiJson next = aosi_json_next(&theirs, &members);
+
+		if (theirs.is_object
+				? !covers(aosi_json_field(item, next), aosi_json_next(&theirs, &values))
+				: !has_covering_element(&ours, next))
+			return false;
+	}
+	return true;
+}
+
+bool
+aosi_json_contains(AosiJson item, AosiJson wanted)
+{
+	AosiJsonContainer array;
+
+	if (wanted.type != AOSI_JSON_CONTAINER && aosi_json_open(item, &array) && !array.is_object)
+		return has_covering_element(&array, wanted);
+	return covers(item, wanted);
 }
 
 static void *

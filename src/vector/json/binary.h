@@ -63,6 +63,16 @@ typedef struct AosiJsonCursor
 	uint32_t offset;
 } AosiJsonCursor;
 
+/* A number is the sum of digit i times 10,000^(weight - i).  No digit at either end is 0. */
+typedef struct AosiJsonNumber
+{
+	const uint8_t *digits; /* of two bytes each */
+	uint32_t count;
+	int weight;
+	int scale;
+	bool is_negative;
+} AosiJsonNumber;
+
 /* Values are written one after another, in blocks that `allocate` gives, or fails to. */
 typedef struct AosiJsonOutput
 {
@@ -206,6 +216,11 @@ extern AosiJson aosi_json_element(AosiJson array, int32_t index);
 
 /* As the operator `?` has it. */
 extern bool aosi_json_has_key(AosiJson item, AosiJson key);
+
+/* As the operator `@>` has it.  It recurses as deep as `wanted` is. */
+extern bool aosi_json_contains(AosiJson item, AosiJson wanted);
+
+extern AosiJsonNumber aosi_json_number(AosiJson item);
 
 extern AosiJsonOutput aosi_json_output(AosiScratch *scratch);
 

@@ -3,12 +3,6 @@
  */
 #include "vector/json/print.h"
 
-/* A numeric's header has one word or two.  Digits of base 10,000 follow. */
-#define NUMERIC_IS_SHORT 0x8000
-#define SHORT_IS_NEGATIVE 0x2000
-#define LONG_IS_NEGATIVE 0x4000
-#define LONG_SCALE 0x3FFF
-
 /* A container that is being printed. */
 typedef struct Level
 {
@@ -32,37 +26,32 @@ append(AosiJsonOutput *output, const char *text)
 }
 
 static int
-numeric_word(AosiJson number, int64_t index)
+digit_at(const AosiJsonNumber *number, int place)
 {
-	uint16_t word = 0;
+	uint16_t digit = 0;
 
-	if (2 * index + 2 <= number.size)
-		memcpy(&word, number.data + 2 * index, sizeof(word));
-	return word;
+	if (place >= 0 && (uint32_t) place < number->count)
+		memcpy(&digit, number->digits + 2 * (size_t) place, sizeof(digit));
+	return digit;
 }
 
 static bool
-print_number(AosiJson number, AosiJsonOutput *output)
+print_number(AosiJsonNumber number, AosiJsonOutput *output)
 {
 	static const int units[] = {1000, 100, 10, 1};
-	int header = numeric_word(number, 0);
-	bool is_short = (header & NUMERIC_IS_SHORT) != 0;
-	int first = is_short ? 1 : 2;
-	int scale = is_short ? header >> 7 & 0x3F : header & LONG_SCALE;
-	int weight = is_short ? ((header & 0x7F) ^ 0x40) - 0x40 : (int16_t) numeric_word(number, 1);
-	int whole = weight < 0 ? 0 : 4 * (weight + 1);
+	int whole = number.weight < 0 ? 0 : 4 * (number.weight + 1);
 	bool has_begun = false;
 
-	if (!aosi_json_reserve(output, (size_t) whole + (size_t) scale + 3))
+	if (!aosi_json_reserve(output, (size_t) whole + (size_t) number.scale + 3))
 		return false;
 
 	uint8_t *into = output->next;
 
-	if (header & (is_short ? SHORT_IS_NEGATIVE : LONG_IS_NEGATIVE))
+	if (number.is_negative)
 		*into++ = '-';
 	for (int i = 0; i < whole; i++)
 	{
-		int digit = numeric_word(number, first + i / 4) / units[i % 4] % 10;
+		int digit = digit_at(&number, i / 4) / units[i % 4] % 10;
 
 		has_begun |= digit != 0;
 		if (has_begun)
@@ -70,15 +59,11 @@ print_number(AosiJson number, AosiJsonOutput *output)
 	}
 	if (!has_begun)
 		*into++ = '0';
-	if (scale > 0)
+	if (number.scale > 0)
 		*into++ = '.';
-	for (int i = 0; i < scale; i++)
-	{
-		int place = weight + 1 + i / 4;
-		int word = place < 0 ? 0 : numeric_word(number, first + place);
-
-		*into++ = (uint8_t) ('0' + word / units[i % 4] % 10);
-	}
+	for (int i = 0; i < number.scale; i++)
+		*into++ =
+			(uint8_t) ('0' + digit_at(&number, number.weight + 1 + i / 4) / units[i % 4] % 10);
 	output->next = into;
 	return true;
 }
@@ -118,7 +103,7 @@ print_scalar(AosiJson item, AosiJsonOutput *output)
 	if (item.type == AOSI_JSON_STRING)
 		return print_string(item, output);
 	if (item.type == AOSI_JSON_NUMBER)
-		return print_number(item, output);
+		return print_number(aosi_json_number(item), output);
 	if (item.type == AOSI_JSON_FALSE || item.type == AOSI_JSON_TRUE)
 		return append(output, item.type == AOSI_JSON_TRUE ? "true" : "false");
 	return append(output, "null");

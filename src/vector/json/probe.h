@@ -1,5 +1,5 @@
 /*
- * Probes: what a query wants of each document, as a vector of its own.
+ * Probes: what a query wants of each document.
  *
  * A probe follows a path and gives what it finds in one of a few forms.  It is
  * defined for any bytes and raises no error, so it may see rows that the query
@@ -9,8 +9,6 @@
 #define AOSI_VECTOR_JSON_PROBE_H
 
 #include "vector/json/binary.h"
-
-struct AosiShreds;
 
 typedef struct AosiJsonStep
 {
@@ -23,12 +21,14 @@ typedef enum AosiProbeForm
 {
 	AOSI_PROBE_DOCUMENT,
 	AOSI_PROBE_TEXT,
-	AOSI_PROBE_TYPE,    /* as jsonb_typeof() names it */
-	AOSI_PROBE_STRING,  /* NULL for all else */
-	AOSI_PROBE_HAS_KEY, /* the key is the last step's, which is not taken */
+	AOSI_PROBE_TYPE,     /* as jsonb_typeof() names it */
+	AOSI_PROBE_STRING,   /* NULL for all else */
+	AOSI_PROBE_HAS_KEY,  /* `operand` */
+	AOSI_PROBE_CONTAINS, /* `operand` */
 
 	/* The document without the keys that lead off the path, whose steps are keys. */
 	AOSI_PROBE_PRUNED,
+	AOSI_PROBE_UNWRAPPED, /* the same if the path meets an array, which a lax jsonpath unwraps */
 
 	/* Casts.  They give NULL for a value that they cannot vouch for. */
 	AOSI_PROBE_BOOLEAN,
@@ -46,6 +46,7 @@ typedef struct AosiProbe
 	bool gives_rest; /* the cast's input where it cannot vouch, and else NULL */
 	int step_count;
 	const AosiJsonStep *steps;
+	AosiJson operand;
 } AosiProbe;
 
 extern AosiType aosi_probe_type(const AosiProbe *probe);
@@ -60,11 +61,10 @@ aosi_probe_is_cast(const AosiProbe *probe)
 extern bool aosi_probe_document(const AosiProbe *probe, AosiValue document, AosiJsonOutput *output,
 								AosiValue *result);
 
-extern AosiStatus aosi_probe_vector(const AosiProbe *probe, const AosiVector *documents,
-									AosiScratch *scratch, AosiVector **result);
-
-/* Reads only the subcolumns that it needs. */
-extern AosiStatus aosi_probe_shreds(const AosiProbe *probe, struct AosiShreds *shreds,
-									AosiVector **result);
+/* Its two halves.  The first goes on from step *steps, and may stop early for a form that prunes.
+ */
+extern AosiJson aosi_probe_follow(const AosiProbe *probe, AosiJson item, int *steps);
+extern bool aosi_probe_give(const AosiProbe *probe, AosiJson item, int steps,
+							AosiJsonOutput *output, AosiValue *result);
 
 #endif

@@ -20,34 +20,39 @@
 typedef struct ProbeTest
 {
 	AttrNumber column;
-	AttrNumber rest; /* of a cast: nothing is known of the rows that this one has */
+	AttrNumber rest; /* nothing is known of the rows that this one has */
 	Oid type;
 	int strategy;
 	Datum bound;
 	FmgrInfo compare; /* for integers and numerics */
 } ProbeTest;
 
+/* For COALESCE(x, call), where the call is strict and of a subcolumn: that subcolumn.  Else 0. */
+static AttrNumber
+rest_of(const AosiCompiler *compiler, Expr *expr)
+{
+	if (!IsA(expr, CoalesceExpr) || list_length(((CoalesceExpr *) expr)->args) != 2)
+		return InvalidAttrNumber;
+
+	Expr *call = lsecond(((CoalesceExpr *) expr)->args);
+	List *args = NIL;
+	Oid function = aosi_called_function(call, &args);
+	Expr *rest = args != NIL && func_strict(function) ? linitial(args) : NULL;
+
+	if (IsA(call, CoerceViaIO) && ((CoerceViaIO *) call)->resulttype < FirstGenbkiObjectId)
+		rest = ((CoerceViaIO *) call)->arg;
+	return rest != NULL && aosi_is_subcolumn(compiler, rest) ? ((Var *) rest)->varattno
+															 : InvalidAttrNumber;
+}
+
 /* For a subcolumn, or a cast as it is rewritten.  Else NULL. */
 static ProbeTest *
 test_of(const AosiCompiler *compiler, Expr *expr)
 {
-	ProbeTest test = {.type = exprType((Node *) expr)};
+	ProbeTest test = {.rest = rest_of(compiler, expr), .type = exprType((Node *) expr)};
 
-	if (IsA(expr, CoalesceExpr) && list_length(((CoalesceExpr *) expr)->args) == 2)
-	{
-		Expr *cast = lsecond(((CoalesceExpr *) expr)->args);
-		List *args = NIL;
-		Oid function = aosi_called_function(cast, &args);
-		Expr *rest = IsA(cast, CoerceViaIO)                            ? ((CoerceViaIO *) cast)->arg
-					 : list_length(args) == 1 && func_strict(function) ? linitial(args)
-																	   : NULL;
-
-		if (rest == NULL || !aosi_is_subcolumn(compiler, rest) ||
-			(IsA(cast, CoerceViaIO) && test.type >= FirstGenbkiObjectId))
-			return NULL;
-		test.rest = ((Var *) rest)->varattno;
+	if (test.rest != InvalidAttrNumber)
 		expr = linitial(((CoalesceExpr *) expr)->args);
-	}
 	if (!aosi_is_subcolumn(compiler, expr))
 		return NULL;
 	test.column = ((Var *) expr)->varattno;
@@ -99,6 +104,14 @@ add_tests(AosiCompiler *compiler, Expr *qual, List *tests)
 		return add_tests(compiler, ((BooleanTest *) qual)->arg, tests);
 	else if (IsA(qual, NullTest) && ((NullTest *) qual)->nulltesttype == IS_NOT_NULL)
 		test = test_of(compiler, ((NullTest *) qual)->arg);
+	else if (rest_of(compiler, qual) != InvalidAttrNumber)
+	{
+		foreach (cell, add_tests(compiler, linitial(((CoalesceExpr *) qual)->args), NIL))
+			if (((ProbeTest *) lfirst(cell))->rest == InvalidAttrNumber)
+				test = lfirst(cell);
+		if (test != NULL)
+			test->rest = rest_of(compiler, qual);
+	}
 	else if (!OidIsValid(function))
 	{
 		test = test_of(compiler, qual);
