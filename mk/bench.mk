@@ -4,6 +4,12 @@ bench/node_modules/.package-lock.json: bench/package-lock.json
 	@scripts/packages node
 	cd bench && npm ci --ignore-scripts --no-audit --no-fund
 
+# ClickHouse takes 500 MB, so it stays out of the lock file, and only one report installs it.
+bench/node_modules/chdb/package.json: | bench/node_modules/.package-lock.json
+	cd bench && npm install --no-save --ignore-scripts --no-audit --no-fund chdb@3.4.0
+
+bench-suites: bench/node_modules/chdb/package.json
+
 .PHONY: bench $(REPORTS)
 bench: ## compare with heap and DuckDB; docs/benchmarks.md lists the other reports
 	+@$(SUBMAKE) bench-queries

@@ -59,7 +59,7 @@ function comparer(answer, expected) {
 export function checkAnswer(query, answer, expected) {
 	const same = comparer(answer, expected);
 	const fail = (what, got, wanted) => {
-		const engine = answer.types ? 'PostgreSQL' : 'DuckDB';
+		const engine = answer.engine ?? (answer.types ? 'PostgreSQL' : 'DuckDB');
 		throw new Error(`${query.label} in ${engine}: ${what} is ${got}, not ${wanted}`);
 	};
 	if (answer.types && expected.types && String(answer.types) !== String(expected.types)) {

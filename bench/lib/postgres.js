@@ -55,13 +55,16 @@ class Connection {
 }
 
 export class Server {
-	constructor(folder) {
+	// `checkout` has the build that it runs.
+	constructor(folder, checkout = ROOT) {
+		this.checkout = checkout;
 		this.folder = folder;
 		this.host = path.join(folder, 'main');
 	}
 
 	#script(...args) {
-		execFileSync(path.join(ROOT, 'scripts/server'), args, { stdio: ['ignore', 'ignore', 2] });
+		const script = path.join(this.checkout, 'scripts/server');
+		execFileSync(script, args, { stdio: ['ignore', 'ignore', 2] });
 	}
 
 	// Starts or restarts the server on the current build.

@@ -1,4 +1,6 @@
 // One suite's data in each engine, and its right answers.  Each is made when it is first asked for.
+import path from 'node:path';
+import { ClickHouse } from './clickhouse.js';
 import { DuckDB } from './duckdb.js';
 import { progress } from './format.js';
 import { isTimeout } from './measure.js';
@@ -17,13 +19,14 @@ const FORMS = {
 
 export class SuiteLab {
 	#duckdb;
+	#clickhouse;
 
 	constructor(server, suite) {
 		this.server = server;
 		this.suite = suite;
 	}
 
-	#csv({ name, select }) {
+	csv({ name, select }) {
 		return cached(`${name}-${digest(DRAW + select)}.csv`, (file) => {
 			progress(`generating ${name}`);
 			const copy = `COPY (${select}) TO STDOUT (FORMAT csv)`;
@@ -42,7 +45,7 @@ export class SuiteLab {
 			for (const table of this.suite.tables) {
 				const using = table.isHeap ? 'heap' : method;
 				await connection.createTable(table.create, using, table.dimensions);
-				await this.server.copyFrom(connection, table.name, await this.#csv(table));
+				await this.server.copyFrom(connection, table.name, await this.csv(table));
 			}
 			await connection.query("SET maintenance_work_mem = '512MB'");
 			for (const index of isIndexed ? this.suite.indexes : []) await connection.query(index);
@@ -63,9 +66,7 @@ export class SuiteLab {
 			progress(`loading ${this.suite.name} into DuckDB`);
 			for (const table of this.suite.tables) {
 				await connection.value(table.create.replaceAll('jsonb', 'json'));
-				await connection.value(
-					`COPY ${table.name} FROM '${await this.#csv(table)}' (HEADER false)`,
-				);
+				await connection.value(`COPY ${table.name} FROM '${await this.csv(table)}' (HEADER false)`);
 			}
 			await connection.value('CHECKPOINT');
 			connection.close();
@@ -82,6 +83,26 @@ export class SuiteLab {
 	async duckdb() {
 		this.#duckdb ??= await this.#openDuckDB();
 		return this.#duckdb.connect();
+	}
+
+	async #openClickHouse() {
+		const clickhouse = await ClickHouse.open(path.join(this.server.folder, 'clickhouse'));
+		progress(`loading ${this.suite.name} into ClickHouse`);
+		for (const create of this.suite.clickhouseSchema) clickhouse.execute(create);
+		for (const table of this.suite.tables) {
+			clickhouse.execute(
+				`INSERT INTO ${table.name} FROM INFILE '${await this.csv(table)}' FORMAT CSV`,
+			);
+			clickhouse.execute(`OPTIMIZE TABLE ${table.name} FINAL`);
+		}
+		return clickhouse;
+	}
+
+	// The loaded ClickHouse, or null if the suite has no schema for it.
+	async clickhouse() {
+		if (!this.suite.clickhouseSchema.length) return null;
+		this.#clickhouse ??= await this.#openClickHouse();
+		return this.#clickhouse;
 	}
 
 	// Heap's answer, or DuckDB's if heap takes too long.

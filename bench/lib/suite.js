@@ -16,7 +16,8 @@ export const DRAW = read('draw.sql');
 export function readSuite(name, scale = EVENT_ROWS / 1e7, ids = null) {
 	const suite = { name, scale };
 	const options = JSON.parse(read(name, 'options.json'));
-	const respelled = parseQueries(read(name, 'queries.duckdb.sql'));
+	const respelled = (engine, query) =>
+		parseQueries(read(name, `queries.${engine}.sql`)).find(({ id }) => id === query.id)?.sql;
 	const selects = statements(read(name, 'rows.sql').replaceAll(':scale', scale));
 	const names = (sql, table) => new RegExp(`\\b${table}\\b`).test(sql);
 
@@ -25,7 +26,8 @@ export function readSuite(name, scale = EVENT_ROWS / 1e7, ids = null) {
 		.map((query) => ({
 			...query,
 			suite,
-			duckdbSql: respelled.find(({ id }) => id === query.id)?.sql,
+			duckdbSql: respelled('duckdb', query),
+			clickhouseSql: respelled('clickhouse', query),
 		}));
 	suite.tables = statements(read(name, 'schema.sql'))
 		.map((line) => {
@@ -43,6 +45,7 @@ export function readSuite(name, scale = EVENT_ROWS / 1e7, ids = null) {
 	suite.indexes = statements(read(name, 'indexes.sql')).filter((sql) =>
 		suite.tables.some((table) => names(sql, table.name)),
 	);
+	suite.clickhouseSchema = statements(read(name, 'schema.clickhouse.sql'));
 	suite.digest = digest(JSON.stringify([DRAW, suite.tables, suite.indexes]));
 	return suite;
 }

@@ -1,0 +1,11 @@
+/* l01 one field */ SELECT attrs.region.:String, count(*) FROM logs GROUP BY 1 ORDER BY 1;
+/* l02 nested field and cast */ SELECT service, count(*), avg(attrs.ms.:Int64) FROM logs WHERE attrs.http.status.:Int64 = 503 GROUP BY 1 ORDER BY 1;
+/* l03 containment */ SELECT date_trunc('hour', ts), count(*) FROM logs WHERE attrs.region.:String = 'us-east' AND has(attrs.tags.:`Array(Nullable(String))`, 'beta') GROUP BY 1 ORDER BY 1;
+/* l04 distinct field */ SELECT attrs.http.method.:String, count(DISTINCT attrs.user.:Int64) FROM logs GROUP BY 1 ORDER BY 1;
+/* l05 rare field */ SELECT count(*), sum(round(attrs.cart::Float64, 2)) FROM logs WHERE attrs.cart IS NOT NULL;
+/* l08 regular expression */ SELECT count(*) FROM logs WHERE match(message, 'took [0-9]{4,} ms');
+/* l09 computed text key */ SELECT splitByChar('/', url)[3], count(*), avg(lengthUTF8(url)) FROM logs GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT 10;
+/* l10 extract by pattern */ SELECT replaceRegexpOne(message, ' [0-9]+ ms.*$', ''), count(*) FROM logs WHERE level <> 'info' GROUP BY 1 ORDER BY 1;
+/* l12 uuid groups */ SELECT count(*), max(n) FROM (SELECT trace, count(*) AS n, max(ts) - min(ts) AS span FROM logs GROUP BY 1 HAVING max(level = 'error')) AS traces;
+/* l14 newest page */ SELECT * FROM logs WHERE level = 'error' AND attrs.region.:String = 'sa-east' ORDER BY ts DESC LIMIT 100;
+/* l15 join on a field */ SELECT count(*) FROM logs WHERE ts >= '2026-03-10' AND attrs.user.:Int64 IN (SELECT attrs.user.:Int64 FROM logs WHERE level = 'error' AND ts < '2026-03-03');
