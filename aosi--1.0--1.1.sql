@@ -77,3 +77,6 @@ CREATE AGGREGATE aosi.approx_count_distinct(value anyelement) (
     STYPE = internal, SFUNC = aosi.approximate_step, FINALFUNC = aosi.approximate_final,
     COMBINEFUNC = aosi.approximate_combine, SERIALFUNC = aosi.approximate_serialize,
     DESERIALFUNC = aosi.approximate_deserialize, SSPACE = 2048, PARALLEL = SAFE);
+
+CREATE FUNCTION aosi.uuidv7_floor(timestamptz) RETURNS uuid
+AS 'MODULE_PATHNAME', 'aosi_uuidv7_floor' LANGUAGE c STRICT IMMUTABLE PARALLEL SAFE;

@@ -79,7 +79,8 @@ part_of_object(Relation relation, AosiDimensions *single, JsonbContainer *object
 	}
 	else if (value != NULL && value->type == jbvNull && dimension->rule.kind != AOSI_RULE_VALUE)
 		aosi_key_append_range(dimension, NULL, part);
-	else if (value != NULL && dimension->rule.kind == AOSI_RULE_WIDTH)
+	else if (value != NULL && (dimension->rule.kind == AOSI_RULE_WIDTH ||
+							   dimension->rule.coding != AOSI_CODING_NONE))
 		aosi_key_append_range(dimension, scalar_text(value), part);
 	else if (value != NULL)
 		part_of_scalar(relation, single, value, part);

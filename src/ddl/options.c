@@ -131,11 +131,11 @@ check_and_write(Relation relation, AosiOptions *options, const char *chosen_for,
 
 	if (options->retention != NULL && column == NULL && !is_partitioned(relation))
 	{
-		ereport(
-			level,
-			(errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-			 errmsg("table \"%s\" cannot have aosi.retention without a time dimension", table),
-			 errhint("Put a date or timestamp column in aosi.dimensions, as in \"ts: 1 day\".")));
+		ereport(level,
+				(errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				 errmsg("table \"%s\" cannot have aosi.retention without a time dimension", table),
+				 errhint("Put a column of times in aosi.dimensions, as in \"ts: 1 day\" or "
+						 "\"created: 1 day as milliseconds\".")));
 		options->retention = NULL;
 	}
 	else if (chosen_for != NULL && (column == NULL || strcmp(column, chosen_for) != 0))

@@ -18,7 +18,7 @@ reads_back(const AosiRule *rule)
 	aosi_format_rule(rule, text);
 	return aosi_parse_rule(text, &again) == NULL && again.kind == rule->kind &&
 		   again.count == rule->count && again.scale == rule->scale && again.unit == rule->unit &&
-		   strcmp(again.zone, rule->zone) == 0;
+		   again.coding == rule->coding && strcmp(again.zone, rule->zone) == 0;
 }
 
 int

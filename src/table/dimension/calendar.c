@@ -4,8 +4,6 @@
 
 #include "table/dimension/calendar.h"
 
-#define UNIX_EPOCH_SECONDS ((int64) (POSTGRES_EPOCH_JDATE - UNIX_EPOCH_JDATE) * SECS_PER_DAY)
-
 /* No real zone is a day away from UTC, so changes further off than this do not matter. */
 #define NEAR_SECONDS ((int64) 2 * SECS_PER_DAY)
 
@@ -64,7 +62,7 @@ aosi_calendar_start(const AosiRule *rule, int64 number)
 static int64
 offset_at(const pg_tz *zone, int64 instant, int64 *until)
 {
-	pg_time_t time = instant + UNIX_EPOCH_SECONDS;
+	pg_time_t time = instant + AOSI_UNIX_EPOCH_SECONDS;
 	pg_time_t boundary;
 	long before, after;
 	int before_is_dst, after_is_dst;
@@ -74,7 +72,7 @@ offset_at(const pg_tz *zone, int64 instant, int64 *until)
 	if (found < 0)
 		ereport(ERROR, (errcode(ERRCODE_DATETIME_VALUE_OUT_OF_RANGE),
 						errmsg("timestamp is out of range for its time zone")));
-	*until = found == 0 ? PG_INT64_MAX : boundary - UNIX_EPOCH_SECONDS;
+	*until = found == 0 ? PG_INT64_MAX : boundary - AOSI_UNIX_EPOCH_SECONDS;
 	return before;
 }
 

@@ -7,9 +7,13 @@
 #ifndef AOSI_TABLE_DIMENSION_CALENDAR_H
 #define AOSI_TABLE_DIMENSION_CALENDAR_H
 
+#include "datatype/timestamp.h"
 #include "pgtime.h"
 
 #include "table/dimension/syntax.h"
+
+/* From 1970 to 2000. */
+#define AOSI_UNIX_EPOCH_SECONDS ((int64) (POSTGRES_EPOCH_JDATE - UNIX_EPOCH_JDATE) * SECS_PER_DAY)
 
 /* `divisor` is positive. */
 static inline int64

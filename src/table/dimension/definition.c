@@ -10,7 +10,9 @@
 #include "table/base/datum.h"
 #include "table/dimension/definition.h"
 
-#define STORED_VERSION 1
+/* Only a dimension with a coding has the later one, so release 1.0 reads the others. */
+#define FIRST_VERSION 1
+#define CODED_VERSION 2
 
 /* One dimension on disk.  The name of its time zone follows, without a terminator. */
 typedef struct StoredDimension
@@ -23,7 +25,8 @@ typedef struct StoredDimension
 	uint8 zone_size;
 	int16 attnum;
 	AosiType type;
-	uint32 unused;
+	uint8 coding;
+	uint8 unused[3];
 	int64 count;
 } StoredDimension;
 
@@ -32,10 +35,26 @@ StaticAssertDecl(AOSI_MAX_DIMENSIONS *(sizeof(StoredDimension) + AOSI_ZONE_NAME_
 					 AOSI_MAX_STORED_DIMENSIONS_BYTES,
 				 "all dimensions fit in the metapage");
 
+static const char *
+coding_mismatch(AosiFamily family, AosiType type, AosiTimeCoding coding)
+{
+	if (coding == AOSI_CODING_UUIDV7)
+		return family == AOSI_FAMILY_BINARY && type.class == AOSI_CLASS_FIXED
+				   ? NULL
+				   : "Times kept as uuidv7 need a uuid column.";
+	if (family == AOSI_FAMILY_INTEGER &&
+		(type.length == sizeof(int64) ||
+		 (type.length == sizeof(int32) && coding == AOSI_CODING_SECONDS)))
+		return NULL;
+	return "Times kept as numbers need a bigint column, or for seconds an integer one.";
+}
+
 /* Why a rule cannot cut the values of a family, or NULL. */
 static const char *
-mismatch(AosiFamily family, const AosiRule *rule)
+mismatch(AosiFamily family, AosiType type, const AosiRule *rule)
 {
+	if (rule->coding != AOSI_CODING_NONE)
+		return coding_mismatch(family, type, rule->coding);
 	if (rule->kind == AOSI_RULE_WIDTH)
 	{
 		if (family == AOSI_FAMILY_INTEGER)
@@ -47,6 +66,11 @@ mismatch(AosiFamily family, const AosiRule *rule)
 	}
 	else if (rule->kind == AOSI_RULE_CALENDAR)
 	{
+		if (family == AOSI_FAMILY_INTEGER)
+			return "A calendar range of integers needs \"as\" and their unit: seconds, "
+				   "milliseconds, microseconds or nanoseconds.";
+		if (family == AOSI_FAMILY_BINARY && type.class == AOSI_CLASS_FIXED)
+			return "A calendar range of UUIDs needs \"as uuidv7\".";
 		if (!aosi_family_is_time(family))
 			return "A calendar range needs a date, timestamp or timestamptz column.";
 		if (family == AOSI_FAMILY_DATE && rule->unit < AOSI_UNIT_DAY)
@@ -60,7 +84,8 @@ mismatch(AosiFamily family, const AosiRule *rule)
 void
 aosi_dimension_check(Form_pg_attribute column, const AosiRule *rule)
 {
-	const char *problem = mismatch(aosi_type_family(column->atttypid), rule);
+	const char *problem =
+		mismatch(aosi_type_family(column->atttypid), aosi_attribute_type(column), rule);
 
 	/* Equal rows of a composite type need not be the same bytes. */
 	if (type_is_rowtype(column->atttypid) ||
@@ -77,15 +102,17 @@ aosi_dimension_check(Form_pg_attribute column, const AosiRule *rule)
 			 errmsg("column \"%s\" of type %s does not suit its dimension",
 					NameStr(column->attname), format_type_be(column->atttypid)),
 			 errdetail_internal("%s", problem),
-			 errhint("In aosi.dimensions, write \"column\" or \"column: hash 16\" for most types, "
-					 "\"column: 100\" for numbers and \"column: 1 day\" for times.")));
+			 errhint(
+				 "In aosi.dimensions, write \"column\" or \"column: hash 16\" for most types, "
+				 "\"column: 100\" for numbers, \"column: 1 day\" for times, and \"column: 1 day as "
+				 "milliseconds\" or \"as uuidv7\" for times kept as numbers or in ids.")));
 }
 
 void
 aosi_dimension_store(Form_pg_attribute column, const AosiRule *rule, StringInfo stored)
 {
 	StoredDimension header = {
-		.version = STORED_VERSION,
+		.version = rule->coding != AOSI_CODING_NONE ? CODED_VERSION : FIRST_VERSION,
 		.kind = rule->kind,
 		.family = aosi_type_family(column->atttypid),
 		.unit = rule->unit,
@@ -93,6 +120,7 @@ aosi_dimension_store(Form_pg_attribute column, const AosiRule *rule, StringInfo 
 		.zone_size = strlen(rule->zone),
 		.attnum = column->attnum,
 		.type = aosi_attribute_type(column),
+		.coding = rule->coding,
 		.count = rule->count,
 	};
 
@@ -107,7 +135,7 @@ decode(Relation relation, const uint8 *stored, int size, AosiDimension *dimensio
 {
 	StoredDimension header;
 
-	if (stored[0] != STORED_VERSION)
+	if (stored[0] != FIRST_VERSION && stored[0] != CODED_VERSION)
 		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 						errmsg("table \"%s\" has a dimension of unknown version %d",
 							   RelationGetRelationName(relation), stored[0]),
@@ -120,7 +148,7 @@ decode(Relation relation, const uint8 *stored, int size, AosiDimension *dimensio
 
 	*dimension = (AosiDimension){
 		.attnum = header.attnum,
-		.rule = {header.kind, header.count, header.scale, header.unit},
+		.rule = {header.kind, header.count, header.scale, header.unit, header.coding},
 		.type = header.type,
 		.family = header.family,
 		.recent = {.first = 1, .last = 0},
@@ -128,7 +156,7 @@ decode(Relation relation, const uint8 *stored, int size, AosiDimension *dimensio
 	memcpy(dimension->rule.zone, stored + sizeof(header), header.zone_size);
 	if (header.attnum < 1 || header.attnum > RelationGetNumberOfAttributes(relation) ||
 		aosi_rule_problem(&dimension->rule) != NULL ||
-		mismatch(dimension->family, &dimension->rule) != NULL)
+		mismatch(dimension->family, dimension->type, &dimension->rule) != NULL)
 		return 0;
 	return (int) sizeof(header) + header.zone_size;
 }

@@ -34,7 +34,7 @@ typedef struct AosiDimension
 	Oid base_type;
 	bool dropped;
 
-	/* For aosi_dimensions_key(): integers from `first` to `last` have the part `bytes`. */
+	/* For aosi_dimensions_key(): integers or ticks from `first` to `last` have the part `bytes`. */
 	pg_tz *zone;
 	struct
 	{
@@ -61,7 +61,8 @@ extern void aosi_dimension_store(Form_pg_attribute column, const AosiRule *rule,
 static inline bool
 aosi_is_time_dimension(AosiFamily family, const AosiRule *rule)
 {
-	return aosi_family_is_time(family) && rule->kind != AOSI_RULE_HASH;
+	return rule->coding != AOSI_CODING_NONE ||
+		   (aosi_family_is_time(family) && rule->kind != AOSI_RULE_HASH);
 }
 
 /* Prepares stored dimensions for use, in the current memory context.  No bytes means none. */

@@ -11,6 +11,7 @@
 
 #include "table/base/datum.h"
 #include "table/dimension/calendar.h"
+#include "table/dimension/coding.h"
 #include "table/dimension/key.h"
 #include "vector/vector.h"
 
@@ -120,6 +121,44 @@ float_range(const AosiRule *rule, double value)
 	return scaled_range(rule->count, number, FLOAT_REACH);
 }
 
+static const pg_tz *
+zone_of(AosiDimension *dimension)
+{
+	if (dimension->zone == NULL && dimension->rule.zone[0] != '\0')
+	{
+		dimension->zone = pg_tzset(dimension->rule.zone);
+		if (dimension->zone == NULL)
+			ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+							errmsg("time zone \"%s\" of dimension \"%s\" is not recognized",
+								   dimension->rule.zone, dimension->name),
+							errhint("Install the zone, or set aosi.dimensions anew.")));
+	}
+	return dimension->zone;
+}
+
+static inline bool
+is_of_uuids(const AosiDimension *dimension)
+{
+	return dimension->rule.coding == AOSI_CODING_UUIDV7;
+}
+
+static AosiKeyPart
+coded_range(AosiDimension *dimension, int64 ticks)
+{
+	int64 from = 0;
+	int64 to = PG_INT64_MAX;
+
+	if (!is_of_uuids(dimension) || ticks != AOSI_NO_TICKS)
+		aosi_ticks_range(&dimension->rule, zone_of(dimension), ticks, &from, &to);
+	return make_range(from != PG_INT64_MIN, from, to != PG_INT64_MAX, to);
+}
+
+static inline bool
+is_timeless(const AosiDimension *dimension, const AosiKeyPart *range)
+{
+	return is_of_uuids(dimension) && range->tag == AOSI_PART_FROM && range->from == 0;
+}
+
 static AosiKeyPart
 calendar_range(AosiDimension *dimension, int64 value)
 {
@@ -133,17 +172,8 @@ calendar_range(AosiDimension *dimension, int64 value)
 		return make_range(IS_VALID_DATE(from), from, IS_VALID_DATE(to), to);
 	}
 
-	if (dimension->zone == NULL && dimension->rule.zone[0] != '\0')
-	{
-		dimension->zone = pg_tzset(dimension->rule.zone);
-		if (dimension->zone == NULL)
-			ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-							errmsg("time zone \"%s\" of dimension \"%s\" is not recognized",
-								   dimension->rule.zone, dimension->name),
-							errhint("Install the zone, or set aosi.dimensions anew.")));
-	}
-	aosi_calendar_range(&dimension->rule, dimension->zone, aosi_floor_divide(value, USECS_PER_SEC),
-						&from, &to);
+	aosi_calendar_range(&dimension->rule, zone_of(dimension),
+						aosi_floor_divide(value, USECS_PER_SEC), &from, &to);
 
 	bool has_from = from >= MIN_TIMESTAMP / USECS_PER_SEC;
 	bool has_to = to < END_TIMESTAMP / USECS_PER_SEC;
@@ -152,12 +182,28 @@ calendar_range(AosiDimension *dimension, int64 value)
 					  has_to ? to * USECS_PER_SEC : 0);
 }
 
+/* For a dimension whose `recent` range is in use. */
+static inline int64
+number_of(const AosiDimension *dimension, Datum datum)
+{
+	if (is_of_uuids(dimension))
+		return aosi_uuid_ticks(DatumGetUUIDP(datum));
+	return dimension->type.length == sizeof(int64)   ? DatumGetInt64(datum)
+		   : dimension->type.length == sizeof(int32) ? DatumGetInt32(datum)
+													 : DatumGetInt16(datum);
+}
+
 /* The range that holds a value.  The infinities and NaN lie in none. */
 static bool
 find_range(AosiDimension *dimension, Datum datum, AosiKeyPart *range)
 {
 	const AosiRule *rule = &dimension->rule;
 
+	if (rule->coding != AOSI_CODING_NONE)
+	{
+		*range = coded_range(dimension, number_of(dimension, datum));
+		return true;
+	}
 	if (dimension->family == AOSI_FAMILY_NUMERIC)
 	{
 		int64 position = aosi_numeric_position(datum, rule->scale);
@@ -197,6 +243,16 @@ range_from_text(AosiDimension *dimension, const char *from)
 {
 	const AosiRule *rule = &dimension->rule;
 
+	if (is_of_uuids(dimension) && from != NULL)
+	{
+		int64 ticks =
+			aosi_uuid_prefix(DatumGetUUIDP(DirectFunctionCall1(uuid_in, CStringGetDatum(from))));
+
+		return coded_range(dimension, ticks > 0 ? ticks : AOSI_NO_TICKS);
+	}
+	if (rule->coding != AOSI_CODING_NONE)
+		return coded_range(dimension, from != NULL ? pg_strtoint64(from)
+												   : aosi_ticks_at(rule->coding, DT_NOBEGIN));
 	if (dimension->family == AOSI_FAMILY_INTEGER)
 		return integer_range(rule->count, from != NULL ? pg_strtoint64(from) : PG_INT64_MIN);
 	if (rule->kind == AOSI_RULE_CALENDAR)
@@ -227,11 +283,62 @@ aosi_key_append_range(AosiDimension *dimension, const char *from, StringInfo key
 static inline bool
 is_recent(const AosiDimension *dimension, Datum datum)
 {
-	int64 value = dimension->type.length == sizeof(int64)   ? DatumGetInt64(datum)
-				  : dimension->type.length == sizeof(int32) ? DatumGetInt32(datum)
-															: DatumGetInt16(datum);
+	if (dimension->recent.first > dimension->recent.last)
+		return false;
+
+	int64 value = number_of(dimension, datum);
 
 	return value >= dimension->recent.first && value <= dimension->recent.last;
+}
+
+static void
+make_recent(AosiDimension *dimension, const AosiKeyPart *range)
+{
+	int64 bounds[] = {range->from, range->to};
+
+	dimension->recent.bytes[0] = (char) range->tag;
+	memcpy(dimension->recent.bytes + 1, bounds, sizeof(bounds));
+	if (is_timeless(dimension, range))
+		dimension->recent.first = dimension->recent.last = AOSI_NO_TICKS;
+	else if (is_of_uuids(dimension))
+	{
+		dimension->recent.first = range->from;
+		dimension->recent.last = range->tag == AOSI_PART_FROM ? PG_INT64_MAX : range->to - 1;
+	}
+	else if (dimension->type.class == AOSI_CLASS_INT)
+		aosi_range_positions(dimension, range, &dimension->recent.first, &dimension->recent.last);
+}
+
+/* Under the wrong coding, retention would take every row or none.  A session says so once. */
+static void
+question_coding(const AosiDimensions *dimensions, const AosiDimension *dimension, int64 ticks)
+{
+	static NameData warned;
+	AosiTimeCoding coding = dimension->rule.coding;
+	AosiTimeCoding likely = is_of_uuids(dimension) ? coding : aosi_likely_coding(ticks);
+	bool is_odd = is_of_uuids(dimension) ? ticks == AOSI_NO_TICKS
+										 : likely != AOSI_CODING_NONE && likely != coding;
+
+	if (!is_odd || namestrcmp(&warned, dimensions->table_name) == 0)
+		return;
+	namestrcpy(&warned, dimensions->table_name);
+	if (is_of_uuids(dimension))
+		ereport(WARNING,
+				errmsg("column \"%s\" of table \"%s\" has a UUID that is not of version 7",
+					   dimension->name, dimensions->table_name),
+				errdetail("Such rows have no time.  They are kept apart, and never expire."));
+	else
+		ereport(
+			WARNING,
+			errmsg("column \"%s\" of table \"%s\" has a value that looks like %s, not %s",
+				   dimension->name, dimensions->table_name, aosi_coding_name(likely),
+				   aosi_coding_name(coding)),
+			likely < coding
+				? errdetail("As %s it lies in 1970, so any aosi.retention deletes its row at once.",
+							aosi_coding_name(coding))
+				: errdetail("As %s it lies thousands of years ahead, so its row never expires.",
+							aosi_coding_name(coding)),
+			errhint("Check the word after \"as\" in aosi.dimensions."));
 }
 
 void
@@ -259,13 +366,9 @@ aosi_key_append_part(const AosiDimensions *dimensions, AosiDimension *dimension,
 		append_value(dimensions, dimension, datum, key);
 	else
 	{
-		int64 bounds[] = {range.from, range.to};
-
-		dimension->recent.bytes[0] = (char) range.tag;
-		memcpy(dimension->recent.bytes + 1, bounds, sizeof(bounds));
-		if (dimension->type.class == AOSI_CLASS_INT)
-			aosi_range_positions(dimension, &range, &dimension->recent.first,
-								 &dimension->recent.last);
+		if (rule->coding != AOSI_CODING_NONE)
+			question_coding(dimensions, dimension, number_of(dimension, datum));
+		make_recent(dimension, &range);
 		appendBinaryStringInfoNT(key, dimension->recent.bytes, sizeof(dimension->recent.bytes));
 	}
 }
@@ -388,6 +491,12 @@ aosi_range_positions(const AosiDimension *dimension, const AosiKeyPart *part, in
 			from *= 2;
 			to *= 2;
 			break;
+		case AOSI_FAMILY_BINARY:
+			*first = PG_INT64_MIN;
+			*last = PG_INT64_MAX;
+			from = is_timeless(dimension, part) ? PG_INT64_MIN : aosi_uuid_first_position(from);
+			to = aosi_uuid_last_position(to - 1) + 1;
+			break;
 		case AOSI_FAMILY_DATE:
 			*first = DATEVAL_NOBEGIN + 1;
 			*last = DATEVAL_NOEND - 1;
@@ -411,6 +520,11 @@ aosi_bound_to_datum(const AosiDimension *dimension, int64 bound, Oid *type)
 		*type = dimension->base_type;
 		return aosi_value_to_datum(dimension->type, (AosiValue){.integer = bound});
 	}
+	if (is_of_uuids(dimension))
+	{
+		*type = UUIDOID;
+		return UUIDPGetDatum(aosi_uuid_at(bound));
+	}
 	*type = NUMERICOID;
 	return NumericGetDatum(int64_div_fast_to_numeric(bound, dimension->rule.scale));
 }
@@ -431,4 +545,16 @@ aosi_key_last_position(const AosiDimensions *dimensions, const AosiDimension *di
 	else
 		*last = part->value.integer;
 	return true;
+}
+
+int64
+aosi_position_at(const AosiDimension *dimension, TimestampTz instant)
+{
+	if (dimension->rule.coding == AOSI_CODING_NONE)
+		return dimension->family == AOSI_FAMILY_DATE ? aosi_floor_divide(instant, USECS_PER_DAY)
+													 : instant;
+
+	int64 ticks = aosi_ticks_at(dimension->rule.coding, instant);
+
+	return is_of_uuids(dimension) ? aosi_uuid_first_position(ticks) : ticks;
 }

@@ -7,6 +7,7 @@
 #ifndef AOSI_TABLE_DIMENSION_KEY_H
 #define AOSI_TABLE_DIMENSION_KEY_H
 
+#include "datatype/timestamp.h"
 #include "utils/jsonb.h"
 
 #include "table/dimension/definition.h"
@@ -28,7 +29,10 @@ typedef struct AosiKeyPart
 	AosiValue value; /* canonical; points into the key */
 	uint32 bucket;
 
-	/* [from, to), as the column stores them, or times 10^scale for numerics and floats. */
+	/*
+	 * [from, to), as the column stores them, times 10^scale for numerics and floats, or the
+	 * ticks of UUIDs.  Those that have no ticks share the only range that starts at 0.
+	 */
 	int64 from;
 	int64 to;
 } AosiKeyPart;
@@ -43,7 +47,8 @@ extern void aosi_key_append_part(const AosiDimensions *dimensions, AosiDimension
 
 extern void aosi_key_append_bucket(uint32 bucket, StringInfo key);
 
-/* Appends the range of a width that starts at a number, or with NULL the first of any ranges. */
+/* Appends the range of a width that starts at a number, or that of a coded time, or with NULL the
+ * first of any ranges. */
 extern void aosi_key_append_range(AosiDimension *dimension, const char *from, StringInfo key);
 
 /* The length of the part at the start of `size` bytes, and never more than that. */
@@ -65,6 +70,9 @@ extern void aosi_range_positions(const AosiDimension *dimension, const AosiKeyPa
 /* The last position that a key allows in a time dimension.  Returns false if it has NULL there. */
 extern bool aosi_key_last_position(const AosiDimensions *dimensions, const AosiDimension *dimension,
 								   const uint8 *key, int size, int64 *last);
+
+/* The position in a time dimension that holds an instant.  A time without a zone is in UTC. */
+extern int64 aosi_position_at(const AosiDimension *dimension, TimestampTz instant);
 
 /* A WHERE condition for the positions of a time dimension up to and including `last`. */
 extern char *aosi_condition_up_to(const AosiDimension *dimension, int64 last);

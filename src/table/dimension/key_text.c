@@ -10,6 +10,7 @@
 #include "utils/lsyscache.h"
 
 #include "table/base/datum.h"
+#include "table/dimension/coding.h"
 #include "table/dimension/key.h"
 
 /* Times are written in ISO 8601 and UTC, whatever the session's settings. */
@@ -116,5 +117,10 @@ bound_literal(const AosiDimension *dimension, int64 bound)
 char *
 aosi_condition_up_to(const AosiDimension *dimension, int64 last)
 {
-	return psprintf("%s <= %s", quote_identifier(dimension->name), bound_literal(dimension, last));
+	const char *column = quote_identifier(dimension->name);
+
+	if (dimension->rule.coding == AOSI_CODING_UUIDV7)
+		return psprintf("%s <= '%s' AND substr(%s::text, 15, 1) = '7'", column,
+						datum_text(UUIDOID, UUIDPGetDatum(aosi_uuid_up_to(last))), column);
+	return psprintf("%s <= %s", column, bound_literal(dimension, last));
 }

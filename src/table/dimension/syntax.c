@@ -20,6 +20,21 @@ static const struct
 	[AOSI_UNIT_YEAR] = {"year", 1000},
 };
 
+const char *
+aosi_coding_name(AosiTimeCoding coding)
+{
+	static const char *const names[] = {
+		[AOSI_CODING_NONE] = "",
+		[AOSI_CODING_SECONDS] = "seconds",
+		[AOSI_CODING_MILLISECONDS] = "milliseconds",
+		[AOSI_CODING_MICROSECONDS] = "microseconds",
+		[AOSI_CODING_NANOSECONDS] = "nanoseconds",
+		[AOSI_CODING_UUIDV7] = "uuidv7",
+	};
+
+	return names[coding];
+}
+
 /* These ignore the locale, unlike those of ctype.h. */
 static bool
 is_digit(char c)
@@ -52,7 +67,7 @@ take_word(const char **at, const char *word, bool plural)
 	const char *end = *at;
 
 	for (; *word != '\0'; word++, end++)
-		if (!is_letter(*end) || (*end | 0x20) != *word)
+		if ((is_letter(*end) ? *end | 0x20 : *end) != *word)
 			return false;
 	if (plural && (*end == 's' || *end == 'S'))
 		end++;
@@ -118,6 +133,25 @@ take_number(const char **at, AosiRule *rule)
 	return NULL;
 }
 
+/* A zone that is written as a POSIX rule may start with the same letters. */
+static bool
+take_as(const char **at)
+{
+	return strcspn(*at, ", \t\n\r\f") == strlen("as") && take_word(at, "as", false);
+}
+
+static const char *
+take_coding(const char **at, AosiRule *rule)
+{
+	for (int coding = AOSI_CODING_SECONDS; coding <= AOSI_CODING_UUIDV7; coding++)
+		if (take_word(at, aosi_coding_name(coding), false))
+		{
+			rule->coding = coding;
+			return NULL;
+		}
+	return "After \"as\" comes seconds, milliseconds, microseconds, nanoseconds or uuidv7.";
+}
+
 static const char *
 take_calendar(const char **at, AosiRule *rule)
 {
@@ -127,6 +161,8 @@ take_calendar(const char **at, AosiRule *rule)
 			rule->unit = unit;
 	if (rule->unit == 0)
 		return "The unit must be minute, hour, day, week, month, quarter or year.";
+	if (take_as(at))
+		return take_coding(at, rule);
 
 	size_t length = is_letter(**at) ? strcspn(*at, ", \t\n\r\f") : 0;
 
@@ -135,7 +171,7 @@ take_calendar(const char **at, AosiRule *rule)
 	memcpy(rule->zone, *at, length);
 	*at += length;
 	skip_space(at);
-	return NULL;
+	return take_as(at) ? take_coding(at, rule) : NULL;
 }
 
 static const char *
@@ -160,6 +196,8 @@ take_rule(const char **at, AosiRule *rule)
 const char *
 aosi_rule_problem(const AosiRule *rule)
 {
+	if (rule->coding > (rule->kind == AOSI_RULE_CALENDAR ? AOSI_CODING_UUIDV7 : AOSI_CODING_NONE))
+		return "The form is unknown.";
 	if (rule->kind == AOSI_RULE_VALUE)
 		return NULL;
 	if (rule->count <= 0)
@@ -218,9 +256,10 @@ aosi_format_rule(const AosiRule *rule, char text[AOSI_RULE_TEXT_BYTES])
 	if (rule->kind == AOSI_RULE_VALUE)
 		text[0] = '\0';
 	else if (rule->kind == AOSI_RULE_CALENDAR)
-		snprintf(text, AOSI_RULE_TEXT_BYTES, ": %" PRId64 " %s%s%s%s", rule->count,
+		snprintf(text, AOSI_RULE_TEXT_BYTES, ": %" PRId64 " %s%s%s%s%s%s", rule->count,
 				 units[rule->unit].name, rule->count == 1 ? "" : "s",
-				 rule->zone[0] == '\0' ? "" : " ", rule->zone);
+				 rule->zone[0] == '\0' ? "" : " ", rule->zone,
+				 rule->coding == AOSI_CODING_NONE ? "" : " as ", aosi_coding_name(rule->coding));
 	else if (rule->scale > 0)
 		snprintf(text, AOSI_RULE_TEXT_BYTES, ": %" PRId64 ".%0*" PRId64, rule->count / one, scale,
 				 rule->count % one);

@@ -15,7 +15,7 @@
 #define AOSI_ZONE_NAME_BYTES 64
 #define AOSI_RULE_TEXT_BYTES 128
 
-/* The numbers of kinds and units are part of the disk format. */
+/* The numbers of kinds, units and codings are part of the disk format. */
 typedef enum AosiRuleKind
 {
 	AOSI_RULE_VALUE = 1,
@@ -35,6 +35,17 @@ typedef enum AosiCalendarUnit
 	AOSI_UNIT_YEAR = 7
 } AosiCalendarUnit;
 
+/* How a column that is not of a time type keeps times. */
+typedef enum AosiTimeCoding
+{
+	AOSI_CODING_NONE = 0,
+	AOSI_CODING_SECONDS = 1,
+	AOSI_CODING_MILLISECONDS = 2,
+	AOSI_CODING_MICROSECONDS = 3,
+	AOSI_CODING_NANOSECONDS = 4,
+	AOSI_CODING_UUIDV7 = 5
+} AosiTimeCoding;
+
 /* How a dimension cuts its column's values.  Fields that its kind does not use are zero. */
 typedef struct AosiRule
 {
@@ -42,6 +53,7 @@ typedef struct AosiRule
 	int64_t count; /* of units or buckets, or the width times 10^scale */
 	int scale;
 	AosiCalendarUnit unit;
+	AosiTimeCoding coding;
 	char zone[AOSI_ZONE_NAME_BYTES]; /* empty for UTC */
 } AosiRule;
 
@@ -59,6 +71,9 @@ extern const char *aosi_parse_dimensions(const char *text,
 /* A rule's text is what follows the column's name: nothing, or a colon and the rest. */
 extern const char *aosi_parse_rule(const char *text, AosiRule *rule);
 extern void aosi_format_rule(const AosiRule *rule, char text[AOSI_RULE_TEXT_BYTES]);
+
+/* The word that follows "as". */
+extern const char *aosi_coding_name(AosiTimeCoding coding);
 
 /* What is wrong with a rule's numbers, wherever it came from, or NULL. */
 extern const char *aosi_rule_problem(const AosiRule *rule);

@@ -15,7 +15,8 @@ static const struct
 } known[AOSI_OPTION_COUNT] = {
 	[AOSI_OPTION_DIMENSIONS] = {"dimensions",
 								"Write a comma-separated list of forms such as \"region\", "
-								"\"tenant: 100\", \"ts: 1 day\", \"ts: 1 day Europe/Paris\" and "
+								"\"tenant: 100\", \"ts: 1 day\", \"ts: 1 day Europe/Paris\", "
+								"\"created: 1 day as milliseconds\", \"id: 1 day as uuidv7\" and "
 								"\"user_id: hash 16\"."},
 	[AOSI_OPTION_RETENTION] = {"retention", "Write a positive interval, such as \"90 days\"."},
 	[AOSI_OPTION_APPEND_ONLY] = {"append_only", "Write \"on\" or \"off\"."},

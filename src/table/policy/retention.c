@@ -13,7 +13,6 @@
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
-#include "table/dimension/calendar.h"
 #include "table/dimension/key.h"
 #include "table/option/catalog.h"
 #include "table/policy/retention.h"
@@ -119,8 +118,7 @@ cutoff_of(const AosiDimension *dimension, const Interval *retention)
 		timestamptz_mi_interval, TimestampTzGetDatum(GetCurrentTransactionStartTimestamp()),
 		IntervalPGetDatum(retention)));
 
-	return dimension->family == AOSI_FAMILY_DATE ? aosi_floor_divide(cutoff, USECS_PER_DAY)
-												 : cutoff;
+	return aosi_position_at(dimension, cutoff);
 }
 
 static Expiry
