@@ -80,3 +80,33 @@ CREATE AGGREGATE aosi.approx_count_distinct(value anyelement) (
 
 CREATE FUNCTION aosi.uuidv7_floor(timestamptz) RETURNS uuid
 AS 'MODULE_PATHNAME', 'aosi_uuidv7_floor' LANGUAGE c STRICT IMMUTABLE PARALLEL SAFE;
+
+CREATE FUNCTION aosi.activity_report(
+    OUT pid integer, OUT table_name regclass, OUT started timestamptz, OUT phase text,
+    OUT done bigint, OUT total bigint)
+RETURNS SETOF record AS 'MODULE_PATHNAME', 'aosi_activity_report' LANGUAGE c ROWS 3;
+
+-- The launcher has no database, so its row tells what holds back purge in this one.  A VACUUM's
+-- snapshot holds back nothing.
+CREATE FUNCTION aosi.oldest_holder(database name, purger integer,
+    OUT held_back_by text, OUT holder text, OUT holder_age integer)
+RETURNS SETOF record LANGUAGE sql STABLE ROWS 1 SET search_path = pg_catalog, pg_temp AS $$
+SELECT * FROM (
+    SELECT CASE WHEN datname IS NULL THEN 'standby' ELSE 'session' END, pid::text,
+        greatest(age(backend_xid), age(backend_xmin))
+    FROM pg_stat_activity
+    WHERE coalesce(datname = $1, true) AND pid NOT IN (pg_backend_pid(), $2)
+        AND pid NOT IN (SELECT pid FROM pg_stat_progress_vacuum)
+    UNION ALL
+    SELECT 'prepared transaction', gid, age(transaction) FROM pg_prepared_xacts WHERE database = $1
+    UNION ALL
+    SELECT 'replication slot', slot_name, age(xmin) FROM pg_replication_slots
+) h (kind, name, age) WHERE age > 0 ORDER BY age DESC, kind, name LIMIT 1 $$;
+
+CREATE VIEW aosi.activity AS
+SELECT p.pid, a.backend_type, a.datname, p.table_name, p.started, p.phase, p.done, p.total,
+    a.wait_event_type, a.wait_event, pg_blocking_pids(p.pid) AS blocked_by, h.*
+FROM aosi.activity_report() p
+JOIN pg_stat_activity a ON a.pid = p.pid
+LEFT JOIN aosi.oldest_holder(coalesce(a.datname, current_database()), p.pid) h ON true;
+GRANT SELECT ON aosi.activity TO PUBLIC;

@@ -60,7 +60,7 @@ SELECT aosi.lock_partitions('far', '{"s": {"from": 5, "to": 86405}}', 'share');
 SELECT (SELECT count(*) FROM far b WHERE b.s = a.s AND b.ns = a.ns AND b.id = a.id) FROM far a;
 SELECT * FROM aosi.verify('far');
 
--- Conditions on UUIDs give heap's rows, and a day goes without a row being read.
+-- Conditions on UUIDs give heap's rows, and deleting a day reads only the 98 of other versions.
 CREATE TABLE ids_heap AS SELECT coded(ts, 'uuidv7')::uuid AS id FROM times
 UNION ALL SELECT overlay(coded(ts, 'uuidv7') PLACING v FROM 13)::uuid FROM times, unnest('{0,8}'::text[]) v WHERE ts < '2025-03-29';
 CREATE TABLE ids USING aosi WITH (aosi.dimensions = 'id: 1 day as uuidv7') AS TABLE ids_heap;

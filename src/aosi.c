@@ -26,6 +26,7 @@
 #include "storage/claim.h"
 #include "storage/crc.h"
 #include "storage/file_lock.h"
+#include "storage/wait.h"
 #include "table/isolation/partition_lock.h"
 #include "table/isolation/registry.h"
 #include "table/isolation/serializable.h"
@@ -33,6 +34,7 @@
 #include "table/policy/retention_pause.h"
 #include "table/policy/split_check.h"
 #include "table/publish/decode.h"
+#include "table/purge/progress.h"
 #include "table/write/writer.h"
 
 PG_MODULE_MAGIC;
@@ -55,6 +57,8 @@ request_shared_memory(void)
 	RequestAddinShmemSpace(aosi_launcher_shmem_size());
 	RequestAddinShmemSpace(aosi_retention_pause_shmem_size());
 	RequestAddinShmemSpace(aosi_claims_shmem_size());
+	RequestAddinShmemSpace(aosi_progress_shmem_size());
+	aosi_waits_shmem_request();
 	aosi_locks_shmem_request();
 	aosi_cache_shmem_request();
 	aosi_dictionaries_shmem_request();
@@ -76,6 +80,8 @@ start_shared_memory(void)
 	aosi_launcher_shmem_init();
 	aosi_retention_pause_shmem_init();
 	aosi_claims_shmem_init();
+	aosi_progress_shmem_init();
+	aosi_waits_shmem_init();
 	aosi_locks_shmem_init();
 	aosi_cache_shmem_init();
 	aosi_dictionaries_shmem_init();
@@ -103,6 +109,7 @@ _PG_init(void)
 	aosi_cache_init();
 	aosi_helpers_init();
 	aosi_activity_init();
+	aosi_progress_init();
 	aosi_split_check_init();
 	aosi_writer_init();
 	aosi_serializable_init();

@@ -17,7 +17,9 @@
 
 #include "admin/launcher.h"
 #include "memory/activity.h"
+#include "storage/wait.h"
 #include "table/policy/retention_pause.h"
+#include "table/purge/progress.h"
 
 /* The betas of 16 do not yet mark a database that is half dropped. */
 #ifndef DATCONNLIMIT_INVALID_DB
@@ -168,7 +170,7 @@ static void
 doze(long milliseconds)
 {
 	WaitLatch(MyLatch, WL_LATCH_SET | WL_EXIT_ON_PM_DEATH | (milliseconds >= 0 ? WL_TIMEOUT : 0),
-			  milliseconds, PG_WAIT_EXTENSION);
+			  milliseconds, aosi_wait_event(AOSI_WAIT_LAUNCHER));
 	ResetLatch(MyLatch);
 	CHECK_FOR_INTERRUPTS();
 	if (ConfigReloadPending)
@@ -214,6 +216,7 @@ visit(const Database *database, uint64 round)
 			return;
 		if (running == 0)
 			break;
+		aosi_progress_phase(AOSI_PHASE_NO_WORKER);
 		doze(-1);
 	}
 	ereport(LOG, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
@@ -229,6 +232,7 @@ pause_between_rounds(void)
 
 	do
 	{
+		aosi_progress_phase(aosi_purge_interval_ms > 0 ? AOSI_PHASE_SLEEPING : AOSI_PHASE_OFF);
 		doze(aosi_purge_interval_ms > 0 ? left : -1);
 		collect_workers();
 		left = TimestampDifferenceMilliseconds(
@@ -246,6 +250,7 @@ aosi_launcher_main(Datum argument)
 
 	/* Asked now, since a restart would hide the age of the data. */
 	aosi_retention_is_paused();
+	aosi_progress_begin(InvalidOid);
 	for (;;)
 	{
 		ListCell *cell;

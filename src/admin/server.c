@@ -1,5 +1,5 @@
 /*
- * aosi.clock and aosi.memory: the views of the server, not of a table.
+ * aosi.clock, aosi.memory and aosi.activity: the views of the server, not of a table.
  */
 #include "postgres.h"
 
@@ -10,15 +10,18 @@
 #include "miscadmin.h"
 #include "utils/acl.h"
 #include "utils/snapmgr.h"
+#include "utils/timestamp.h"
 
 #include "admin/result.h"
 #include "epoch/status.h"
 #include "memory/arena.h"
 #include "memory/cache.h"
 #include "memory/loans.h"
+#include "table/purge/progress.h"
 
 PG_FUNCTION_INFO_V1(aosi_clock);
 PG_FUNCTION_INFO_V1(aosi_memory);
+PG_FUNCTION_INFO_V1(aosi_activity_report);
 
 Datum
 aosi_clock(PG_FUNCTION_ARGS)
@@ -56,5 +59,29 @@ aosi_memory(PG_FUNCTION_ARGS)
 	aosi_result_add_count_if(&result, counters.pinned, shown);
 	aosi_result_add_count_if(&result, aosi_lent_bytes(), shown);
 	aosi_result_end_row(&result);
+	PG_RETURN_VOID();
+}
+
+Datum
+aosi_activity_report(PG_FUNCTION_ARGS)
+{
+	AosiResult result = aosi_result_begin(fcinfo);
+	bool shown = has_privs_of_role(GetUserId(), ROLE_PG_READ_ALL_STATS);
+
+	for (int process = 0; process < MaxBackends; process++)
+	{
+		AosiProgress progress = aosi_progress_of(process);
+
+		if (progress.pid == 0)
+			continue;
+		aosi_result_add(&result, Int32GetDatum(progress.pid), false);
+		aosi_result_add(&result, ObjectIdGetDatum(progress.table),
+						!shown || progress.database != MyDatabaseId);
+		aosi_result_add(&result, TimestampTzGetDatum(progress.started), !shown);
+		aosi_result_add_text(&result, shown ? aosi_phase_name(progress.phase) : NULL);
+		aosi_result_add_count_if(&result, progress.done, shown && progress.total > 0);
+		aosi_result_add_count_if(&result, progress.total, shown && progress.total > 0);
+		aosi_result_end_row(&result);
+	}
 	PG_RETURN_VOID();
 }

@@ -12,6 +12,7 @@
 #include "memory/resident.h"
 #include "storage/file_lock.h"
 #include "storage/stop_point.h"
+#include "storage/wait.h"
 
 #define MAX_PRIVATE_RESIDENTS 8
 
@@ -343,7 +344,9 @@ acquire(AosiResident *resident, LWLockMode mode, bool only_if_quick)
 			return true;
 		if (only_if_quick)
 			return false;
+		pgstat_report_wait_start(aosi_wait_event(AOSI_WAIT_REPLAY));
 		pg_usleep(WAIT_MICROSECONDS);
+		pgstat_report_wait_end();
 		CHECK_FOR_INTERRUPTS();
 	}
 	LWLockAcquire(&resident->lock, mode);

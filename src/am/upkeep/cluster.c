@@ -6,6 +6,7 @@
 
 #include "access/transam.h"
 #include "catalog/pg_am.h"
+#include "commands/progress.h"
 #include "storage/procarray.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
@@ -13,6 +14,7 @@
 #include "am/read/row_scan.h"
 #include "am/read/slot.h"
 #include "am/upkeep/callbacks.h"
+#include "am/upkeep/scan_progress.h"
 #include "compat.h"
 #include "epoch/visibility.h"
 #include "table/log/recorder.h"
@@ -27,6 +29,7 @@ typedef struct Copier
 	SnapshotData still_needed;
 	TupleTableSlot *slot;
 	MemoryContext row_context;
+	int64 rows_scanned;
 	double rows;
 	double recently_dead;
 } Copier;
@@ -81,7 +84,14 @@ copy_row(Copier *copier, TupleTableSlot *slot, uint64 id, bool frozen)
 		return;
 	aosi_write_old_row(copier->to, slot, author, remover);
 	copier->rows += 1;
+	pgstat_progress_update_param(PROGRESS_CLUSTER_HEAP_TUPLES_WRITTEN, (int64) copier->rows);
 	copier->recently_dead += remover.epoch != 0;
+}
+
+static void
+count_scanned(Copier *copier)
+{
+	pgstat_progress_update_param(PROGRESS_CLUSTER_HEAP_TUPLES_SCANNED, ++copier->rows_scanned);
 }
 
 /* With `sort`, the rows only go into it. */
@@ -90,12 +100,17 @@ copy_in_table_order(Copier *copier, Tuplesortstate *sort)
 {
 	TableScanDesc base = table_beginscan(copier->from, &copier->still_needed, 0, NULL);
 	const AosiRowScan *scan = (const AosiRowScan *) base;
+	AosiScanProgress progress = aosi_scan_progress_begin(base, PROGRESS_CLUSTER_TOTAL_HEAP_BLKS,
+														 PROGRESS_CLUSTER_HEAP_BLKS_SCANNED);
 	int last_piece = -1;
 
+	pgstat_progress_update_param(PROGRESS_CLUSTER_PHASE, PROGRESS_CLUSTER_PHASE_SEQ_SCAN_HEAP);
 	while (table_scan_getnextslot(base, ForwardScanDirection, copier->slot))
 	{
 		HeapTuple tuple;
 
+		count_scanned(copier);
+		aosi_scan_progress_update(&progress);
 		if (sort == NULL)
 		{
 			copy_row(copier, copier->slot, aosi_tid_to_id(&copier->slot->tts_tid),
@@ -107,6 +122,7 @@ copy_in_table_order(Copier *copier, Tuplesortstate *sort)
 		tuplesort_putheaptuple(sort, tuple);
 		heap_freetuple(tuple);
 	}
+	aosi_scan_progress_update(&progress);
 	table_endscan(base);
 }
 
@@ -120,7 +136,9 @@ copy_sorted(Copier *copier, Relation index)
 	HeapTuple tuple;
 
 	copy_in_table_order(copier, sort);
+	pgstat_progress_update_param(PROGRESS_CLUSTER_PHASE, PROGRESS_CLUSTER_PHASE_SORT_TUPLES);
 	tuplesort_performsort(sort);
+	pgstat_progress_update_param(PROGRESS_CLUSTER_PHASE, PROGRESS_CLUSTER_PHASE_WRITE_NEW_HEAP);
 	while ((tuple = tuplesort_getheaptuple(sort, true)) != NULL)
 		copy_row(copier, ExecStoreHeapTuple(tuple, slot, false), aosi_tid_to_id(&tuple->t_self),
 				 false);
@@ -133,9 +151,14 @@ copy_in_index_order(Copier *copier, Relation index)
 {
 	IndexScanDesc scan = index_beginscan(copier->from, index, &copier->still_needed, NULL, 0, 0);
 
+	pgstat_progress_update_param(PROGRESS_CLUSTER_PHASE, PROGRESS_CLUSTER_PHASE_INDEX_SCAN_HEAP);
+	pgstat_progress_update_param(PROGRESS_CLUSTER_INDEX_RELID, RelationGetRelid(index));
 	index_rescan(scan, NULL, 0, NULL, 0);
 	while (index_getnext_slot(scan, ForwardScanDirection, copier->slot))
+	{
+		count_scanned(copier);
 		copy_row(copier, copier->slot, aosi_tid_to_id(&copier->slot->tts_tid), false);
+	}
 	index_endscan(scan);
 }
 

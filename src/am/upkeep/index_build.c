@@ -10,6 +10,7 @@
 #include "catalog/index.h"
 #include "catalog/objectaccess.h"
 #include "catalog/pg_am.h"
+#include "commands/progress.h"
 #include "optimizer/optimizer.h"
 #include "storage/procarray.h"
 #include "utils/snapmgr.h"
@@ -18,6 +19,7 @@
 #include "am/read/row_scan.h"
 #include "am/read/slot.h"
 #include "am/upkeep/callbacks.h"
+#include "am/upkeep/scan_progress.h"
 #include "compat.h"
 #include "epoch/visibility.h"
 #include "storage/standby_conflict.h"
@@ -33,6 +35,7 @@ typedef struct Former
 	ExprContext *context;
 	ExprState *predicate;
 	TupleTableSlot *slot;
+	AosiScanProgress progress;
 	Datum values[INDEX_MAX_KEYS];
 	bool isnull[INDEX_MAX_KEYS];
 } Former;
@@ -60,6 +63,7 @@ begin_forming(Former *former, TableScanDesc scan, IndexInfo *info)
 {
 	read_indexed_columns(scan, info);
 	former->info = info;
+	former->progress = (AosiScanProgress){0};
 	former->state = CreateExecutorState();
 	former->context = GetPerTupleExprContext(former->state);
 	former->context->ecxt_scantuple = former->slot = table_slot_create(scan->rs_rd, NULL);
@@ -71,7 +75,18 @@ next_row(Former *former, TableScanDesc scan)
 {
 	CHECK_FOR_INTERRUPTS();
 	ResetExprContext(former->context);
-	return table_scan_getnextslot(scan, ForwardScanDirection, former->slot);
+
+	bool found = table_scan_getnextslot(scan, ForwardScanDirection, former->slot);
+
+	aosi_scan_progress_update(&former->progress);
+	return found;
+}
+
+static void
+show_progress(Former *former, TableScanDesc scan)
+{
+	former->progress =
+		aosi_scan_progress_begin(scan, PROGRESS_SCAN_BLOCKS_TOTAL, PROGRESS_SCAN_BLOCKS_DONE);
 }
 
 /* Returns false for a row that a partial index leaves out. */
@@ -177,6 +192,8 @@ build_scan(Relation table, Relation index, IndexInfo *info, bool allow_sync, boo
 	begin_forming(&former, scan, info);
 	aosi_row_scan_open((AosiRowScan *) scan,
 					   IsMVCCSnapshot(scan->rs_snapshot) ? scan->rs_snapshot : &still_needed);
+	if (progress)
+		show_progress(&former, scan);
 	while (next_row(&former, scan))
 	{
 		bool alive = is_alive(&former, (AosiRowScan *) scan);
@@ -228,6 +245,7 @@ validate_scan(Relation table, Relation index, IndexInfo *info, Snapshot snapshot
 	/* The active snapshot is the one that aosi.read_uncommitted applies to. */
 	PushCopiedSnapshot(snapshot);
 	begin_forming(&former, scan, info);
+	show_progress(&former, scan);
 	while (next_row(&former, scan))
 	{
 		uint64 id = aosi_tid_to_id(&former.slot->tts_tid);

@@ -1,6 +1,7 @@
 #include "postgres.h"
 
 #include "access/multixact.h"
+#include "commands/progress.h"
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
@@ -11,6 +12,7 @@
 #include "memory/resident.h"
 #include "storage/space.h"
 #include "table/option/catalog.h"
+#include "table/purge/progress.h"
 #include "table/purge/round.h"
 #include "table/write/writer.h"
 
@@ -30,6 +32,7 @@ truncate_file(Relation relation)
 	if (!aosi_meta_read(relation, &meta) || aosi_space_truncate(relation, least, false) == 0 ||
 		!ConditionalLockRelation(relation, AccessExclusiveLock))
 		return;
+	pgstat_progress_update_param(PROGRESS_VACUUM_PHASE, PROGRESS_VACUUM_PHASE_TRUNCATE);
 	aosi_space_truncate(relation, least, true);
 	UnlockRelation(relation, AccessExclusiveLock);
 }
@@ -66,11 +69,13 @@ vacuum_table(Relation relation, VacuumParams *parameters, BufferAccessStrategy s
 	AosiPurge purge = {relation, .thorough = true, .skip_indexes = !with_indexes,
 					   .tidy_indexes = with_indexes, .strategy = strategy};
 
+	aosi_progress_start_vacuum(RelationGetRelid(relation), RelationGetNumberOfBlocks(relation));
 	aosi_flush_table(relation);
 	aosi_purge(&purge);
 	if (parameters->truncate != VACOPTVALUE_DISABLED && !is_urgent)
 		truncate_file(relation);
 	report(&purge, started);
+	pgstat_progress_end_command();
 	ereport((parameters->options & VACOPT_VERBOSE) ? INFO : DEBUG2,
 			errmsg("purged \"%s\": %lld rows removed, %lld rows sealed, %lld pages freed",
 				   RelationGetRelationName(relation), (long long) purge.rows_removed,

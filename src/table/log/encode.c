@@ -7,6 +7,7 @@
 #include "kernel/runtime/pool.h"
 #include "memory/helpers.h"
 #include "storage/meta.h"
+#include "storage/wait.h"
 #include "table/log/encode.h"
 #include "vector/chunk.h"
 #include "vector/json/shred.h"
@@ -182,10 +183,18 @@ prepare_for_rows(Encoding *encoding, AosiSegmentSet *set, AosiPlainRows rows)
 }
 
 static void
+wait_for_helper(void)
+{
+	pgstat_report_wait_start(aosi_wait_event(AOSI_WAIT_ENCODER));
+	aosi_pool_wait(&background.job);
+	pgstat_report_wait_end();
+}
+
+static void
 encode_here(Encoding *encoding, Relation relation)
 {
 	if (background.started)
-		aosi_pool_wait(&background.job);
+		wait_for_helper();
 	encode(encoding);
 	aosi_check_status(relation, InvalidBlockNumber, encoding->status);
 	pfree(encoding->values);
@@ -245,7 +254,7 @@ aosi_background_is_done(void)
 AosiSegmentSet
 aosi_background_result(Relation relation)
 {
-	aosi_pool_wait(&background.job);
+	wait_for_helper();
 	aosi_check_status(relation, InvalidBlockNumber, background.encoding.status);
 	return (AosiSegmentSet){list_make1(background.encoding.segment), background.set.bytes,
 							background.set.size};
@@ -254,7 +263,7 @@ aosi_background_result(Relation relation)
 void
 aosi_background_end(void)
 {
-	aosi_pool_wait(&background.job);
+	wait_for_helper();
 	aosi_helpers_give_back(1);
 	pfree(background.encoding.segment);
 	pfree(background.encoding.values);

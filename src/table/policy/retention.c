@@ -19,6 +19,7 @@
 #include "table/policy/retention_pause.h"
 #include "table/publish/change.h"
 #include "table/publish/partition.h"
+#include "table/purge/progress.h"
 #include "table/read/partition.h"
 #include "table/write/delete.h"
 
@@ -227,9 +228,15 @@ aosi_apply_retention(Relation relation)
 		return 0;
 	check_replica_identity(relation);
 
+	AosiProgress outer = aosi_progress_begin(RelationGetRelid(relation));
+
+	aosi_progress_phase(AOSI_PHASE_EXPIRING);
+
 	const char *condition = aosi_condition_up_to(expiry.dimension, expiry.latest);
 	uint64 rows = has_delete_triggers(relation) ? delete_by_statement(relation, condition)
 												: delete_by_marker(relation, &expiry.list);
+
+	aosi_progress_end(outer);
 
 	/* Not for the client, from whom row security may hide the rows. */
 	if (rows > 0)

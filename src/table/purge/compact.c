@@ -14,6 +14,7 @@
 #include "storage/stop_point.h"
 #include "table/log/encode.h"
 #include "table/log/recorder.h"
+#include "table/purge/progress.h"
 #include "table/purge/steps.h"
 #include "vector/row.h"
 
@@ -266,6 +267,16 @@ can_join(const Compactor *compactor, const Group *left, const Group *right)
 							 compactor->pieces[right->first].layout);
 }
 
+static uint64
+stored_rows(const Compactor *compactor, uint32 first, uint32 end)
+{
+	uint64 rows = 0;
+
+	for (uint32 i = first; i < end; i++)
+		rows += compactor->pieces[i].rows;
+	return rows;
+}
+
 static void
 compact_partition(Compactor *compactor, uint64 id)
 {
@@ -314,9 +325,11 @@ compact_partition(Compactor *compactor, uint64 id)
 			rewrite_group(compactor, (Group){next, groups[i].first});
 		if (groups[i].rewrite && !compactor->only_drop)
 			rewrite_group(compactor, groups[i]);
+		aosi_progress_advance(stored_rows(compactor, next, groups[i].end));
 	}
 	if (next < count)
 		rewrite_group(compactor, (Group){next, count});
+	aosi_progress_advance(stored_rows(compactor, next, count));
 }
 
 static void
@@ -328,6 +341,7 @@ compact(AosiPurge *purge, bool only_drop)
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "aosi partition", ALLOCSET_DEFAULT_SIZES);
 	AosiRanges ids = {0};
+	uint64 rows = 0;
 	MemoryContext old;
 	AosiView view;
 
@@ -337,9 +351,15 @@ compact(AosiPurge *purge, bool only_drop)
 		const AosiPartition *partition = view.directory->partitions.items[i];
 
 		if (has_work(purge, view.directory, partition))
+		{
+			AosiRanges stored = aosi_partition_rows(partition);
+
+			rows += aosi_ranges_total(&stored);
 			aosi_ranges_add(&ids, partition->id, partition->id + 1);
+		}
 	}
 	aosi_view_close(&view);
+	aosi_progress_expect(rows);
 
 	old = MemoryContextSwitchTo(context);
 	for (uint32 i = 0; i < ids.count; i++)

@@ -14,6 +14,7 @@
 #include "storage/standby_conflict.h"
 #include "storage/stop_point.h"
 #include "table/log/recorder.h"
+#include "table/purge/progress.h"
 #include "table/purge/steps.h"
 
 #define DROPPED_SHARE 50
@@ -131,8 +132,12 @@ aosi_purge_indexes(AosiPurge *purge)
 
 	if (due && count > 0)
 		aosi_log_standby_conflict(purge->relation, counters.newest_frozen);
+	aosi_progress_expect(count);
 	for (int i = 0; i < count && (due || purge->tidy_indexes); i++)
+	{
 		clean_index(&cleaner, indexes[i], stored_rows);
+		aosi_progress_advance(1);
+	}
 	vac_close_indexes(count, indexes, RowExclusiveLock);
 	if (due)
 	{

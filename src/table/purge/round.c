@@ -8,6 +8,7 @@
 #include "storage/stop_point.h"
 #include "table/base/attempt.h"
 #include "table/log/recorder.h"
+#include "table/purge/progress.h"
 #include "table/purge/round.h"
 #include "table/purge/steps.h"
 
@@ -54,8 +55,10 @@ call_step(void *argument)
 
 /* A full disk skips the step and returns false, since a later one may be what frees space. */
 static bool
-run_step(AosiPurge *purge, void (*run)(AosiPurge *), const char *stop_point)
+run_step(AosiPurge *purge, AosiPhase phase, void (*run)(AosiPurge *), const char *stop_point)
 {
+	aosi_progress_phase(phase);
+
 	ErrorData *error = aosi_attempt(call_step, &(Step){purge, run});
 
 	if (error != NULL && error->sqlerrcode != ERRCODE_DISK_FULL)
@@ -75,21 +78,26 @@ run_step(AosiPurge *purge, void (*run)(AosiPurge *), const char *stop_point)
 void
 aosi_purge(AosiPurge *purge)
 {
+	AosiProgress outer = aosi_progress_begin(RelationGetRelid(purge->relation));
+
 	aosi_maintenance_lock(purge->relation, true);
 	purge->disk_is_full = false;
-	run_step(purge, aosi_purge_freeze, "purge-after-freeze");
-	if (!run_step(purge, aosi_purge_compact, "purge-after-compact"))
-		run_step(purge, aosi_purge_drop_dead, "purge-after-compact");
-	run_step(purge, forget_empty_partitions, "purge-after-forget");
-	run_step(purge, aosi_purge_indexes, "purge-after-indexes");
+	run_step(purge, AOSI_PHASE_FREEZING, aosi_purge_freeze, "purge-after-freeze");
+	if (!run_step(purge, AOSI_PHASE_COMPACTING, aosi_purge_compact, "purge-after-compact"))
+		run_step(purge, AOSI_PHASE_COMPACTING, aosi_purge_drop_dead, "purge-after-compact");
+	run_step(purge, AOSI_PHASE_FORGETTING, forget_empty_partitions, "purge-after-forget");
+	run_step(purge, AOSI_PHASE_INDEXES, aosi_purge_indexes, "purge-after-indexes");
 
 	/* Once the disk is known to be full, a checkpoint does without its spare copy. */
 	bool was_full = purge->disk_is_full;
 
-	if (!run_step(purge, aosi_purge_checkpoint, "purge-after-checkpoint") && !was_full)
-		run_step(purge, aosi_purge_checkpoint, "purge-after-checkpoint");
-	run_step(purge, aosi_purge_sweep, "purge-after-reclaim");
+	if (!run_step(purge, AOSI_PHASE_CHECKPOINTING, aosi_purge_checkpoint,
+				  "purge-after-checkpoint") &&
+		!was_full)
+		run_step(purge, AOSI_PHASE_CHECKPOINTING, aosi_purge_checkpoint, "purge-after-checkpoint");
+	run_step(purge, AOSI_PHASE_SWEEPING, aosi_purge_sweep, "purge-after-reclaim");
 	aosi_maintenance_unlock(purge->relation);
+	aosi_progress_end(outer);
 }
 
 void
@@ -115,15 +123,21 @@ aosi_purge_if_log_is_long(Relation relation, AosiBacklog backlog)
 	AosiPurge purge = {relation, .hurried = true};
 	MemoryContext context;
 	MemoryContext old;
+	AosiProgress outer;
 
 	if (!is_backlog_long(&purge, backlog) || IsInParallelMode() ||
 		!aosi_maintenance_lock(relation, false))
 		return;
 	context = AllocSetContextCreate(CurrentMemoryContext, "aosi purge", ALLOCSET_DEFAULT_SIZES);
 	old = MemoryContextSwitchTo(context);
+	outer = aosi_progress_begin(RelationGetRelid(relation));
+	aosi_progress_phase(AOSI_PHASE_COMPACTING);
 	aosi_purge_compact(&purge);
+	aosi_progress_phase(AOSI_PHASE_CHECKPOINTING);
 	aosi_purge_checkpoint(&purge);
+	aosi_progress_phase(AOSI_PHASE_SWEEPING);
 	aosi_purge_sweep(&purge);
+	aosi_progress_end(outer);
 	MemoryContextSwitchTo(old);
 	MemoryContextDelete(context);
 	aosi_maintenance_unlock(relation);
