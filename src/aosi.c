@@ -36,6 +36,7 @@
 #include "table/publish/decode.h"
 #include "table/purge/progress.h"
 #include "table/write/writer.h"
+#include "warm/warmer.h"
 
 PG_MODULE_MAGIC;
 
@@ -124,4 +125,5 @@ _PG_init(void)
 	aosi_vacuum_retention_init();
 	aosi_statement_init();
 	aosi_launcher_register();
+	aosi_warmer_register();
 }

@@ -14,6 +14,7 @@ const SETTINGS = {
 	max_parallel_workers_per_gather: CORES - 1,
 	max_wal_size: '16GB',
 	'aosi.memory_size': '2GB',
+	'aosi.autoprewarm': 'off',
 };
 
 // PostgreSQL's own values of the settings above that bear on one query.

@@ -5,19 +5,16 @@
 #include "catalog/pg_database.h"
 #include "commands/dbcommands.h"
 #include "miscadmin.h"
-#include "postmaster/bgworker.h"
 #include "postmaster/interrupt.h"
 #include "storage/ipc.h"
-#include "storage/latch.h"
 #include "tcop/tcopprot.h"
-#include "utils/guc.h"
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
-#include "utils/wait_event.h"
 
 #include "admin/launcher.h"
 #include "memory/activity.h"
 #include "storage/wait.h"
+#include "table/base/background.h"
 #include "table/policy/retention_pause.h"
 #include "table/purge/progress.h"
 
@@ -47,25 +44,10 @@ volatile AosiVisit *aosi_visits;
 static Worker workers[AOSI_MAX_PURGE_WORKERS];
 static List *databases;
 
-static BackgroundWorker
-describe(const char *name, const char *function)
-{
-	BackgroundWorker worker = {
-		.bgw_flags = BGWORKER_SHMEM_ACCESS | BGWORKER_BACKEND_DATABASE_CONNECTION,
-		.bgw_start_time = BgWorkerStart_RecoveryFinished,
-		.bgw_library_name = "aosi",
-	};
-
-	strlcpy(worker.bgw_name, name, sizeof(worker.bgw_name));
-	strlcpy(worker.bgw_type, name, sizeof(worker.bgw_type));
-	strlcpy(worker.bgw_function_name, function, sizeof(worker.bgw_function_name));
-	return worker;
-}
-
 void
 aosi_launcher_register(void)
 {
-	BackgroundWorker launcher = describe("aosi launcher", "aosi_launcher_main");
+	BackgroundWorker launcher = aosi_describe_worker("aosi launcher", "aosi_launcher_main");
 
 	launcher.bgw_restart_time = RESTART_SECONDS;
 	if (!IsBinaryUpgrade)
@@ -165,32 +147,16 @@ collect_workers(void)
 	return running;
 }
 
-/* Until a worker ends or a signal comes, or for that long if it is not negative. */
-static void
-doze(long milliseconds)
-{
-	WaitLatch(MyLatch, WL_LATCH_SET | WL_EXIT_ON_PM_DEATH | (milliseconds >= 0 ? WL_TIMEOUT : 0),
-			  milliseconds, aosi_wait_event(AOSI_WAIT_LAUNCHER));
-	ResetLatch(MyLatch);
-	CHECK_FOR_INTERRUPTS();
-	if (ConfigReloadPending)
-	{
-		ConfigReloadPending = false;
-		ProcessConfigFile(PGC_SIGHUP);
-	}
-}
-
 static bool
 start_worker(const Database *database, uint64 round)
 {
-	BackgroundWorker worker = describe("aosi purge worker", "aosi_worker_main");
+	BackgroundWorker worker = aosi_describe_worker("aosi purge worker", "aosi_worker_main");
 	int slot = 0;
 
 	while (workers[slot].handle != NULL)
 		slot++;
 	workers[slot].order = (AosiOrder){database->oid, slot, round, database->since};
 	aosi_visits[slot] = (AosiVisit){database->oid};
-	worker.bgw_restart_time = BGW_NEVER_RESTART;
 	worker.bgw_notify_pid = MyProcPid;
 	memcpy(worker.bgw_extra, &workers[slot].order, sizeof(AosiOrder));
 
@@ -217,7 +183,7 @@ visit(const Database *database, uint64 round)
 		if (running == 0)
 			break;
 		aosi_progress_phase(AOSI_PHASE_NO_WORKER);
-		doze(-1);
+		aosi_doze(-1, aosi_wait_event(AOSI_WAIT_LAUNCHER));
 	}
 	ereport(LOG, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
 			errmsg("no background worker slot is free for aosi's purge"),
@@ -233,7 +199,7 @@ pause_between_rounds(void)
 	do
 	{
 		aosi_progress_phase(aosi_purge_interval_ms > 0 ? AOSI_PHASE_SLEEPING : AOSI_PHASE_OFF);
-		doze(aosi_purge_interval_ms > 0 ? left : -1);
+		aosi_doze(aosi_purge_interval_ms > 0 ? left : -1, aosi_wait_event(AOSI_WAIT_LAUNCHER));
 		collect_workers();
 		left = TimestampDifferenceMilliseconds(
 			GetCurrentTimestamp(), TimestampTzPlusMilliseconds(started, aosi_purge_interval_ms));

@@ -17,6 +17,7 @@
 #include "table/log/recorder.h"
 #include "table/policy/retention_pause.h"
 #include "table/publish/change.h"
+#include "warm/warmer.h"
 
 #define DEFAULT_THREADS_AT_MOST 8
 #define MAX_THREADS 64
@@ -69,6 +70,12 @@ aosi_settings_init(void)
 
 	define_int("aosi.memory_size", "Sets the size of the shared arena.", &aosi_memory_size_kb,
 			   4 * 1024, 1000 * 1024 * 1024, PGC_POSTMASTER, GUC_UNIT_KB);
+	define_bool("aosi.autoprewarm", "Loads again after a restart what the arena held.",
+				&aosi_autoprewarm, PGC_POSTMASTER);
+	define_int(
+		"aosi.autoprewarm_interval",
+		"Sets how often the list of the arena's contents is saved; 0 saves it only at shutdown.",
+		&aosi_autoprewarm_interval_s, 0, INT_MAX / 1000, PGC_SIGHUP, GUC_UNIT_S);
 	define_int("aosi.query_memory", "Sets what all queries together may borrow beyond work_mem.",
 			   &aosi_query_memory_kb, 0, INT_MAX, PGC_SIGHUP, GUC_UNIT_KB);
 	define_int("aosi.max_threads", "Sets the threads for one query, the backend included.",

@@ -4,15 +4,10 @@
  */
 #include "postgres.h"
 
-#include "access/heapam.h"
 #include "access/relation.h"
 #include "access/xact.h"
-#include "commands/defrem.h"
-#include "postmaster/bgworker.h"
 #include "storage/proc.h"
-#include "tcop/tcopprot.h"
 #include "utils/lsyscache.h"
-#include "utils/memutils.h"
 #include "utils/snapmgr.h"
 #include "utils/timeout.h"
 #include "utils/timestamp.h"
@@ -22,6 +17,7 @@
 #include "admin/launcher.h"
 #include "compat.h"
 #include "memory/activity.h"
+#include "table/base/background.h"
 #include "table/base/relation.h"
 #include "table/option/catalog.h"
 #include "table/policy/retention.h"
@@ -35,31 +31,13 @@ static List *
 list_tables(uint64 since)
 {
 	List *tables = NIL;
-	Oid method;
+	ListCell *cell;
 
-	StartTransactionCommand();
-	method = get_table_am_oid("aosi", true);
-	if (OidIsValid(method))
+	foreach (cell, aosi_tables_to_visit())
 	{
-		Relation catalog = table_open(RelationRelationId, AccessShareLock);
-		TableScanDesc scan = table_beginscan_catalog(catalog, 0, NULL);
-		HeapTuple tuple;
-
-		while ((tuple = heap_getnext(scan, ForwardScanDirection)) != NULL)
-		{
-			Form_pg_class form = (Form_pg_class) GETSTRUCT(tuple);
-			MemoryContext old = MemoryContextSwitchTo(TopMemoryContext);
-
-			if (form->relam == method && RELKIND_HAS_STORAGE(form->relkind) &&
-				form->relpersistence != RELPERSISTENCE_TEMP &&
-				aosi_activity_in_table(form->oid, since))
-				tables = lappend_oid(tables, form->oid);
-			MemoryContextSwitchTo(old);
-		}
-		table_endscan(scan);
-		table_close(catalog, AccessShareLock);
+		if (aosi_activity_in_table(lfirst_oid(cell), since))
+			tables = lappend_oid(tables, lfirst_oid(cell));
 	}
-	CommitTransactionCommand();
 	return tables;
 }
 
@@ -166,27 +144,6 @@ run_in_transaction(Oid table, void (*step)(Relation))
 	error_context_stack = context.previous;
 }
 
-/* What a database's owner has set for its sessions must not stop its maintenance. */
-static void
-override_settings(void)
-{
-	static const char *const settings[][2] = {
-		{"default_transaction_isolation", "read committed"},
-		{"default_transaction_read_only", "off"},
-		{"exit_on_error", "off"},
-		{"lock_timeout", "1s"},
-#if PG_VERSION_NUM >= 170000
-		{"transaction_timeout", "0"},
-#endif
-		{"synchronous_commit", "local"},
-		{"zero_damaged_pages", "off"},
-		{"aosi.read_uncommitted", "off"},
-	};
-
-	for (Size i = 0; i < lengthof(settings); i++)
-		SetConfigOption(settings[i][0], settings[i][1], PGC_SUSET, PGC_S_OVERRIDE);
-}
-
 /* Only a hint: the table's lock is what keeps two workers apart. */
 static bool
 is_in_hand(Oid table)
@@ -209,12 +166,7 @@ aosi_worker_main(Datum argument)
 
 	memcpy(&order, MyBgworkerEntry->bgw_extra, sizeof(order));
 	visit = &aosi_visits[order.slot];
-	pqsignal(SIGTERM, die);
-	BackgroundWorkerUnblockSignals();
-
-	/* Connecting takes a lock too, and workers are few. */
-	override_settings();
-	BackgroundWorkerInitializeConnectionByOid(order.database, InvalidOid, 0);
+	aosi_connect_worker(order.database);
 	enable_timeout_every(RegisterTimeout(USER_TIMEOUT, cancel_if_in_the_way),
 						 TimestampTzPlusMilliseconds(GetCurrentTimestamp(), CHECK_MILLISECONDS),
 						 CHECK_MILLISECONDS);
