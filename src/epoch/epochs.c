@@ -5,10 +5,13 @@
 #include "epoch/epochs.h"
 #include "epoch/status.h"
 
+/* Rows that are near each other are often marked together, and so get buckets that are. */
+#define NEAR_ROWS 256
+
 static uint32 *
 bucket_of(const AosiEpochs *epochs, uint64 row)
 {
-	uint32 hash = (row * UINT64CONST(0x9E3779B97F4A7C15)) >> 32;
+	uint32 hash = (((row / NEAR_ROWS) * UINT64CONST(0x9E3779B97F4A7C15)) >> 32) + row;
 
 	return &epochs->buckets.items[hash & (epochs->buckets.count - 1)];
 }

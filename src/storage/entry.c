@@ -10,6 +10,7 @@
 
 /* Row numbers, counts and epochs stay below this, so that sums of them cannot wrap. */
 #define NUMBER_LIMIT ((uint64) 1 << 62)
+#define NUMBER_BYTES 10
 
 typedef struct Wire
 {
@@ -26,20 +27,25 @@ fail(Wire *wire, AosiStatus status)
 		wire->status = status;
 }
 
-/* Writes `value` and returns it, or reads one.  After a failure it reads 0. */
-static uint64
-number(Wire *wire, uint64 value, uint64 most)
+static inline void
+write_number(StringInfo out, uint64 value)
 {
-	if (wire->out != NULL)
-	{
-		uint64 rest = value;
+	if (unlikely(out->maxlen - out->len <= NUMBER_BYTES))
+		enlargeStringInfo(out, NUMBER_BYTES);
 
-		for (; rest >= 0x80; rest >>= 7)
-			appendStringInfoCharMacro(wire->out, (char) (rest | 0x80));
-		appendStringInfoCharMacro(wire->out, (char) rest);
-		return value;
-	}
-	value = 0;
+	char *at = out->data + out->len;
+
+	for (; value >= 0x80; value >>= 7)
+		*at++ = (char) (value | 0x80);
+	*at++ = (char) value;
+	out->len = (int) (at - out->data);
+}
+
+static uint64
+read_number(Wire *wire, uint64 most)
+{
+	uint64 value = 0;
+
 	for (int shift = 0; shift < 64 && wire->at < wire->end && wire->status == AOSI_OK; shift += 7)
 	{
 		uint8 byte = *wire->at++;
@@ -52,6 +58,20 @@ number(Wire *wire, uint64 value, uint64 most)
 	}
 	fail(wire, AOSI_CORRUPT);
 	return 0;
+}
+
+/* Writes `value` and returns it, or reads one.  After a failure it reads 0. */
+static pg_attribute_always_inline uint64
+number(Wire *wire, uint64 value, uint64 most)
+{
+	if (wire->out != NULL)
+	{
+		write_number(wire->out, value);
+		return value;
+	}
+	if (wire->at < wire->end && *wire->at <= Min(most, 0x7F) && wire->status == AOSI_OK)
+		return *wire->at++;
+	return read_number(wire, most);
 }
 
 /* What is being written may be shared with other backends, so only reading assigns. */
@@ -282,6 +302,7 @@ aosi_entry_encode(const AosiEntry *entry, StringInfo into)
 	AosiEntry copy = *entry;
 
 	entry_fields(&wire, &copy);
+	into->data[into->len] = '\0';
 }
 
 AosiStatus

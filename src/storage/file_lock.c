@@ -52,7 +52,21 @@ aosi_file_id_at(Relation relation, const RelFileLocator *locator)
 uint64
 aosi_file_id(Relation relation)
 {
-	return aosi_file_id_at(relation, &AOSI_LOCATOR(relation));
+	static struct
+	{
+		RelFileLocator locator;
+		int backend;
+		uint64 id;
+	} last;
+
+	if (!RelFileLocatorEquals(last.locator, AOSI_LOCATOR(relation)) ||
+		last.backend != relation->rd_backend || last.id == 0)
+	{
+		last.locator = AOSI_LOCATOR(relation);
+		last.backend = relation->rd_backend;
+		last.id = aosi_file_id_at(relation, &last.locator);
+	}
+	return last.id;
 }
 
 void

@@ -5,11 +5,13 @@
 #include "common/pg_prng.h"
 #include "miscadmin.h"
 
+#include "compat.h"
 #include "storage/crc.h"
 #include "storage/page.h"
 #include "storage/ring.h"
 
 #define CHECKED_PAGES 4096
+#define RECENT_BUFFERS 64
 
 typedef struct CheckedPage
 {
@@ -17,6 +19,29 @@ typedef struct CheckedPage
 	Buffer buffer;
 	uint32 checksum;
 } CheckedPage;
+
+/* The last metapage that was found or made intact.  Comparing is quicker than summing. */
+static struct
+{
+	Size size;
+	char bytes[512];
+} known_meta;
+
+static Size
+used_size(Page page)
+{
+	return ((PageHeader) page)->pd_lower - MAXALIGN(SizeOfPageHeaderData);
+}
+
+static void
+note_intact(Page page)
+{
+	if (aosi_page_header(page)->stamp.kind != AOSI_PAGE_META ||
+		used_size(page) > sizeof(known_meta.bytes))
+		return;
+	known_meta.size = used_size(page);
+	memcpy(known_meta.bytes, aosi_page_header(page), known_meta.size);
+}
 
 static uint32
 page_checksum(Page page)
@@ -39,6 +64,7 @@ aosi_page_finish(Page page, uint32 size)
 {
 	((PageHeader) page)->pd_lower = AOSI_PAYLOAD_OFFSET + size;
 	aosi_page_header(page)->checksum = page_checksum(page);
+	note_intact(page);
 }
 
 void
@@ -52,6 +78,31 @@ aosi_page_finish_append(Page page, uint32 added)
 	FIN_CRC32C(crc);
 	aosi_page_header(page)->checksum = crc;
 	((PageHeader) page)->pd_lower += added;
+}
+
+/* Each change to a row comes to the metapage and the log's last page, so their buffers are noted. */
+static Buffer
+read_often(Relation relation, BlockNumber block)
+{
+	static struct
+	{
+		Oid table;
+		BlockNumber block;
+		Buffer buffer;
+	} recent[RECENT_BUFFERS];
+	Oid table = RelationGetRelid(relation);
+	uint32 slot = (table * 2 + (block != AOSI_META_BLOCK)) % RECENT_BUFFERS;
+
+	if (RelationUsesLocalBuffers(relation))
+		return ReadBuffer(relation, block);
+	if (recent[slot].table != table || recent[slot].block != block ||
+		!ReadRecentBuffer(AOSI_LOCATOR(relation), MAIN_FORKNUM, block, recent[slot].buffer))
+	{
+		recent[slot].buffer = ReadBuffer(relation, block);
+		recent[slot].table = table;
+		recent[slot].block = block;
+	}
+	return recent[slot].buffer;
 }
 
 /* Appending to the log cannot wait for a ring's WAL, and its pages are soon read again. */
@@ -68,8 +119,16 @@ is_intact(Page page)
 {
 	PageHeader standard = (PageHeader) page;
 
-	return standard->pd_lower >= AOSI_PAYLOAD_OFFSET && standard->pd_lower <= BLCKSZ &&
-		   standard->pd_upper == BLCKSZ && aosi_page_header(page)->checksum == page_checksum(page);
+	if (standard->pd_lower < AOSI_PAYLOAD_OFFSET || standard->pd_lower > BLCKSZ ||
+		standard->pd_upper != BLCKSZ)
+		return false;
+	if (used_size(page) == known_meta.size &&
+		memcmp(known_meta.bytes, aosi_page_header(page), known_meta.size) == 0)
+		return true;
+	if (aosi_page_header(page)->checksum != page_checksum(page))
+		return false;
+	note_intact(page);
+	return true;
 }
 
 static void
@@ -96,7 +155,7 @@ check_page(Relation relation, Buffer buffer, AosiStamp stamp)
 bool
 aosi_page_read(Relation relation, BlockNumber block, AosiStamp stamp, AosiPageCopy *copy)
 {
-	Buffer buffer = ReadBuffer(relation, block);
+	Buffer buffer = read_often(relation, block);
 	Page page = BufferGetPage(buffer);
 	bool found;
 
@@ -163,7 +222,7 @@ aosi_page_read_part(Relation relation, BlockNumber block, AosiStamp stamp, uint3
 Buffer
 aosi_page_lock(Relation relation, BlockNumber block, AosiStamp stamp)
 {
-	Buffer buffer = ReadBuffer(relation, block);
+	Buffer buffer = read_often(relation, block);
 
 	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
 	if (!check_page(relation, buffer, stamp))
@@ -174,7 +233,7 @@ aosi_page_lock(Relation relation, BlockNumber block, AosiStamp stamp)
 Buffer
 aosi_page_lock_to_append(Relation relation, BlockNumber block, AosiStamp stamp, uint32 size)
 {
-	Buffer buffer = ReadBuffer(relation, block);
+	Buffer buffer = read_often(relation, block);
 	Page page = BufferGetPage(buffer);
 
 	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
