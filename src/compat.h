@@ -30,11 +30,15 @@
 #define aosi_owns_database(oid) object_ownercheck(DatabaseRelationId, oid, GetUserId())
 #define AOSI_SET_VACUUM_TABLE(info, table) ((info).heaprel = (table))
 #define AOSI_ROWS_RETURNED(relation) ((relation)->pgstat_info->counts.tuples_returned)
+#define aosi_insert_index_entries(target, slot, estate)                                            \
+	ExecInsertIndexTuples(target, slot, estate, false, false, NULL, NIL, false)
 #define aosi_nears_wraparound(xid, multixact)                                                      \
 	vacuum_xid_failsafe_check(                                                                     \
 		&(struct VacuumCutoffs){.relfrozenxid = (xid), .relminmxid = (multixact)})
 #else
 #define aosi_nears_wraparound(xid, multixact) vacuum_xid_failsafe_check(xid, multixact)
+#define aosi_insert_index_entries(target, slot, estate)                                            \
+	ExecInsertIndexTuples(target, slot, estate, false, false, NULL, NIL)
 #define AOSI_LOCATOR(relation) ((relation)->rd_node)
 #define AOSI_FIRST_NEW_FILE(relation) ((relation)->rd_firstRelfilenodeSubid)
 #define AOSI_SET_VACUUM_TABLE(info, table) ((void) 0)

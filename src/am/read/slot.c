@@ -19,8 +19,11 @@ typedef struct AosiSlot
 
 	/* A row that was looked up is decoded only as far as it is asked for. */
 	bool is_fetched;
+	bool is_found; /* else `row` is still to be looked up */
 	Relation relation;
+	uint64 id;
 	AosiRow row;
+	const bool *is_used;
 } AosiSlot;
 
 static TupleTableSlotOps slot_ops;
@@ -42,13 +45,36 @@ slot_clear(TupleTableSlot *slot)
 	TTSOpsVirtual.clear(slot);
 }
 
+static AosiRowValues
+values_of(TupleTableSlot *slot, const bool *is_used)
+{
+	return (AosiRowValues){slot->tts_tupleDescriptor, slot->tts_values, slot->tts_isnull, is_used};
+}
+
+static const AosiRow *
+fetched_row(AosiSlot *own)
+{
+	if (!own->is_found)
+	{
+		MemoryContext old = MemoryContextSwitchTo(own->values);
+
+		own->is_found = aosi_row_find(own->relation, SnapshotAny, own->id, &own->row);
+		MemoryContextSwitchTo(old);
+		if (!own->is_found)
+			elog(ERROR, "a locked row of \"%s\" is missing",
+				 RelationGetRelationName(own->relation));
+	}
+	return &own->row;
+}
+
 static void
 slot_decode(TupleTableSlot *slot, int count)
 {
 	AosiSlot *own = (AosiSlot *) slot;
+	const AosiRow *row = fetched_row(own);
 	MemoryContext old = MemoryContextSwitchTo(own->values);
 
-	aosi_row_read(own->relation, &own->row, slot, count);
+	aosi_row_read(own->relation, row, values_of(slot, own->is_used), slot->tts_nvalid, count);
 	slot->tts_nvalid = (AttrNumber) count;
 	MemoryContextSwitchTo(old);
 }
@@ -106,8 +132,8 @@ system_column(const AosiHistory *history, int attnum)
 static HeapTuple
 slot_copy_heap_tuple(TupleTableSlot *slot)
 {
-	const AosiSlot *own = (AosiSlot *) slot;
-	const AosiHistory *history = &own->row.history;
+	AosiSlot *own = (AosiSlot *) slot;
+	const AosiHistory *history = own->is_fetched ? &fetched_row(own)->history : NULL;
 	HeapTuple tuple;
 
 	slot_getallattrs(slot);
@@ -116,7 +142,7 @@ slot_copy_heap_tuple(TupleTableSlot *slot)
 	tuple->t_tableOid = slot->tts_tableOid;
 
 	/* Triggers read system columns from the header. */
-	if (own->is_fetched)
+	if (history != NULL)
 		aosi_set_system_columns(tuple, system_column(history, MinTransactionIdAttributeNumber),
 								system_column(history, MaxTransactionIdAttributeNumber),
 								system_column(history, MinCommandIdAttributeNumber));
@@ -164,6 +190,18 @@ const TupleTableSlotOps *
 aosi_slot_callbacks(Relation relation)
 {
 	return &slot_ops;
+}
+
+bool
+aosi_is_slot(const TupleTableSlot *slot)
+{
+	return slot->tts_ops == &slot_ops;
+}
+
+void
+aosi_slot_narrow(TupleTableSlot *slot, const bool *is_used)
+{
+	((AosiSlot *) slot)->is_used = is_used;
 }
 
 MemoryContext
@@ -219,13 +257,13 @@ aosi_slot_fetch_indexed(Relation relation, ItemPointer tid, Snapshot snapshot, T
 	bool found = aosi_row_find(relation, snapshot, aosi_tid_to_id(&wanted), &row);
 
 	if (found && own == NULL)
-		aosi_row_read(relation, &row, slot, slot->tts_tupleDescriptor->natts);
+		aosi_row_read(relation, &row, values_of(slot, NULL), 0, slot->tts_tupleDescriptor->natts);
 	if (!found && may_be_gone != NULL)
 		*may_be_gone = !is_removed_by_us(&row.history);
 	aosi_slot_end(slot, old, relation, found ? &wanted : NULL);
 	if (found && own != NULL)
 	{
-		own->is_fetched = true;
+		own->is_fetched = own->is_found = true;
 		own->relation = relation;
 		own->row = row;
 		slot->tts_nvalid = 0;
@@ -237,6 +275,20 @@ bool
 aosi_slot_fetch(Relation relation, ItemPointer tid, Snapshot snapshot, TupleTableSlot *slot)
 {
 	return aosi_slot_fetch_indexed(relation, tid, snapshot, slot, NULL);
+}
+
+void
+aosi_slot_fetch_later(Relation relation, const ItemPointerData *tid, TupleTableSlot *slot)
+{
+	AosiSlot *own = (AosiSlot *) slot;
+	ItemPointerData wanted = *tid;
+
+	aosi_slot_end(slot, aosi_slot_begin(slot), relation, &wanted);
+	own->is_fetched = true;
+	own->is_found = false;
+	own->relation = relation;
+	own->id = aosi_tid_to_id(&wanted);
+	slot->tts_nvalid = 0;
 }
 
 void

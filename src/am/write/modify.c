@@ -89,6 +89,8 @@ static void
 insert_row(Relation relation, TupleTableSlot *slot, CommandId command, int options,
 		   struct BulkInsertStateData *bulk)
 {
+	if (aosi_index_batch_take(aosi_statement_batch(), relation, slot))
+		return;
 	insert_rows(relation, &slot, 1, command, options, bulk);
 
 	/* A row that moves here from a heap partition comes in that one's slot, and RETURNING reads it.
@@ -188,26 +190,33 @@ same_value(AosiType type, AosiValue a, AosiValue b)
 static bool
 changes_key(Relation relation, ItemPointer old_tid, TupleTableSlot *new_row)
 {
+	if (!relation->rd_rel->relhasindex)
+		return false;
+
 	Bitmapset *keys = RelationGetIndexAttrBitmap(relation, INDEX_ATTR_BITMAP_KEY);
-	TupleTableSlot *old_row;
-	bool changed = false;
 
 	if (keys == NULL)
 		return false;
-	old_row = table_slot_create(relation, NULL);
-	changed = !aosi_slot_fetch(relation, old_tid, SnapshotAny, old_row);
 	slot_getallattrs(new_row);
+
+	TupleDesc descriptor = RelationGetDescr(relation);
+	MemoryContext caller = aosi_switch_to_lookup_memory();
+	AosiRowValues old = {descriptor, palloc(descriptor->natts * sizeof(Datum)),
+						 palloc(descriptor->natts * sizeof(bool))};
+	AosiRow row;
+	bool changed = !aosi_row_find(relation, SnapshotAny, aosi_tid_to_id(old_tid), &row);
+
 	for (int member = -1; !changed && (member = bms_next_member(keys, member)) >= 0;)
 	{
 		int i = member + FirstLowInvalidHeapAttributeNumber - 1;
-		AosiType type = aosi_attribute_type(TupleDescAttr(RelationGetDescr(relation), i));
+		AosiType type = aosi_attribute_type(TupleDescAttr(descriptor, i));
 
-		slot_getsomeattrs(old_row, i + 1);
-		changed = !same_value(
-			type, aosi_datum_to_value(type, old_row->tts_values[i], old_row->tts_isnull[i]),
-			aosi_datum_to_value(type, new_row->tts_values[i], new_row->tts_isnull[i]));
+		aosi_row_read(relation, &row, old, i, i + 1);
+		changed =
+			!same_value(type, aosi_datum_to_value(type, old.values[i], old.isnull[i]),
+						aosi_datum_to_value(type, new_row->tts_values[i], new_row->tts_isnull[i]));
 	}
-	ExecDropSingleTupleTableSlot(old_row);
+	MemoryContextSwitchTo(caller);
 	bms_free(keys);
 	return changed;
 }
@@ -316,7 +325,9 @@ lock_row(Relation relation, ItemPointer tid, Snapshot snapshot, TupleTableSlot *
 
 	/* Callers go on with the version that was locked, and some pass the slot's own TID. */
 	aosi_id_to_tid(mark.id, &locked);
-	if (!aosi_slot_fetch(relation, &locked, SnapshotAny, slot))
+	if (result == TM_Ok && aosi_is_slot(slot))
+		aosi_slot_fetch_later(relation, &locked, slot);
+	else if (!aosi_slot_fetch(relation, &locked, SnapshotAny, slot))
 		return TM_Deleted;
 	*tid = locked;
 	return result;

@@ -7,6 +7,7 @@
 #include "tcop/utility.h"
 
 #include "am/read/bitmap_scan.h"
+#include "am/read/used_columns.h"
 #include "am/write/statement.h"
 #include "compat.h"
 #include "memory/activity.h"
@@ -20,6 +21,7 @@ typedef struct Nesting
 	int depth;
 	bool returns_rows;
 	bool within_ddl; /* an event trigger's table may change before its next statement */
+	AosiIndexBatch *batch;
 } Nesting;
 
 static Nesting nesting;
@@ -30,12 +32,13 @@ static ExecutorFinish_hook_type next_finish;
 static ProcessUtility_hook_type next_utility;
 
 /* Runs `call` as one statement deeper. */
-#define NESTED(with_returning, is_ddl, call)                                                       \
+#define NESTED(with_returning, is_ddl, its_batch, call)                                            \
 	do                                                                                             \
 	{                                                                                              \
 		const Nesting outer = nesting;                                                             \
                                                                                                    \
-		nesting = (Nesting){outer.depth + 1, (with_returning), outer.within_ddl || (is_ddl)};      \
+		nesting = (Nesting){outer.depth + 1, (with_returning), outer.within_ddl || (is_ddl),       \
+							(its_batch)};                                                          \
 		PG_TRY();                                                                                  \
 		{                                                                                          \
 			(call);                                                                                \
@@ -57,6 +60,12 @@ bool
 aosi_statement_returns_rows(void)
 {
 	return nesting.returns_rows;
+}
+
+AosiIndexBatch *
+aosi_statement_batch(void)
+{
+	return nesting.batch;
 }
 
 void
@@ -88,6 +97,7 @@ executor_start(QueryDesc *query, int flags)
 		return;
 	refuse_update_early(query);
 	aosi_bitmap_stop_prefetching(query->planstate);
+	aosi_note_used_columns(query->planstate);
 }
 
 static bool
@@ -99,10 +109,13 @@ has_returning(const QueryDesc *query)
 static void
 executor_run(AOSI_EXECUTOR_RUN_PARAMETERS)
 {
+	AosiIndexBatch batch = {query};
+
 	/* Parallel workers read the log, not our buffers. */
 	if (query->plannedstmt->parallelModeNeeded && !IsInParallelMode())
 		aosi_flush_all();
-	NESTED(has_returning(query), false, next_run(AOSI_EXECUTOR_RUN_ARGUMENTS));
+	NESTED(has_returning(query), false, &batch,
+		   (next_run(AOSI_EXECUTOR_RUN_ARGUMENTS), aosi_index_batch_finish(&batch)));
 }
 
 static void
@@ -113,7 +126,7 @@ executor_finish(QueryDesc *query)
 
 	if (judged && !query->plannedstmt->hasModifyingCTE)
 		aosi_split_check(nesting.depth + 1);
-	NESTED(has_returning(query), false, next_finish(query));
+	NESTED(has_returning(query), false, NULL, next_finish(query));
 	if (judged)
 		aosi_split_check(nesting.depth + 1);
 	if (nesting.depth == 0 || (nesting.within_ddl && (query->operation != CMD_SELECT ||
@@ -180,7 +193,7 @@ process_utility(PlannedStmt *planned, const char *text, bool read_only_tree,
 	}
 	else if (finishes_prepared)
 		aosi_activity_note(InvalidOid);
-	NESTED(false, is_ddl,
+	NESTED(false, is_ddl, NULL,
 		   next_utility(planned, text, read_only_tree, context, parameters, environment,
 						destination, completion));
 	if (IsTransactionState())

@@ -7,11 +7,16 @@
 
 #include "utils/rel.h"
 
+#include "am/write/index_batch.h"
+
 /* How many statements are running, one inside the other. */
 extern int aosi_statement_depth(void);
 
 /* Whether the innermost has a RETURNING list, which may ask for a new row's TID. */
 extern bool aosi_statement_returns_rows(void);
+
+/* That of the innermost statement, or NULL. */
+extern AosiIndexBatch *aosi_statement_batch(void);
 
 /* Raises 0A000 if the table is append-only. */
 extern void aosi_check_updatable(Relation relation);

@@ -160,18 +160,25 @@ read_from_tail(Relation relation, const AosiRow *row)
 }
 
 void
-aosi_row_read(Relation relation, const AosiRow *row, TupleTableSlot *slot, int count)
+aosi_row_read(Relation relation, const AosiRow *row, AosiRowValues into, int first, int end)
 {
-	TupleDesc descriptor = slot->tts_tupleDescriptor;
-	Datum *values = slot->tts_values;
-	bool *isnull = slot->tts_isnull;
+	TupleDesc descriptor = into.descriptor;
+	Datum *values = into.values;
+	bool *isnull = into.isnull;
 	const AosiPiece *piece = &row->piece;
 	const AosiValue *tail = piece->segment == NULL ? read_from_tail(relation, row) : NULL;
 	bool decided = false;
 	bool load = false;
 
-	for (int i = slot->tts_nvalid; i < count; i++)
+	for (int i = first; i < end; i++)
 	{
+		if (into.is_used != NULL && !into.is_used[i])
+		{
+			values[i] = (Datum) 0;
+			isnull[i] = true;
+			continue;
+		}
+
 		uint8 decimal[AOSI_DECIMAL_BYTES];
 		AosiColumn column = {0};
 		AosiValue value;

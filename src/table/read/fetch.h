@@ -8,7 +8,7 @@
 #ifndef AOSI_TABLE_READ_FETCH_H
 #define AOSI_TABLE_READ_FETCH_H
 
-#include "executor/tuptable.h"
+#include "access/tupdesc.h"
 #include "utils/snapshot.h"
 
 #include "memory/piece.h"
@@ -20,14 +20,23 @@ typedef struct AosiRow
 	AosiHistory history;
 } AosiRow;
 
+typedef struct AosiRowValues
+{
+	TupleDesc descriptor;
+	Datum *values;
+	bool *isnull;
+	const bool *is_used; /* if set, the other columns are not read, and come as NULL */
+} AosiRowValues;
+
 /* Lookups may run for a long time in one memory context.  This one is emptied by the next call. */
 extern MemoryContext aosi_switch_to_lookup_memory(void);
 
 /* Returns whether the snapshot sees a row with this id.  Its history is filled in either way. */
 extern bool aosi_row_find(Relation relation, Snapshot snapshot, uint64 id, AosiRow *row);
 
-/* Fills in the slot's columns from its last valid one up to `count`. */
-extern void aosi_row_read(Relation relation, const AosiRow *row, TupleTableSlot *slot, int count);
+/* Fills in the columns from `first` up to `end`, counted from 0. */
+extern void aosi_row_read(Relation relation, const AosiRow *row, AosiRowValues into, int first,
+						  int end);
 
 /*
  * Whether no snapshot will ever see the row, even after a crash, so that index
