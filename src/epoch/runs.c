@@ -52,23 +52,30 @@ pack_runs(AosiRuns *runs, AosiAllocator *allocator, uint32 count)
 	AOSI_SPLICE(allocator, runs->recent, 0, count, 0);
 }
 
+/* Turns the run before the one at `index` into that one. */
+static inline const uint8 *
+unpack_next(const AosiRunPack *pack, uint32 index, const uint8 *at, AosiRun *run)
+{
+	uint64_t steps[3];
+
+	for (Size n = 0; n < lengthof(steps); n++)
+		at = aosi_load_varint(at, pack->bytes + pack->size, &steps[n]);
+	run->end += steps[0];
+	run->epoch += aosi_unzigzag(steps[1]);
+	run->command += aosi_unzigzag(steps[2]);
+	run->committed = (pack->doubtful[index / 64] >> index % 64 & 1) == 0;
+	return at;
+}
+
 void
 aosi_pack_open(const AosiRunPack *pack, AosiRun *into)
 {
 	const uint8 *at = pack->bytes;
-	const uint8 *end = at + pack->size;
 	AosiRun run = {pack->rows.first};
 
 	for (uint32 i = 0; i < pack->count; i++)
 	{
-		uint64_t steps[3];
-
-		for (Size n = 0; n < lengthof(steps); n++)
-			at = aosi_load_varint(at, end, &steps[n]);
-		run.end += steps[0];
-		run.epoch += aosi_unzigzag(steps[1]);
-		run.command += aosi_unzigzag(steps[2]);
-		run.committed = (pack->doubtful[i / 64] >> i % 64 & 1) == 0;
+		at = unpack_next(pack, i, at, &run);
 		into[i] = run;
 	}
 }
@@ -119,23 +126,29 @@ aosi_runs_next(AosiRunReader *reader)
 	return true;
 }
 
+static AosiRun
+find_in_pack(const AosiRunPack *pack, uint64 row)
+{
+	const uint8 *at = pack->bytes;
+	AosiRun run = {pack->rows.first};
+
+	for (uint32 i = 0; run.end <= row; i++)
+		at = unpack_next(pack, i, at, &run);
+	return run;
+}
+
 AosiRun
 aosi_runs_find(const AosiRuns *runs, uint64 row)
 {
-	AosiRun unpacked[AOSI_PACK_RUNS];
-	const AosiRun *items = runs->recent.items;
-	uint32 count = runs->recent.count;
 	uint32 index;
 
 	if (row < aosi_runs_packed_end(runs))
 	{
 		AOSI_LOWER_BOUND(index, runs->packs.count, runs->packs.items[probe]->rows.end <= row);
-		aosi_pack_open(runs->packs.items[index], unpacked);
-		items = unpacked;
-		count = runs->packs.items[index]->count;
+		return find_in_pack(runs->packs.items[index], row);
 	}
-	AOSI_LOWER_BOUND(index, count, items[probe].end <= row);
-	return items[index];
+	AOSI_LOWER_BOUND(index, runs->recent.count, runs->recent.items[probe].end <= row);
+	return runs->recent.items[index];
 }
 
 static AosiRun *
