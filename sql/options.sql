@@ -204,6 +204,30 @@ CREATE TABLE private_2 PARTITION OF private FOR VALUES IN (2) USING aosi WITH (a
 SELECT objname, label FROM pg_seclabels WHERE objname LIKE 'private%' ORDER BY 1;
 SELECT outcome('ALTER TABLE private_1 SET (aosi.publish = sometimes)');
 
+-- The order follows its columns.
+CREATE TABLE sorted (a int, "B c" text, ts timestamptz, d date) USING aosi
+    WITH (aosi.order_by = ' "B c" desc nulls last,TS Asc, a NULLS FIRST, d DESC', aosi.dimensions = 'ts: 1 day',
+          aosi.retention = '1 year');
+CREATE VIEW sorting AS SELECT table_name, order_by FROM aosi.tables WHERE table_name::text LIKE 'sorted%' ORDER BY 1;
+SELECT labels('sorted');
+TABLE sorting;
+ALTER TABLE sorted RENAME a TO n;
+ALTER TABLE sorted DROP "B c", ALTER d TYPE text;
+TABLE sorting;
+ALTER TABLE sorted ADD late int, SET (aosi.order_by = 'late, ts');
+CREATE TABLE sorted_like (LIKE sorted INCLUDING STORAGE) USING aosi;
+CREATE TABLE sorted_parent (a int, b int) PARTITION BY LIST (a) WITH (aosi.order_by = b);
+CREATE TABLE sorted_part PARTITION OF sorted_parent DEFAULT USING aosi;
+TABLE sorting;
+ALTER TABLE sorted RESET (aosi.order_by);
+SELECT labels('sorted');
+SELECT outcome(format('ALTER TABLE sorted SET (aosi.order_by = %L)', value))
+FROM unnest(ARRAY['', 'n,', 'n, N', 'missing', 'ctid', 'n + 1', 'n NULLS', 'a,b,c,d,e,f,g,h,i']) value;
+SELECT outcome(format('SECURITY LABEL FOR aosi ON COLUMN sorted.n IS %L', value))
+FROM unnest(ARRAY['order 9', 'order 1 UP', 'order 1; dimension 2', 'order 1 DESC']) value;
+SELECT outcome($$SECURITY LABEL FOR aosi ON TABLE sorted IS 'order_by = n'$$);
+DROP VIEW sorting;
+
 -- A table that a rule has made a view, where PostgreSQL allows that, has no options.
 CREATE TABLE ruled (a int) USING aosi WITH (aosi.dimensions = 'a');
 SELECT FROM outcome('CREATE RULE "_RETURN" AS ON SELECT TO ruled DO INSTEAD SELECT 1 AS a');

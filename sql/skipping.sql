@@ -135,6 +135,38 @@ SELECT differences(kinds, rule, CASE WHEN cardinality(list) > 20 THEN 300 ELSE 1
 FROM kinds, unnest(rules) rule;
 SELECT differences(kinds, NULL, 15) FROM kinds;
 
+-- A sorted segment is searched by its first key.  Each value fills a few words of a bitmap.
+CREATE FUNCTION sorted_differences(kind kinds, direction text) RETURNS SETOF text
+LANGUAGE plpgsql AS $$
+DECLARE
+    test text;
+    expected bigint;
+    found bigint;
+BEGIN
+    PERFORM set_config('timezone', 'UTC', true);
+    EXECUTE format('CREATE TABLE oracle AS SELECT id, v::%s AS c FROM unnest($1) WITH ORDINALITY u(v, id)',
+                   kind.type) USING kind.list || NULL::text;
+    EXECUTE format('CREATE TABLE subject USING aosi WITH (aosi.order_by = %L)
+                    AS SELECT oracle.* FROM generate_series(1, 100), oracle', 'c ' || direction);
+    PERFORM aosi.purge('subject');
+    RETURN QUERY SELECT problem FROM aosi.verify('subject');
+    FOR round IN 1..40 LOOP
+        test := condition(kind, 2);
+        BEGIN
+            expected := 100 * affected('SELECT FROM oracle WHERE ' || test);
+        EXCEPTION WHEN undefined_function OR data_exception THEN
+            CONTINUE;
+        END;
+        EXECUTE 'SELECT count(*) FROM subject WHERE ' || test INTO found;
+        IF found <> expected THEN
+            RETURN NEXT format('%s %s: %s', kind.type, direction, test);
+        END IF;
+    END LOOP;
+    DROP TABLE oracle, subject;
+END $$;
+SELECT sorted_differences(kinds, direction)
+FROM kinds, unnest('{ASC, DESC, NULLS FIRST}'::text[]) direction;
+
 -- Skipping does happen: how many rows the row path reads, of 12 days in 4 regions.
 SET timezone = 'UTC';
 SET aosi.vectorize = off;
@@ -166,6 +198,20 @@ SELECT format($$INSERT INTO sorted SELECT i * 2, i / 100.0, i, md5(i::text)
 FROM generate_series(0, 3) n \gexec
 SELECT test, rows_read('SELECT FROM sorted WHERE ' || test) FROM unnest(ARRAY[
     'i < 10', 'price > 149.995', 'x BETWEEN 4999.5 AND 5000', 'name = md5(''7'')', 'name IS NULL']) test;
+
+CREATE TABLE by_number (n int, name text, s size, price numeric(8, 2)) USING aosi WITH (aosi.order_by = n);
+CREATE TABLE by_name (LIKE by_number) USING aosi WITH (aosi.order_by = 'name DESC');
+CREATE TABLE by_size (LIKE by_number) USING aosi WITH (aosi.order_by = s);
+CREATE TABLE by_price (LIKE by_number) USING aosi WITH (aosi.order_by = price);
+INSERT INTO by_number SELECT nullif(i % 64, 63), 'a long prefix ' || i % 64, (enum_range(NULL::size))[i % 2 + 1], i % 64 / 10.0
+FROM generate_series(0, 8191) i;
+INSERT INTO by_name TABLE by_number;
+INSERT INTO by_size TABLE by_number;
+INSERT INTO by_price TABLE by_number;
+SELECT test, rows_read('SELECT FROM ' || test) FROM unnest(ARRAY[
+    'by_number WHERE n = 7', 'by_number WHERE n IN (1, 60) AND price > 0', 'by_number WHERE n < 4 OR n IS NULL',
+    'by_number WHERE n = 7 OR price = 1', 'by_number WHERE n > 3 AND n < 5 AND n <> 4',
+    $$by_name WHERE name = 'a long prefix 20'$$, $$by_size WHERE s = 'm'$$, 'by_price WHERE price >= 6.25']) test;
 
 -- A rescan brings new parameters.
 SELECT day, (SELECT count(*) FROM events WHERE ts::date = day AND region = 'region 1')

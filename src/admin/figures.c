@@ -198,7 +198,7 @@ aosi_table_figures(PG_FUNCTION_ARGS)
 		&result,
 		BoolGetDatum(report.options.append_only && relation->rd_rel->relkind != RELKIND_MATVIEW),
 		!report.has_options);
-	aosi_result_add_text(&result, NULL); /* order_by: no table has an order */
+	aosi_result_add_text(&result, aosi_option_text(&report.options, AOSI_OPTION_ORDER_BY));
 	aosi_result_add(&result, UInt32GetDatum(census->format_version), error != NULL);
 	aosi_result_add_text(&result, error != NULL ? error->message : NULL);
 

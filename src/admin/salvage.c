@@ -137,6 +137,7 @@ try_piece(void *argument)
 {
 	const Salvager *salvager = argument;
 
+	aosi_scan_place_rows(salvager->scan, salvager->piece);
 	hold_piece(salvager);
 	aosi_scan_release(salvager->scan, salvager->piece);
 }
@@ -177,7 +178,7 @@ copy_part(Salvager *salvager, AosiPartition *part)
 	PG_TRY();
 	{
 		aosi_view_substitute(&directory);
-		salvager->scan = aosi_scan_begin(salvager->source, SnapshotSelf, NULL);
+		salvager->scan = aosi_scan_begin_warily(salvager->source, SnapshotSelf);
 	}
 	PG_FINALLY();
 	{

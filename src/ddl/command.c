@@ -355,9 +355,9 @@ on_object_access(ObjectAccessType access, Oid catalog, Oid object, int attnum, v
 		return;
 	if (access == OAT_POST_CREATE && attnum == 0)
 		on_relation_created(object);
-	else if (access == OAT_POST_ALTER && attnum > 0 && aosi_label_is_on(object, attnum))
+	else if (access == OAT_POST_ALTER && attnum > 0 && aosi_label_is_dimension(object, attnum))
 		on_dimension_altered(object, attnum);
-	else if (access == OAT_DROP && attnum > 0 && aosi_label_is_on(object, attnum))
+	else if (access == OAT_DROP && attnum > 0 && aosi_label_is_dimension(object, attnum))
 		on_dimension_dropped(object, attnum);
 }
 

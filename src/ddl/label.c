@@ -19,11 +19,12 @@
 static void
 check_column_label(Relation relation, int attnum, const char *label)
 {
-	AosiRule rule;
+	AosiColumnLabel parsed = aosi_parse_column_label(label);
 
-	aosi_parse_column_label(label, &rule);
-	aosi_resolve_zone(&rule);
-	aosi_dimension_check(TupleDescAttr(RelationGetDescr(relation), attnum - 1), &rule);
+	if (parsed.dimension_place == 0)
+		return;
+	aosi_resolve_zone(&parsed.rule);
+	aosi_dimension_check(TupleDescAttr(RelationGetDescr(relation), attnum - 1), &parsed.rule);
 }
 
 /*
@@ -55,11 +56,12 @@ check_label(const ObjectAddress *object, const char *label)
 }
 
 bool
-aosi_label_is_on(Oid table, AttrNumber attnum)
+aosi_label_is_dimension(Oid table, AttrNumber attnum)
 {
 	ObjectAddress column = {RelationRelationId, table, attnum};
+	const char *label = GetSecurityLabel(&column, AOSI_LABEL_PROVIDER);
 
-	return GetSecurityLabel(&column, AOSI_LABEL_PROVIDER) != NULL;
+	return label != NULL && aosi_parse_column_label(label).dimension_place != 0;
 }
 
 void

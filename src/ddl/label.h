@@ -11,7 +11,7 @@
 
 extern void aosi_label_init(void);
 
-extern bool aosi_label_is_on(Oid table, AttrNumber attnum);
+extern bool aosi_label_is_dimension(Oid table, AttrNumber attnum);
 
 /* Removes a table's labels, or with InvalidOid all those in the database. */
 extern void aosi_label_forget(Oid table);

@@ -126,6 +126,7 @@ check_and_write(Relation relation, AosiOptions *options, const char *chosen_for,
 	for (int i = 0; i < options->dimension_count; i++)
 		aosi_dimension_check(aosi_option_column(relation, NameStr(options->dimensions[i].column)),
 							 &options->dimensions[i].rule);
+	aosi_option_check_order(relation, options);
 
 	const char *column = retention_column_name(relation, options);
 

@@ -200,7 +200,10 @@ aosi_swap_prepare(const RangeVar *name, char **method, AosiSettings *settings)
 		*method = get_am_name(original->rd_rel->relam);
 	if (aosi_is_table(original))
 	{
-		settings->any = true;
+		AosiOptions options = aosi_options_read(original);
+
+		settings->any = settings->named[AOSI_OPTION_ORDER_BY] = true;
+		settings->text[AOSI_OPTION_ORDER_BY] = aosi_option_text(&options, AOSI_OPTION_ORDER_BY);
 		settings->named[AOSI_OPTION_DIMENSIONS] = settings->named[AOSI_OPTION_APPEND_ONLY] = true;
 		settings->text[AOSI_OPTION_DIMENSIONS] = aosi_option_dimensions_text(original);
 		settings->text[AOSI_OPTION_APPEND_ONLY] = pstrdup("off");

@@ -269,7 +269,9 @@ forget(const AosiPiece *piece, uint32 column, AosiObjectKind kind)
 void
 aosi_columns_forget(const AosiPiece *piece)
 {
-	for (uint32 column = 0; column < piece->layout.columns; column++)
+	uint32 columns = piece->segment != NULL ? piece->segment->columns : piece->layout.columns;
+
+	for (uint32 column = 0; column < columns; column++)
 	{
 		forget(piece, column, AOSI_OBJECT_VECTOR);
 		if (piece->segment == NULL)

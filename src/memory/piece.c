@@ -26,14 +26,15 @@ AosiPiece
 aosi_piece_of_segment(const AosiDirectory *directory, const AosiPartition *partition,
 					  const AosiSegment *segment)
 {
-	return (AosiPiece){.file = directory->file,
-					   .incarnation = directory->incarnation,
-					   .partition = partition->id,
-					   .span = {segment->first_row, segment->end_row},
-					   .rows = segment->rows,
-					   .plain_bytes = segment->plain_bytes,
-					   .layout = {aosi_segment_types(segment), segment->columns},
-					   .segment = segment};
+	return (AosiPiece){
+		.file = directory->file,
+		.incarnation = directory->incarnation,
+		.partition = partition->id,
+		.span = {segment->first_row, segment->end_row},
+		.rows = segment->rows,
+		.plain_bytes = segment->plain_bytes,
+		.layout = {aosi_segment_types(segment), segment->columns - segment->has_positions},
+		.segment = segment};
 }
 
 static AosiPiece
@@ -132,20 +133,20 @@ aosi_partition_pieces(const AosiDirectory *directory, const AosiPartition *parti
 }
 
 uint32
-aosi_piece_position(const AosiPiece *piece, uint64 row)
+aosi_piece_rank(const AosiPiece *piece, uint64 row)
 {
 	row = Min(Max(row, piece->span.first), piece->span.end);
 	if (piece->rows == piece->span.end - piece->span.first)
 		return row - piece->span.first;
-	return aosi_segment_position(piece->segment, row);
+	return aosi_segment_rank(piece->segment, row);
 }
 
 uint64
-aosi_piece_row(const AosiPiece *piece, uint32 position)
+aosi_piece_row(const AosiPiece *piece, uint32 rank)
 {
 	if (piece->rows == piece->span.end - piece->span.first)
-		return piece->span.first + position;
-	return aosi_segment_row(piece->segment, position);
+		return piece->span.first + rank;
+	return aosi_segment_row(piece->segment, rank);
 }
 
 AosiRanges

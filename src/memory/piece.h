@@ -45,9 +45,9 @@ extern void aosi_piece_detach(AosiPiece *piece, bool with_ranges);
 extern AosiPiece *aosi_partition_pieces(const AosiDirectory *directory,
 										const AosiPartition *partition, uint32 *count);
 
-/* How many of its rows have a number below `row`; and the number of the row at a position. */
-extern uint32 aosi_piece_position(const AosiPiece *piece, uint64 row);
-extern uint64 aosi_piece_row(const AosiPiece *piece, uint32 position);
+/* How many of its rows have a number below `row`; and the number of the row with that rank. */
+extern uint32 aosi_piece_rank(const AosiPiece *piece, uint64 row);
+extern uint64 aosi_piece_row(const AosiPiece *piece, uint32 rank);
 
 /* Its row numbers.  The list points into the piece and must not grow. */
 extern AosiRanges aosi_piece_rows(const AosiPiece *piece);

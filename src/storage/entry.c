@@ -205,6 +205,17 @@ segment_field(Wire *wire, const AosiSegment **field)
 }
 
 static void
+order_fields(Wire *wire, AosiSegment *segment)
+{
+	FIELD(segment->has_positions, Min(segment->columns, 1));
+	FIELD(segment->sorted_by, segment->columns - segment->has_positions);
+	if (segment->sorted_by == 0 ||
+		(segment->has_positions &&
+		 !aosi_type_equal(aosi_segment_types(segment)[segment->columns - 1], AOSI_POSITIONS_TYPE)))
+		fail(wire, AOSI_CORRUPT);
+}
+
+static void
 slice_fields(Wire *wire, AosiEntry *entry)
 {
 	FIELD(entry->slice.first_row, NUMBER_LIMIT);
@@ -264,6 +275,12 @@ entry_fields(Wire *wire, AosiEntry *entry)
 		case AOSI_ENTRY_SEGMENT:
 			segment_field(wire, &entry->segment);
 			break;
+		case AOSI_ENTRY_SORTED_SEGMENT:
+			segment_field(wire, &entry->segment);
+			if (entry->segment != NULL)
+				order_fields(wire, unconstify(AosiSegment *, entry->segment));
+			entry->tag = AOSI_ENTRY_SEGMENT;
+			break;
 		case AOSI_ENTRY_DROP:
 			FIELD(entry->dropped.first, NUMBER_LIMIT);
 			FIELD(entry->dropped.end, NUMBER_LIMIT);
@@ -301,6 +318,8 @@ aosi_entry_encode(const AosiEntry *entry, StringInfo into)
 	Wire wire = {.out = into};
 	AosiEntry copy = *entry;
 
+	if (copy.tag == AOSI_ENTRY_SEGMENT && copy.segment->sorted_by != 0)
+		copy.tag = AOSI_ENTRY_SORTED_SEGMENT;
 	entry_fields(&wire, &copy);
 	into->data[into->len] = '\0';
 }

@@ -30,10 +30,11 @@ typedef enum AosiEntryTag
 	AOSI_ENTRY_SEGMENT = 7,
 	AOSI_ENTRY_DROP = 8, /* segments and slices within these rows are gone */
 	AOSI_ENTRY_MARKER = 9,
-	AOSI_ENTRY_FREEZE = 10,  /* epochs become history */
-	AOSI_ENTRY_FORGET = 11,  /* partitions are gone, if they are still empty */
-	AOSI_ENTRY_CLEANED = 12, /* no index names a dropped row, so its id is free */
-	AOSI_ENTRY_COUNTERS = 13 /* ends a checkpoint */
+	AOSI_ENTRY_FREEZE = 10,        /* epochs become history */
+	AOSI_ENTRY_FORGET = 11,        /* partitions are gone, if they are still empty */
+	AOSI_ENTRY_CLEANED = 12,       /* no index names a dropped row, so its id is free */
+	AOSI_ENTRY_COUNTERS = 13,      /* ends a checkpoint */
+	AOSI_ENTRY_SORTED_SEGMENT = 14 /* only in the bytes: to callers it is a SEGMENT */
 } AosiEntryTag;
 
 typedef enum AosiMarkerKind

@@ -15,9 +15,9 @@ ranges_size(uint32 count)
 	return count * (sizeof(AosiRange) + sizeof(uint32));
 }
 
-/* The position of each range's first row. */
+/* The rank of each range's first row. */
 static uint32 *
-positions(const AosiSegment *segment)
+ranks(const AosiSegment *segment)
 {
 	return (uint32 *) (aosi_segment_rows(segment).items + segment->range_count);
 }
@@ -36,7 +36,7 @@ aosi_segment_make(uint32 columns, uint32 extent_count, const AosiRanges *rows)
 	memcpy(aosi_segment_rows(segment).items, rows->items, rows->count * sizeof(AosiRange));
 	for (uint32 i = 0; i < rows->count; i++)
 	{
-		positions(segment)[i] = segment->rows;
+		ranks(segment)[i] = segment->rows;
 		segment->rows += rows->items[i].end - rows->items[i].first;
 	}
 	return segment;
@@ -69,25 +69,24 @@ aosi_segment_rows(const AosiSegment *segment)
 }
 
 uint32
-aosi_segment_position(const AosiSegment *segment, uint64 row)
+aosi_segment_rank(const AosiSegment *segment, uint64 row)
 {
 	AosiRanges rows = aosi_segment_rows(segment);
 	uint32 index = aosi_ranges_seek(&rows, row);
 
 	if (index == rows.count)
 		return segment->rows;
-	return positions(segment)[index] +
-		   (Max(row, rows.items[index].first) - rows.items[index].first);
+	return ranks(segment)[index] + (Max(row, rows.items[index].first) - rows.items[index].first);
 }
 
 uint64
-aosi_segment_row(const AosiSegment *segment, uint32 position)
+aosi_segment_row(const AosiSegment *segment, uint32 rank)
 {
-	const uint32 *starts = positions(segment);
+	const uint32 *starts = ranks(segment);
 	uint32 next;
 
-	AOSI_LOWER_BOUND(next, segment->range_count, starts[probe] <= position);
-	return aosi_segment_rows(segment).items[next - 1].first + (position - starts[next - 1]);
+	AOSI_LOWER_BOUND(next, segment->range_count, starts[probe] <= rank);
+	return aosi_segment_rows(segment).items[next - 1].first + (rank - starts[next - 1]);
 }
 
 AosiBlob

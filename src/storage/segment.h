@@ -15,6 +15,9 @@
 /* Of plain values.  Only a single row makes a segment larger. */
 #define AOSI_SEGMENT_BYTES ((uint64) 16 * 1024 * 1024)
 
+#define AOSI_SORTED_FORMAT_VERSION 2
+#define AOSI_POSITIONS_TYPE ((AosiType){AOSI_CLASS_INT, sizeof(int32)})
+
 typedef struct AosiSegment
 {
 	uint64 id; /* random */
@@ -26,7 +29,9 @@ typedef struct AosiSegment
 	uint32 columns;
 	uint32 extent_count;
 	uint32 range_count;
-	/* then zones, offsets, extents, types, ranges and positions */
+	uint32 sorted_by;   /* its first sort key's column, from 1; or 0 */
+	bool has_positions; /* its last column is not the table's: see memory/positions.h */
+						/* then zones, offsets, extents, types, ranges and ranks */
 } AosiSegment;
 
 static inline AosiZone *
@@ -69,9 +74,9 @@ extern AosiSegment *aosi_segment_copy(const AosiSegment *segment, bool with_rang
 /* Its row numbers.  The list points into the description and must not grow. */
 extern AosiRanges aosi_segment_rows(const AosiSegment *segment);
 
-/* How many of its rows have a number below `row`; and the number of the row at a position. */
-extern uint32 aosi_segment_position(const AosiSegment *segment, uint64 row);
-extern uint64 aosi_segment_row(const AosiSegment *segment, uint32 position);
+/* How many of its rows have a number below `row`; and the number of the row with that rank. */
+extern uint32 aosi_segment_rank(const AosiSegment *segment, uint64 row);
+extern uint64 aosi_segment_row(const AosiSegment *segment, uint32 rank);
 
 extern AosiBlob aosi_segment_blob(const AosiSegment *segment);
 

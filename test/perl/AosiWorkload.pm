@@ -29,8 +29,8 @@ sub new
 
 	create_twins($session, 'plain', $by_day);
 	create_twins($session, 'indexed', $by_day);
-	create_twins($session, 'mutable', q{aosi.dimensions = 'day: 2, tag', aosi.append_only = off});
-	create_twins($session, 'keyed', "$by_day, aosi.append_only = off");
+	create_twins($session, 'mutable', q{aosi.dimensions = 'day: 2, tag', aosi.append_only = off, aosi.order_by = n});
+	create_twins($session, 'keyed', "$by_day, aosi.append_only = off, aosi.order_by = 'tag DESC, n'");
 	$session->query("ALTER TABLE $_ ADD PRIMARY KEY (id)", "CREATE INDEX ON $_ (n)")
 	  for qw(indexed keyed);
 	$session->query('ALTER TABLE keyed_twin ADD PRIMARY KEY (id)');

@@ -17,7 +17,7 @@ $node->safe_psql(
 	CREATE TYPE mood AS ENUM ('sad', 'glad');
 	CREATE TABLE events (junk int, id int PRIMARY KEY, "a ""b""" text, at timestamptz) USING aosi
 		WITH (aosi.dimensions = 'at: 1 day Europe/Paris, "a ""b""", id: hash 2',
-			aosi.retention = '900 years', aosi.append_only = off);
+			aosi.retention = '900 years', aosi.append_only = off, aosi.order_by = 'junk, at DESC, id');
 	INSERT INTO events SELECT 0, i, i % 3, timestamptz '2026-03-27' + i * interval '1 min'
 		FROM generate_series(1, 6000) i;
 	ALTER TABLE events DROP COLUMN junk, ADD COLUMN late int DEFAULT 4;

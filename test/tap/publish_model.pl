@@ -18,8 +18,8 @@ my %TABLES = (
 		'ALTER TABLE @ ADD UNIQUE (id), ALTER id SET NOT NULL, ALTER tag SET NOT NULL',
 		'CREATE UNIQUE INDEX @_i ON @ (tag, id); ALTER TABLE @ REPLICA IDENTITY USING INDEX @_i'
 	],
-	whole => [ $CHANGING, 'ALTER TABLE @ REPLICA IDENTITY FULL' ],
-	appended => [ q{aosi.dimensions = 'day: 1'}, 'ALTER TABLE @ ADD PRIMARY KEY (id)' ],
+	whole => [ "$CHANGING, aosi.order_by = 'tag, n DESC'", 'ALTER TABLE @ REPLICA IDENTITY FULL' ],
+	appended => [ q{aosi.dimensions = 'day: 1', aosi.order_by = tag}, 'ALTER TABLE @ ADD PRIMARY KEY (id)' ],
 	# In no publication, or it could not be changed.
 	nameless => [$CHANGING]);
 my @tables = sort keys %TABLES;

@@ -8,7 +8,7 @@ use Test::More;
 
 my ($PAGE, $HEADER) = (8192, 56);
 my %KINDS = (1 => 'metapage', 2 => 'space', 3 => 'log', 4 => 'blob');
-my $OPTIONS = q{aosi.dimensions = 'day: 1', aosi.append_only = off};
+my $OPTIONS = q{aosi.dimensions = 'day: 1', aosi.append_only = off, aosi.order_by = 'id DESC'};
 
 my $node = new_server('main', init => [ no_data_checksums => 1 ], shared_buffers => '2MB');
 my $session = session($node);

@@ -39,7 +39,7 @@ sub new_table
 
 	$writer->query(
 		"CREATE TABLE $table (LIKE sample) USING aosi
-		 WITH (aosi.dimensions = 'day: 1', aosi.append_only = off);
+		 WITH (aosi.dimensions = 'day: 1', aosi.append_only = off, aosi.order_by = tag);
 		 INSERT INTO $table SELECT * FROM samples(1, 4200);
 		 INSERT INTO $table SELECT * FROM samples(5000, 300, 1)",
 		$indexed ? "CREATE INDEX ON $table (id)" : ());

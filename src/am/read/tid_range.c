@@ -92,6 +92,7 @@ set_range(TableScanDesc base, ItemPointer lowest, ItemPointer highest)
 			errhint("Leave the last range without an upper bound, or cut the table by max(ctid)."));
 }
 
+/* The scan's `row` is a rank here. */
 static bool
 next_row(AosiRowScan *scan, int step)
 {
@@ -103,7 +104,8 @@ next_row(AosiRowScan *scan, int step)
 
 		while (stretch != NULL && (scan->row += step) >= stretch->first && scan->row < stretch->end)
 		{
-			if (aosi_piece_shows(&scan->scan->pieces[stretch->piece], scan->row))
+			if (aosi_piece_shows(&scan->scan->pieces[stretch->piece],
+								 aosi_scan_position(scan->scan, stretch->piece, scan->row)))
 				return true;
 		}
 		CHECK_FOR_INTERRUPTS();
@@ -129,7 +131,8 @@ scan_next(TableScanDesc base, ScanDirection direction, TupleTableSlot *slot)
 		ExecClearTuple(slot);
 		return false;
 	}
-	aosi_row_scan_store(scan, scan->piece, scan->row, slot);
+	aosi_row_scan_store(scan, scan->piece, aosi_scan_position(scan->scan, scan->piece, scan->row),
+						slot);
 	pgstat_count_heap_getnext(base->rs_rd);
 	return true;
 }

@@ -400,6 +400,35 @@ take_morsels(void *context, AosiWorker *worker)
 	}
 }
 
+static inline bool
+any_of_eight(const uint64_t *words)
+{
+	return (words[0] | words[1] | words[2] | words[3] | words[4] | words[5] | words[6] |
+			words[7]) != 0;
+}
+
+typedef struct Extent
+{
+	uint32_t first;
+	uint32_t end;
+} Extent;
+
+/* Leaves out the hidden rows at either end, which in a sorted segment may be nearly all. */
+static Extent
+visible_extent(const AosiInput *input)
+{
+	uint32_t first = 0;
+	uint32_t end = (input->rows + 63) / 64;
+
+	if (input->visible == NULL || input->rows == 0)
+		return (Extent){0, input->rows};
+	while (first + 8 < end && !any_of_eight(input->visible + first))
+		first += 8;
+	while (first + 8 < end && !any_of_eight(input->visible + end - 8))
+		end -= 8;
+	return (Extent){first * 64, end * 64 < input->rows ? end * 64 : input->rows};
+}
+
 /* Small enough to be shared out evenly, whatever the joins make of them. */
 static uint32_t
 morsel_rows(const AosiPipeline *pipeline, const AosiInput *inputs, int count)
@@ -432,11 +461,15 @@ aosi_pipeline_begin_wave(AosiPipeline *pipeline, const AosiInput *inputs, int co
 	pipeline->morsel_count = 0;
 	atomic_store(&pipeline->claimed, 0);
 	for (int i = 0; i < count; i++)
-		for (uint32_t first = 0; first < inputs[i].rows; first += most)
+	{
+		Extent rows = visible_extent(&inputs[i]);
+
+		for (uint32_t first = rows.first; first < rows.end; first += most)
 			pipeline->morsels[pipeline->morsel_count++] =
 				(AosiMorsel){.input = &inputs[i],
 							 .first = first,
-							 .rows = inputs[i].rows - first < most ? inputs[i].rows - first : most};
+							 .rows = rows.end - first < most ? rows.end - first : most};
+	}
 }
 
 int

@@ -79,30 +79,30 @@ take_word(const char **at, const char *word, bool plural)
 }
 
 static const char *
-take_name(const char **at, AosiDimensionSyntax *dimension)
+take_name(const char **at, char name[AOSI_NAME_TEXT_BYTES], bool *quoted)
 {
 	const char *next = *at;
 	size_t length = 0;
 
-	dimension->quoted = *next == '"';
-	if (dimension->quoted)
+	*quoted = *next == '"';
+	if (*quoted)
 		next++;
 	else if (!starts_name(*next))
 		return "A column name is missing.";
 
 	for (;; next++)
 	{
-		if (!dimension->quoted && !starts_name(*next) && !is_digit(*next) && *next != '$')
+		if (!*quoted && !starts_name(*next) && !is_digit(*next) && *next != '$')
 			break;
 		if (*next == '\0')
 			return "A quoted column name does not end.";
 		if (*next == '"' && *++next != '"')
 			break;
-		if (length == sizeof(dimension->column) - 1)
+		if (length == AOSI_NAME_TEXT_BYTES - 1)
 			return "A column name is too long.";
-		dimension->column[length++] = *next;
+		name[length++] = *next;
 	}
-	dimension->column[length] = '\0';
+	name[length] = '\0';
 	*at = next;
 	return length == 0 ? "A column name is empty." : NULL;
 }
@@ -232,7 +232,7 @@ aosi_parse_dimensions(const char *text, AosiDimensionSyntax dimensions[AOSI_MAX_
 
 		skip_space(&text);
 
-		const char *problem = take_name(&text, dimension);
+		const char *problem = take_name(&text, dimension->column, &dimension->quoted);
 
 		if (problem == NULL)
 			problem = take_rule(&text, &dimension->rule);
@@ -266,4 +266,56 @@ aosi_format_rule(const AosiRule *rule, char text[AOSI_RULE_TEXT_BYTES])
 	else
 		snprintf(text, AOSI_RULE_TEXT_BYTES, ": %s%" PRId64,
 				 rule->kind == AOSI_RULE_HASH ? "hash " : "", rule->count);
+}
+
+static const char *
+take_direction(const char **at, AosiRowKey *key)
+{
+	skip_space(at);
+	*key = (AosiRowKey){.descending = take_word(at, "desc", false)};
+	if (!key->descending)
+		take_word(at, "asc", false);
+	key->nulls_first = key->descending;
+	if (!take_word(at, "nulls", false))
+		return NULL;
+	key->nulls_first = take_word(at, "first", false);
+	return key->nulls_first || take_word(at, "last", false) ? NULL
+															: "FIRST or LAST must follow NULLS.";
+}
+
+const char *
+aosi_parse_direction(const char *text, AosiRowKey *key)
+{
+	const char *problem = take_direction(&text, key);
+
+	return problem == NULL && *text != '\0' ? "Unexpected text follows the direction." : problem;
+}
+
+const char *
+aosi_parse_order(const char *text, AosiKeySyntax keys[AOSI_MAX_ORDER_KEYS], int *count)
+{
+	for (*count = 0; *count < AOSI_MAX_ORDER_KEYS; text++)
+	{
+		AosiKeySyntax *key = &keys[(*count)++];
+
+		skip_space(&text);
+
+		const char *problem = take_name(&text, key->column, &key->quoted);
+
+		if (problem == NULL)
+			problem = take_direction(&text, &key->key);
+		if (problem != NULL || *text == '\0')
+			return problem;
+		if (*text != ',')
+			return "Unexpected text follows a column.";
+	}
+	return "A table can be sorted by at most 8 columns.";
+}
+
+const char *
+aosi_direction_text(AosiRowKey key)
+{
+	if (key.descending)
+		return key.nulls_first ? " DESC" : " DESC NULLS LAST";
+	return key.nulls_first ? " NULLS FIRST" : "";
 }

@@ -1,5 +1,5 @@
 /*
- * The text of aosi.dimensions.
+ * The text of aosi.dimensions and aosi.order_by.
  *
  * This is syntax alone, in plain C, so that it can be fuzzed.  Whether a column
  * or a time zone exists is for the caller to find out.  The parsers return NULL
@@ -10,6 +10,8 @@
 
 #include <stdbool.h>
 #include <stdint.h>
+
+#include "vector/order.h"
 
 #define AOSI_MAX_DIMENSIONS 8
 #define AOSI_ZONE_NAME_BYTES 64
@@ -57,9 +59,11 @@ typedef struct AosiRule
 	char zone[AOSI_ZONE_NAME_BYTES]; /* empty for UTC */
 } AosiRule;
 
+#define AOSI_NAME_TEXT_BYTES 256
+
 typedef struct AosiDimensionSyntax
 {
-	char column[256]; /* without quotes, and not yet folded to lower case */
+	char column[AOSI_NAME_TEXT_BYTES]; /* without quotes, and not yet folded to lower case */
 	bool quoted;
 	AosiRule rule;
 } AosiDimensionSyntax;
@@ -77,5 +81,19 @@ extern const char *aosi_coding_name(AosiTimeCoding coding);
 
 /* What is wrong with a rule's numbers, wherever it came from, or NULL. */
 extern const char *aosi_rule_problem(const AosiRule *rule);
+
+typedef struct AosiKeySyntax
+{
+	char column[AOSI_NAME_TEXT_BYTES];
+	bool quoted;
+	AosiRowKey key; /* without its column */
+} AosiKeySyntax;
+
+extern const char *aosi_parse_order(const char *text, AosiKeySyntax keys[AOSI_MAX_ORDER_KEYS],
+									int *count);
+
+/* A direction's text is what follows the column's name.  The default's is empty. */
+extern const char *aosi_parse_direction(const char *text, AosiRowKey *key);
+extern const char *aosi_direction_text(AosiRowKey key);
 
 #endif

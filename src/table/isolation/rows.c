@@ -2,7 +2,7 @@
 
 #include "utils/memutils.h"
 
-#include "memory/column.h"
+#include "memory/positions.h"
 #include "table/isolation/rows.h"
 #include "vector/row.h"
 
@@ -21,6 +21,7 @@ struct AosiRowProbe
 	MemoryContext piece_context;
 	const AosiPiece *piece;
 	AosiColumn *columns;
+	AosiColumn positions;
 	AosiValue **tail;
 	uint8 decimal[AOSI_DECIMAL_BYTES];
 };
@@ -55,13 +56,14 @@ release_piece(AosiRowProbe *probe)
 {
 	for (uint32 i = 0; probe->piece != NULL && i < probe->piece->layout.columns; i++)
 		aosi_column_release(&probe->columns[i]);
+	aosi_column_release(&probe->positions);
 	MemoryContextReset(probe->piece_context);
 	probe->piece = NULL;
 	probe->tail = NULL;
 }
 
 static AosiValue
-read_stored(void *context, int column, uint32 row)
+read_stored(void *context, int column, uint32 rank)
 {
 	AosiRowProbe *probe = context;
 	AosiColumn *held = &probe->columns[column];
@@ -73,14 +75,17 @@ read_stored(void *context, int column, uint32 row)
 		aosi_column_load(probe->relation, probe->piece, column,
 						 probe->tail != NULL ? probe->tail[column] : NULL, held);
 	}
-	return aosi_vector_value(held->vector, row, probe->decimal);
+	return aosi_vector_value(held->vector,
+							 probe->positions.vector != NULL ? aosi_map_row(&probe->positions, rank)
+															 : rank,
+							 probe->decimal);
 }
 
 static bool
 piece_meets(AosiRowProbe *probe, const AosiPiece *piece, const AosiSummary *summary, AosiRange rows)
 {
-	uint32 first = aosi_piece_position(piece, rows.first);
-	uint32 end = aosi_piece_position(piece, rows.end);
+	uint32 first = aosi_piece_rank(piece, rows.first);
+	uint32 end = aosi_piece_rank(piece, rows.end);
 
 	if (first == end ||
 		(piece->segment != NULL &&
@@ -97,6 +102,8 @@ piece_meets(AosiRowProbe *probe, const AosiPiece *piece, const AosiSummary *summ
 	{
 		release_piece(probe);
 		probe->columns = palloc0(piece->layout.columns * sizeof(AosiColumn));
+		if (aosi_piece_is_shuffled(piece))
+			aosi_positions_hold(probe->relation, piece, &probe->positions);
 		probe->piece = piece;
 	}
 

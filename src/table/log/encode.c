@@ -9,6 +9,7 @@
 #include "storage/meta.h"
 #include "storage/wait.h"
 #include "table/log/encode.h"
+#include "table/option/catalog.h"
 #include "vector/chunk.h"
 #include "vector/json/shred.h"
 #include "vector/json/tree.h"
@@ -27,6 +28,9 @@
 typedef struct Encoding
 {
 	AosiSegment *segment;
+	AosiSegment *spare; /* the same with a column for positions, in case it needs one */
+	AosiRowOrder order;
+	uint32 *sorted;     /* the ranks by position, if sorting has moved any row */
 	AosiValue **values; /* for `fill` */
 	AosiFill fill;
 	void *context;
@@ -48,6 +52,7 @@ static struct
 /* The helper has these while its job runs. */
 static AosiScratch values_scratch;
 static AosiScratch column_scratch;
+static AosiScratch order_scratch;
 
 static AosiStatus
 append_chunk(Encoding *encoding, const uint8 *chunk, Size size)
@@ -94,15 +99,39 @@ make_chunk(AosiType type, const AosiValue *values, uint32 rows, const uint8 **ch
 	return aosi_chunk_encode(vector, &column_scratch, chunk, size);
 }
 
+/* The values of a column in the segment's order, or the positions.  NULL if memory is short. */
+static const AosiValue *
+arrange(const Encoding *encoding, uint32 column)
+{
+	const AosiValue *values = encoding->values[column];
+	uint32 rows = encoding->segment->rows;
+
+	if (encoding->sorted == NULL)
+		return values;
+
+	AosiValue *arranged = aosi_scratch_alloc(&column_scratch, rows * sizeof(AosiValue));
+
+	for (uint32 position = 0; arranged != NULL && position < rows; position++)
+	{
+		if (values != NULL)
+			arranged[position] = values[encoding->sorted[position]];
+		else
+			arranged[encoding->sorted[position]] = (AosiValue){.integer = position};
+	}
+	return arranged;
+}
+
 static AosiStatus
 encode_column(Encoding *encoding, uint32 column)
 {
 	AosiSegment *segment = encoding->segment;
+	const AosiValue *values = arrange(encoding, column);
 	const uint8 *chunk;
 	size_t size;
-	AosiStatus status =
-		make_chunk(aosi_segment_types(segment)[column], encoding->values[column], segment->rows,
-				   &chunk, &size, &aosi_segment_zones(segment)[column]);
+	AosiStatus status = values == NULL
+							? AOSI_NO_MEMORY
+							: make_chunk(aosi_segment_types(segment)[column], values, segment->rows,
+										 &chunk, &size, &aosi_segment_zones(segment)[column]);
 
 	if (status == AOSI_OK)
 	{
@@ -114,27 +143,86 @@ encode_column(Encoding *encoding, uint32 column)
 }
 
 static void
+want_column(Encoding *encoding, uint32 column)
+{
+	encoding->values[column] =
+		aosi_scratch_alloc(&values_scratch, encoding->segment->rows * sizeof(AosiValue));
+	if (encoding->values[column] == NULL)
+		encoding->status = AOSI_NO_MEMORY;
+}
+
+static void
+fill_wanted(Encoding *encoding)
+{
+	if (encoding->status == AOSI_OK)
+		encoding->fill(encoding->context, encoding->values, &values_scratch);
+}
+
+static void
 encode_columns(Encoding *encoding, uint32 first, uint32 end)
 {
-	AosiValue **values = encoding->values;
-
 	aosi_scratch_reset(&values_scratch, KEPT_AT_WORK);
 	for (uint32 c = first; c < end; c++)
-	{
-		values[c] =
-			aosi_scratch_alloc(&values_scratch, encoding->segment->rows * sizeof(AosiValue));
-		if (values[c] == NULL)
-			encoding->status = AOSI_NO_MEMORY;
-	}
-	if (encoding->status == AOSI_OK)
-		encoding->fill(encoding->context, values, &values_scratch);
+		want_column(encoding, c);
+	fill_wanted(encoding);
 	for (uint32 c = first; c < end && encoding->status == AOSI_OK; c++)
 	{
 		if (!encoding->on_helper)
 			CHECK_FOR_INTERRUPTS();
 		encoding->status = encode_column(encoding, c);
-		values[c] = NULL;
+		encoding->values[c] = NULL;
 	}
+}
+
+static AosiStatus
+sort_by_key(Encoding *encoding, AosiRowKey key, uint32 *sorted)
+{
+	AosiVector *vector;
+	AosiStatus status = aosi_vector_build(aosi_segment_types(encoding->segment)[key.column],
+										  encoding->values[key.column], encoding->segment->rows,
+										  &column_scratch, &vector);
+
+	if (status == AOSI_OK)
+		status = aosi_order_rows(vector, key, sorted, &column_scratch);
+	aosi_scratch_reset(&column_scratch, KEPT_AT_WORK);
+	encoding->values[key.column] = NULL;
+	return status;
+}
+
+static void
+sort_rows(Encoding *encoding)
+{
+	const AosiRowOrder *order = &encoding->order;
+	uint32 rows = encoding->segment->rows;
+
+	aosi_scratch_reset(&values_scratch, KEPT_AT_WORK);
+	aosi_scratch_reset(&order_scratch, KEPT_AT_WORK);
+
+	uint32 *sorted = aosi_scratch_alloc(&order_scratch, rows * sizeof(uint32));
+
+	if (sorted == NULL)
+	{
+		encoding->status = AOSI_NO_MEMORY;
+		return;
+	}
+	for (uint32 rank = 0; rank < rows; rank++)
+		sorted[rank] = rank;
+	for (int i = 0; i < order->count; i++)
+		want_column(encoding, order->keys[i].column);
+	fill_wanted(encoding);
+	for (int i = order->count; i-- > 0 && encoding->status == AOSI_OK;)
+		encoding->status = sort_by_key(encoding, order->keys[i], sorted);
+	for (uint32 position = 0; position < rows && encoding->sorted == NULL; position++)
+		if (sorted[position] != position)
+			encoding->sorted = sorted;
+	if (encoding->sorted != NULL && encoding->spare != NULL)
+	{
+		AosiSegment *without_positions = encoding->segment;
+
+		encoding->segment = encoding->spare;
+		encoding->spare = without_positions;
+	}
+	encoding->segment->sorted_by = order->keys[0].column + 1;
 }
 
 static void
@@ -143,22 +231,61 @@ encode(Encoding *encoding)
 	uint32 columns = encoding->segment->columns;
 	uint32 step = VALUES_AT_ONCE / encoding->segment->rows;
 
+	if (encoding->order.count > 0)
+		sort_rows(encoding);
 	for (uint32 first = 0; first < columns && encoding->status == AOSI_OK; first += step)
 		encode_columns(encoding, first, Min(first + step, columns));
+	if (encoding->segment->has_positions && encoding->status == AOSI_OK)
+		encoding->status = encode_column(encoding, columns);
 }
 
-static void
-prepare(Encoding *encoding, AosiSegmentSet *set, AosiLayout layout, const AosiRanges *rows,
-		uint64 plain_bytes)
+/* Rows that are older than a key's column all have the same value there. */
+static AosiRowOrder
+order_for(Relation relation, AosiLayout layout)
 {
-	AosiSegment *segment = aosi_segment_make(layout.columns, 0, rows);
+	AosiRowOrder wanted = aosi_option_order(relation);
+	AosiRowOrder order = {0};
+
+	for (int i = 0; i < wanted.count; i++)
+		if (wanted.keys[i].column < layout.columns)
+			order.keys[order.count++] = wanted.keys[i];
+	return order;
+}
+
+static AosiSegment *
+make_draft(const AosiSegmentSet *set, AosiLayout layout, const AosiRanges *rows, uint64 plain_bytes,
+		   bool has_positions)
+{
+	AosiSegment *segment = aosi_segment_make(layout.columns + has_positions, 0, rows);
 
 	segment->id = aosi_random_id();
 	segment->plain_bytes = plain_bytes;
+	segment->has_positions = has_positions;
 	memcpy(aosi_segment_types(segment), layout.types, layout.columns * sizeof(AosiType));
+	if (has_positions)
+		aosi_segment_types(segment)[layout.columns] = AOSI_POSITIONS_TYPE;
 	aosi_segment_offsets(segment)[0] = set->size;
-	*encoding = (Encoding){
-		.segment = segment, .values = palloc0(layout.columns * sizeof(AosiValue *)), .set = set};
+	return segment;
+}
+
+static void
+prepare(Encoding *encoding, AosiSegmentSet *set, Relation relation, AosiLayout layout,
+		const AosiRanges *rows, uint64 plain_bytes, bool rows_are_alike)
+{
+	*encoding = (Encoding){.segment = make_draft(set, layout, rows, plain_bytes, false),
+						   .order = order_for(relation, layout),
+						   .values = palloc0((layout.columns + 1) * sizeof(AosiValue *)),
+						   .set = set};
+	if (encoding->order.count > 0 && !rows_are_alike)
+		encoding->spare = make_draft(set, layout, rows, plain_bytes, true);
+}
+
+static void
+free_encoding(Encoding *encoding)
+{
+	if (encoding->spare != NULL)
+		pfree(encoding->spare);
+	pfree(encoding->values);
 }
 
 static void
@@ -172,11 +299,12 @@ fill_from_rows(void *context, AosiValue *const *values, AosiScratch *scratch)
 }
 
 static void
-prepare_for_rows(Encoding *encoding, AosiSegmentSet *set, AosiPlainRows rows)
+prepare_for_rows(Encoding *encoding, AosiSegmentSet *set, Relation relation, AosiPlainRows rows)
 {
 	AosiRange numbers = {0, rows.count};
 
-	prepare(encoding, set, rows.layout, &(AosiRanges){&numbers, 1}, rows.size);
+	prepare(encoding, set, relation, rows.layout, &(AosiRanges){&numbers, 1}, rows.size,
+			rows.are_alike);
 	encoding->fill = fill_from_rows;
 	encoding->context = encoding;
 	encoding->rows = rows;
@@ -197,7 +325,7 @@ encode_here(Encoding *encoding, Relation relation)
 		wait_for_helper();
 	encode(encoding);
 	aosi_check_status(relation, InvalidBlockNumber, encoding->status);
-	pfree(encoding->values);
+	free_encoding(encoding);
 	encoding->set->segments = lappend(encoding->set->segments, encoding->segment);
 }
 
@@ -207,7 +335,7 @@ aosi_segment_set_add(AosiSegmentSet *set, Relation relation, AosiLayout layout,
 {
 	Encoding encoding;
 
-	prepare(&encoding, set, layout, rows, plain_bytes);
+	prepare(&encoding, set, relation, layout, rows, plain_bytes, false);
 	encoding.fill = fill;
 	encoding.context = context;
 	encode_here(&encoding, relation);
@@ -218,7 +346,7 @@ aosi_segment_set_add_rows(AosiSegmentSet *set, Relation relation, AosiPlainRows 
 {
 	Encoding encoding;
 
-	prepare_for_rows(&encoding, set, rows);
+	prepare_for_rows(&encoding, set, relation, rows);
 	encode_here(&encoding, relation);
 }
 
@@ -230,13 +358,17 @@ encode_on_helper(void *context, int helper)
 }
 
 bool
-aosi_background_start(AosiPlainRows rows)
+aosi_background_start(Relation relation, AosiPlainRows rows)
 {
 	Assert(!background.started);
-	if (aosi_helpers_take(1) == 0)
-		return false;
 	background.set.size = 0;
-	prepare_for_rows(&background.encoding, &background.set, rows);
+	prepare_for_rows(&background.encoding, &background.set, relation, rows);
+	if (aosi_helpers_take(1) == 0)
+	{
+		pfree(background.encoding.segment);
+		free_encoding(&background.encoding);
+		return false;
+	}
 	background.encoding.on_helper = true;
 	atomic_store(&background.done, false);
 	background.started = true;
@@ -266,7 +398,7 @@ aosi_background_end(void)
 	wait_for_helper();
 	aosi_helpers_give_back(1);
 	pfree(background.encoding.segment);
-	pfree(background.encoding.values);
+	free_encoding(&background.encoding);
 	background.started = false;
 }
 
@@ -278,6 +410,7 @@ aosi_encoder_rest(void)
 		return;
 	aosi_scratch_reset(&values_scratch, KEPT_AT_REST);
 	aosi_scratch_reset(&column_scratch, KEPT_AT_REST);
+	aosi_scratch_reset(&order_scratch, 0);
 	free(background.set.bytes);
 	background.set = (AosiSegmentSet){0};
 }
@@ -293,6 +426,8 @@ place_in_blob(const AosiSegment *draft, const AosiBlob *blob)
 	segment->id = draft->id;
 	segment->blob = blob->id;
 	segment->plain_bytes = draft->plain_bytes;
+	segment->sorted_by = draft->sorted_by;
+	segment->has_positions = draft->has_positions;
 	memcpy(aosi_segment_zones(segment), aosi_segment_zones(draft),
 		   draft->columns * sizeof(AosiZone));
 	memcpy(aosi_segment_offsets(segment), aosi_segment_offsets(draft),
@@ -303,30 +438,34 @@ place_in_blob(const AosiSegment *draft, const AosiBlob *blob)
 	return segment;
 }
 
-static bool
-has_shredded_chunk(const AosiSegmentSet *set)
+static uint32
+version_needed(const AosiSegmentSet *set)
 {
+	uint32 version = AOSI_FORMAT_VERSION;
 	ListCell *cell;
 
 	foreach (cell, set->segments)
 	{
 		const AosiSegment *segment = lfirst(cell);
 
+		if (segment->sorted_by != 0)
+			version = Max(version, AOSI_SORTED_FORMAT_VERSION);
 		for (uint32 c = 0; c < segment->columns; c++)
 			if (set->bytes[aosi_segment_offsets(segment)[c]] == AOSI_ENCODING_SHREDDED)
-				return true;
+				version = Max(version, AOSI_SHREDDED_FORMAT_VERSION);
 	}
-	return false;
+	return version;
 }
 
 void
 aosi_segment_set_write(AosiSegmentSet *set, Relation relation)
 {
 	AosiBlob blob = {0};
+	uint32 version = version_needed(set);
 	ListCell *cell;
 
-	if (has_shredded_chunk(set))
-		aosi_meta_require_version(relation, AOSI_SHREDDED_FORMAT_VERSION);
+	if (version > AOSI_FORMAT_VERSION)
+		aosi_meta_require_version(relation, version);
 	if (set->size > 0)
 		blob = aosi_blob_write(relation, AOSI_NEED_GROWTH, set->bytes, set->size, BLOB_EXTENTS);
 	foreach (cell, set->segments)

@@ -2,7 +2,8 @@
  * Making segments: columns are encoded into one blob, which is then written.
  *
  * Nothing refers to the blob until the caller records its segments.  Until
- * then the caller has a claim open or holds the maintenance lock.
+ * then the caller has a claim open or holds the maintenance lock.  Segments are
+ * sorted by the table's aosi.order_by, which is read from the catalog.
  */
 #ifndef AOSI_TABLE_LOG_ENCODE_H
 #define AOSI_TABLE_LOG_ENCODE_H
@@ -37,6 +38,7 @@ typedef struct AosiPlainRows
 	const uint8 *bytes;
 	Size size;
 	uint32 count;
+	bool are_alike; /* it does not matter which of them gets which row number */
 } AosiPlainRows;
 
 extern void aosi_segment_set_add_rows(AosiSegmentSet *set, Relation relation, AosiPlainRows rows);
@@ -46,7 +48,7 @@ extern void aosi_segment_set_add_rows(AosiSegmentSet *set, Relation relation, Ao
  * Starting fails if no helper is free.  Otherwise the rows, their layout and
  * the current memory context must stay until aosi_background_end(), which waits for the helper.
  */
-extern bool aosi_background_start(AosiPlainRows rows);
+extern bool aosi_background_start(Relation relation, AosiPlainRows rows);
 extern bool aosi_background_is_done(void);
 
 /* Waits for a set of that segment, to which none may be added.  May be asked for again. */

@@ -1,7 +1,7 @@
 /*
  * A table's label holds "name = value" pairs, separated by semicolons.  Each
- * dimension is a label on its column, such as "dimension 1: 1 day", so that it
- * follows a rename and goes when the column does.
+ * dimension and sort key is in a label on its column, such as "dimension 1: 1 day;
+ * order 2 DESC", so that it follows a rename and goes when the column does.
  */
 #include "postgres.h"
 
@@ -19,7 +19,8 @@
 #include "table/base/changes.h"
 #include "table/option/catalog.h"
 
-#define COLUMN_PREFIX "dimension "
+#define DIMENSION_PREFIX "dimension "
+#define KEY_PREFIX "order "
 
 /* The options that are asked for with each changed row. */
 typedef struct Switches
@@ -27,6 +28,7 @@ typedef struct Switches
 	Oid table;
 	bool append_only;
 	bool publish;
+	AosiRowOrder order;
 } Switches;
 
 static Switches remembered[16];
@@ -66,22 +68,100 @@ aosi_parse_table_label(const char *label, AosiOptions *options)
 
 		AosiOption option = aosi_option_by_name(item);
 
-		if (option == AOSI_OPTION_DIMENSIONS)
+		if (option == AOSI_OPTION_DIMENSIONS || option == AOSI_OPTION_ORDER_BY)
 			refuse_label(label);
 		aosi_option_set(options, option, value + strlen(" = "));
 	}
 }
 
-/* Returns the dimension's place among the others, from 1. */
-int
-aosi_parse_column_label(const char *label, AosiRule *rule)
+/* Takes a prefix and the digit after it, or returns 0. */
+static int
+take_place(char **item, const char *prefix, int most)
 {
-	size_t at = strlen(COLUMN_PREFIX);
+	size_t at = strlen(prefix);
 
-	if (strncmp(label, COLUMN_PREFIX, at) != 0 || label[at] < '1' ||
-		label[at] > '0' + AOSI_MAX_DIMENSIONS || aosi_parse_rule(label + at + 1, rule) != NULL)
+	if (strncmp(*item, prefix, at) != 0 || (*item)[at] < '1' || (*item)[at] > '0' + most)
+		return 0;
+	*item += at + 1;
+	return (*item)[-1] - '0';
+}
+
+AosiColumnLabel
+aosi_parse_column_label(const char *label)
+{
+	AosiColumnLabel parsed = {0};
+	char *item = pstrdup(label);
+
+	parsed.dimension_place = take_place(&item, DIMENSION_PREFIX, AOSI_MAX_DIMENSIONS);
+	if (parsed.dimension_place != 0)
+	{
+		char *end = strstr(item, "; ");
+
+		if (end != NULL)
+			*end = '\0';
+		if (aosi_parse_rule(item, &parsed.rule) != NULL)
+			refuse_label(label);
+		if (end == NULL)
+			return parsed;
+		item = end + strlen("; ");
+	}
+	parsed.key_place = take_place(&item, KEY_PREFIX, AOSI_MAX_ORDER_KEYS);
+	if (parsed.key_place == 0 || aosi_parse_direction(item, &parsed.key) != NULL)
 		refuse_label(label);
-	return label[at] - '0';
+	return parsed;
+}
+
+/* Makes room in a list that is in the order of `places`, and returns the index. */
+static int
+insert_at_place(void *items, Size size, int *places, int *count, int place)
+{
+	int at = (*count)++;
+
+	for (; at > 0 && places[at - 1] > place; at--)
+	{
+		places[at] = places[at - 1];
+		memcpy((char *) items + at * size, (char *) items + (at - 1) * size, size);
+	}
+	places[at] = place;
+	return at;
+}
+
+typedef struct Places
+{
+	int dimensions[AOSI_MAX_DIMENSIONS];
+	int keys[AOSI_MAX_ORDER_KEYS];
+} Places;
+
+static void
+add_column_label(AosiOptions *options, Places *places, Relation relation, int attnum,
+				 const char *label)
+{
+	AosiColumnLabel parsed = aosi_parse_column_label(label);
+
+	if (attnum < 0 || attnum > RelationGetNumberOfAttributes(relation) ||
+		(parsed.dimension_place != 0 && options->dimension_count == AOSI_MAX_DIMENSIONS))
+		refuse_label(label);
+
+	NameData name = TupleDescAttr(RelationGetDescr(relation), attnum - 1)->attname;
+
+	if (parsed.dimension_place != 0)
+	{
+		int at =
+			insert_at_place(options->dimensions, sizeof(options->dimensions[0]), places->dimensions,
+							&options->dimension_count, parsed.dimension_place);
+
+		options->dimensions[at] = (struct AosiNamedDimension){name, parsed.rule};
+	}
+
+	/* Labels that were set by hand may name too many keys, and none is worth an error. */
+	if (parsed.key_place != 0 && options->key_count < AOSI_MAX_ORDER_KEYS)
+	{
+		int at = insert_at_place(options->keys, sizeof(options->keys[0]), places->keys,
+								 &options->key_count, parsed.key_place);
+
+		parsed.key.column = attnum - 1;
+		options->keys[at] = (struct AosiNamedKey){name, parsed.key};
+	}
 }
 
 AosiOptions
@@ -89,7 +169,7 @@ aosi_options_read(Relation relation)
 {
 	Oid rewritten = relation->rd_rel->relrewrite;
 	AosiOptions options = AOSI_DEFAULT_OPTIONS;
-	int places[AOSI_MAX_DIMENSIONS];
+	Places places;
 	ScanKeyData keys[2];
 	HeapTuple tuple;
 
@@ -113,29 +193,11 @@ aosi_options_read(Relation relation)
 
 		int attnum = DatumGetInt32(values[Anum_pg_seclabel_objsubid - 1]);
 		char *label = TextDatumGetCString(values[Anum_pg_seclabel_label - 1]);
-		AosiRule rule;
 
 		if (attnum == 0)
-		{
 			aosi_parse_table_label(label, &options);
-			continue;
-		}
-
-		int place = aosi_parse_column_label(label, &rule);
-		int at = options.dimension_count++;
-
-		if (attnum < 0 || attnum > RelationGetNumberOfAttributes(relation) ||
-			at == AOSI_MAX_DIMENSIONS)
-			refuse_label(label);
-		for (; at > 0 && places[at - 1] > place; at--)
-		{
-			places[at] = places[at - 1];
-			options.dimensions[at] = options.dimensions[at - 1];
-		}
-		places[at] = place;
-		options.dimensions[at].column =
-			TupleDescAttr(RelationGetDescr(relation), attnum - 1)->attname;
-		options.dimensions[at].rule = rule;
+		else
+			add_column_label(&options, &places, relation, attnum, label);
 	}
 	systable_endscan(scan);
 	table_close(catalog, AccessShareLock);
@@ -163,14 +225,20 @@ static char *
 column_label(const AosiOptions *options, Form_pg_attribute column)
 {
 	char rule[AOSI_RULE_TEXT_BYTES];
+	StringInfoData label;
 
+	initStringInfo(&label);
 	for (int i = 0; i < options->dimension_count; i++)
 		if (namestrcmp(&column->attname, NameStr(options->dimensions[i].column)) == 0)
 		{
 			aosi_format_rule(&options->dimensions[i].rule, rule);
-			return psprintf(COLUMN_PREFIX "%d%s", i + 1, rule);
+			appendStringInfo(&label, "; " DIMENSION_PREFIX "%d%s", i + 1, rule);
 		}
-	return NULL;
+	for (int i = 0; i < options->key_count; i++)
+		if (namestrcmp(&column->attname, NameStr(options->keys[i].column)) == 0)
+			appendStringInfo(&label, "; " KEY_PREFIX "%d%s", i + 1,
+							 aosi_direction_text(options->keys[i].key));
+	return label.len > 0 ? label.data + strlen("; ") : NULL;
 }
 
 void
@@ -189,17 +257,30 @@ aosi_options_write(Relation relation, const AosiOptions *options)
 	CacheInvalidateRelcache(relation);
 }
 
-Form_pg_attribute
-aosi_option_column(Relation relation, const char *name)
+static Form_pg_attribute
+named_column(Relation relation, const char *name, const char *option)
 {
 	int attnum = attnameAttNum(relation, name, false);
 
 	if (attnum == InvalidAttrNumber)
 		ereport(ERROR,
 				(errcode(ERRCODE_UNDEFINED_COLUMN),
-				 errmsg("column \"%s\" named in aosi.dimensions does not exist", name),
+				 errmsg("column \"%s\" named in aosi.%s does not exist", name, option),
 				 errhint("Names are folded to lower case unless they are in double quotes.")));
 	return TupleDescAttr(RelationGetDescr(relation), attnum - 1);
+}
+
+Form_pg_attribute
+aosi_option_column(Relation relation, const char *name)
+{
+	return named_column(relation, name, "dimensions");
+}
+
+void
+aosi_option_check_order(Relation relation, const AosiOptions *options)
+{
+	for (int i = 0; i < options->key_count; i++)
+		named_column(relation, NameStr(options->keys[i].column), "order_by");
 }
 
 static void
@@ -211,7 +292,8 @@ forget(Datum unused, Oid table)
 			remembered[i].table = InvalidOid;
 }
 
-static Switches
+/* It lasts until the next call. */
+static const Switches *
 switches_of(Relation relation)
 {
 	static bool registered = false;
@@ -219,7 +301,7 @@ switches_of(Relation relation)
 	size_t slot = table % lengthof(remembered);
 
 	if (remembered[slot].table == table)
-		return remembered[slot];
+		return &remembered[slot];
 	if (!registered)
 		aosi_on_relation_change(forget);
 	registered = true;
@@ -227,22 +309,32 @@ switches_of(Relation relation)
 	uint64 before = invalidations;
 	AosiOptions options = aosi_options_read(relation);
 
-	remembered[slot] = (Switches){invalidations == before ? table : InvalidOid, options.append_only,
-								  options.publish};
-	return remembered[slot];
+	remembered[slot] = (Switches){invalidations == before ? table : InvalidOid,
+								  options.append_only,
+								  options.publish,
+								  {options.key_count}};
+	for (int i = 0; i < options.key_count; i++)
+		remembered[slot].order.keys[i] = options.keys[i].key;
+	return &remembered[slot];
 }
 
 bool
 aosi_option_append_only(Relation relation)
 {
 	/* Only REFRESH CONCURRENTLY can change a materialized view's rows, and it must be able to. */
-	return relation->rd_rel->relkind != RELKIND_MATVIEW && switches_of(relation).append_only;
+	return relation->rd_rel->relkind != RELKIND_MATVIEW && switches_of(relation)->append_only;
 }
 
 bool
 aosi_option_publish(Relation relation)
 {
-	return switches_of(relation).publish;
+	return switches_of(relation)->publish;
+}
+
+AosiRowOrder
+aosi_option_order(Relation relation)
+{
+	return switches_of(relation)->order;
 }
 
 bool

@@ -20,16 +20,29 @@ extern AosiOptions aosi_options_read(Relation relation);
 /* Replaces the labels.  The caller checks the options first, and rewrites the file after. */
 extern void aosi_options_write(Relation relation, const AosiOptions *options);
 
+/* A column's places among the dimensions and in the order count from 1, and are 0 for none. */
+typedef struct AosiColumnLabel
+{
+	int dimension_place;
+	AosiRule rule;
+	int key_place;
+	AosiRowKey key;
+} AosiColumnLabel;
+
 /* These raise an error for a label that aosi_options_write() could not have written. */
 extern void aosi_parse_table_label(const char *label, AosiOptions *options);
-extern int aosi_parse_column_label(const char *label, AosiRule *rule);
+extern AosiColumnLabel aosi_parse_column_label(const char *label);
 
 /* The column of a dimension.  Raises an error if there is none. */
 extern Form_pg_attribute aosi_option_column(Relation relation, const char *name);
 
+/* Raises an error if a column of aosi.order_by does not exist. */
+extern void aosi_option_check_order(Relation relation, const AosiOptions *options);
+
 /* Cheap enough to call for each row. */
 extern bool aosi_option_append_only(Relation relation);
 extern bool aosi_option_publish(Relation relation);
+extern AosiRowOrder aosi_option_order(Relation relation);
 
 /* Returns false if the table has no retention. */
 extern bool aosi_option_retention(Relation relation, Interval *retention);

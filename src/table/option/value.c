@@ -21,6 +21,8 @@ static const struct
 	[AOSI_OPTION_RETENTION] = {"retention", "Write a positive interval, such as \"90 days\"."},
 	[AOSI_OPTION_APPEND_ONLY] = {"append_only", "Write \"on\" or \"off\"."},
 	[AOSI_OPTION_PUBLISH] = {"publish", "Write \"on\" or \"off\"."},
+	[AOSI_OPTION_ORDER_BY] = {"order_by", "Write a comma-separated list of columns, as in "
+										  "\"device, ts DESC\"."},
 };
 
 static void
@@ -41,8 +43,8 @@ aosi_option_by_name(const char *name)
 			return option;
 	ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 					errmsg("unrecognized option \"aosi.%s\"", name),
-					errhint("The options are aosi.dimensions, aosi.retention, aosi.append_only and "
-							"aosi.publish.")));
+					errhint("The options are aosi.dimensions, aosi.order_by, aosi.retention, "
+							"aosi.append_only and aosi.publish.")));
 }
 
 void
@@ -60,6 +62,51 @@ aosi_resolve_zone(AosiRule *rule)
 		rule->zone[0] = '\0';
 }
 
+static const char *
+identifier_of(char *name, bool quoted)
+{
+	if (!quoted)
+		name = downcase_identifier(name, (int) strlen(name), false, false);
+	truncate_identifier(name, (int) strlen(name), false);
+	return name;
+}
+
+static void
+set_order(AosiOptions *options, const char *text)
+{
+	AosiKeySyntax parsed[AOSI_MAX_ORDER_KEYS];
+	const char *problem = NULL;
+
+	options->key_count = 0;
+	if (text != NULL)
+		problem = aosi_parse_order(text, parsed, &options->key_count);
+	if (problem != NULL)
+		refuse(AOSI_OPTION_ORDER_BY, text, problem);
+	for (int i = 0; i < options->key_count; i++)
+	{
+		const char *name = identifier_of(parsed[i].column, parsed[i].quoted);
+
+		for (int earlier = 0; earlier < i; earlier++)
+			if (namestrcmp(&options->keys[earlier].column, name) == 0)
+				refuse(AOSI_OPTION_ORDER_BY, text, "A column is listed twice.");
+		namestrcpy(&options->keys[i].column, name);
+		options->keys[i].key = parsed[i].key;
+	}
+}
+
+static char *
+order_text(const AosiOptions *options)
+{
+	StringInfoData text;
+
+	initStringInfo(&text);
+	for (int i = 0; i < options->key_count; i++)
+		appendStringInfo(&text, "%s%s%s", i > 0 ? ", " : "",
+						 quote_identifier(NameStr(options->keys[i].column)),
+						 aosi_direction_text(options->keys[i].key));
+	return text.len > 0 ? text.data : NULL;
+}
+
 static void
 set_dimensions(AosiOptions *options, const char *text)
 {
@@ -70,11 +117,8 @@ set_dimensions(AosiOptions *options, const char *text)
 		refuse(AOSI_OPTION_DIMENSIONS, text, problem);
 	for (int i = 0; i < options->dimension_count; i++)
 	{
-		char *name = parsed[i].column;
+		const char *name = identifier_of(parsed[i].column, parsed[i].quoted);
 
-		if (!parsed[i].quoted)
-			name = downcase_identifier(name, (int) strlen(name), false, false);
-		truncate_identifier(name, (int) strlen(name), false);
 		for (int earlier = 0; earlier < i; earlier++)
 			if (namestrcmp(&options->dimensions[earlier].column, name) == 0)
 				refuse(AOSI_OPTION_DIMENSIONS, text, "A column is listed twice.");
@@ -132,6 +176,8 @@ aosi_option_set(AosiOptions *options, AosiOption option, const char *text)
 {
 	if (option == AOSI_OPTION_RETENTION)
 		options->retention = text != NULL ? standard_retention(text) : NULL;
+	else if (option == AOSI_OPTION_ORDER_BY)
+		set_order(options, text);
 	else if (aosi_option_is_switch(option))
 	{
 		if (!parse_bool(text != NULL ? text : "on",
@@ -153,6 +199,8 @@ aosi_option_text(const AosiOptions *options, AosiOption option)
 		return options->append_only ? NULL : "off";
 	if (option == AOSI_OPTION_PUBLISH)
 		return options->publish ? NULL : "off";
+	if (option == AOSI_OPTION_ORDER_BY)
+		return order_text(options);
 	if (options->dimension_count == 0)
 		return NULL;
 

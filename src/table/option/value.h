@@ -19,6 +19,12 @@ typedef struct AosiOptions
 		NameData column;
 		AosiRule rule;
 	} dimensions[AOSI_MAX_DIMENSIONS];
+	int key_count;
+	struct AosiNamedKey
+	{
+		NameData column;
+		AosiRowKey key; /* its column counts only as aosi_options_read() gives it */
+	} keys[AOSI_MAX_ORDER_KEYS];
 	char *retention; /* in a standard spelling, or NULL */
 	bool append_only;
 	bool publish;
@@ -38,6 +44,7 @@ typedef enum AosiOption
 	AOSI_OPTION_RETENTION,
 	AOSI_OPTION_APPEND_ONLY,
 	AOSI_OPTION_PUBLISH,
+	AOSI_OPTION_ORDER_BY,
 	AOSI_OPTION_COUNT
 } AosiOption;
 

@@ -51,4 +51,25 @@ extern AosiMatch aosi_predicate_match(const AosiPredicate *predicate,
 									  const AosiDimensions *dimensions, const uint8 *key,
 									  int key_size, const AosiZones *zones);
 
+/* What is known of some rows' values in one column. */
+typedef struct AosiBounds
+{
+	AttrNumber attnum;
+	AosiType type;
+	AosiZone zone;
+	uint32 rows;
+
+	/* A string's zone has only its first bytes.  These go by aosi_order_bytes(). */
+	bool has_values;
+	AosiValue least;
+	AosiValue greatest;
+} AosiBounds;
+
+/*
+ * Judges by that column alone.  ALL only means that narrower bounds would rule out no row.
+ * It calls no operator.
+ */
+extern AosiMatch aosi_predicate_match_column(const AosiPredicate *predicate,
+											 const AosiBounds *bounds);
+
 #endif

@@ -6,9 +6,13 @@
 #include "table/base/datum.h"
 #include "table/dimension/key.h"
 #include "table/predicate/tree.h"
+#include "vector/order.h"
 
 /* Each question to a sieve can be a false hit, so asking many proves little. */
 #define MAX_SIEVE_QUESTIONS 8
+
+/* Longer lists are judged by their positions alone. */
+#define MAX_BOUNDED_VALUES 64
 
 typedef struct Subject
 {
@@ -17,6 +21,7 @@ typedef struct Subject
 	AosiKeyPart parts[AOSI_MAX_DIMENSIONS];
 	const AosiZones *zones;
 	bool ask_sieves;
+	const AosiBounds *bounds; /* if set, nothing else is known */
 } Subject;
 
 static inline AosiMatch
@@ -130,14 +135,21 @@ match_key(const Subject *subject, AosiTest *test)
 	return AOSI_MATCH_SOME;
 }
 
+/* Whether it lists at most so many values, and a row passes only with the very bits of one. */
+static bool
+has_exact_values(const AosiTest *test, int most)
+{
+	return test->values != NULL && test->value_count <= most &&
+		   test->type.class != AOSI_CLASS_FLOAT && test->type.class != AOSI_CLASS_NUMERIC;
+}
+
 /* Whether a sieve proves that no row has the test's substring, or any of its values. */
 static bool
 sieve_excludes(const AosiZones *zones, const AosiZone *zone, const AosiTest *test)
 {
 	if (test->substring.size > 0)
 		return !zones->may_hold(zones->context, test->attnum, test->substring, test->folds);
-	if (test->values == NULL || test->value_count > MAX_SIEVE_QUESTIONS ||
-		test->type.class == AOSI_CLASS_FLOAT || test->type.class == AOSI_CLASS_NUMERIC)
+	if (!has_exact_values(test, MAX_SIEVE_QUESTIONS))
 		return false;
 	for (int i = 0; i < test->value_count; i++)
 	{
@@ -170,19 +182,11 @@ match_zone_values(const Subject *subject, AosiTest *test, const AosiZone *zone)
 }
 
 static AosiMatch
-match_zone(const Subject *subject, AosiTest *test)
+match_rows(const Subject *subject, AosiTest *test, const AosiZone *zone, uint32 rows)
 {
-	const AosiZones *zones = subject->zones;
-
-	/* The column's number may have been that of another, whose addition was rolled back. */
-	if (zones == NULL || test->attnum > zones->columns ||
-		!aosi_type_equal(zones->types[test->attnum - 1], test->type))
-		return AOSI_MATCH_SOME;
-
-	const AosiZone *zone = &zones->zones[test->attnum - 1];
 	AosiMatch of_nulls = match_if(test->null_passes);
 
-	if (zone->null_count == zones->rows)
+	if (zone->null_count == rows)
 		return of_nulls;
 
 	AosiMatch of_values = match_zone_values(subject, test, zone);
@@ -191,10 +195,65 @@ match_zone(const Subject *subject, AosiTest *test)
 }
 
 static AosiMatch
+match_listed_values(const AosiTest *test, const AosiBounds *bounds)
+{
+	bool by_value = aosi_type_by_value(test->type);
+
+	if (!by_value && !bounds->has_values)
+		return AOSI_MATCH_SOME;
+	for (const AosiValue *value = test->values; value < test->values + test->value_count; value++)
+	{
+		if (by_value && value->integer >= bounds->zone.min && value->integer <= bounds->zone.max)
+			return bounds->zone.min == bounds->zone.max ? AOSI_MATCH_ALL : AOSI_MATCH_SOME;
+		if (!by_value && aosi_order_bytes(bounds->least, *value) <= 0 &&
+			aosi_order_bytes(*value, bounds->greatest) <= 0)
+			return aosi_order_bytes(bounds->least, bounds->greatest) == 0 ? AOSI_MATCH_ALL
+																		  : AOSI_MATCH_SOME;
+	}
+	return AOSI_MATCH_NONE;
+}
+
+static AosiMatch
+match_bounds(const Subject *subject, AosiTest *test)
+{
+	const AosiBounds *bounds = subject->bounds;
+	const AosiZone *zone = &bounds->zone;
+
+	if (test->attnum != bounds->attnum || !aosi_type_equal(bounds->type, test->type))
+		return AOSI_MATCH_ALL;
+
+	AosiMatch match = match_rows(subject, test, zone, bounds->rows);
+
+	if (match != AOSI_MATCH_SOME || zone->null_count > 0)
+		return match;
+	if (has_exact_values(test, MAX_BOUNDED_VALUES))
+		return match_listed_values(test, bounds);
+	if (test->comparison == NULL || zone->min == zone->max ||
+		(test->family == AOSI_FAMILY_NUMERIC && zone->kind != AOSI_VECTOR_DECIMAL))
+		return AOSI_MATCH_ALL;
+	return AOSI_MATCH_SOME;
+}
+
+static AosiMatch
+match_zone(const Subject *subject, AosiTest *test)
+{
+	const AosiZones *zones = subject->zones;
+
+	/* The column's number may have been that of another, whose addition was rolled back. */
+	if (zones == NULL || test->attnum > zones->columns ||
+		!aosi_type_equal(zones->types[test->attnum - 1], test->type))
+		return AOSI_MATCH_SOME;
+	return match_rows(subject, test, &zones->zones[test->attnum - 1], zones->rows);
+}
+
+static AosiMatch
 match_clause(const Subject *subject, const AosiClause *clause)
 {
 	if (clause->kind == AOSI_CLAUSE_FIXED)
-		return clause->match;
+		return subject->bounds != NULL && clause->match == AOSI_MATCH_SOME ? AOSI_MATCH_ALL
+																		   : clause->match;
+	if (clause->kind == AOSI_CLAUSE_TEST && subject->bounds != NULL)
+		return match_bounds(subject, clause->test);
 	if (clause->kind == AOSI_CLAUSE_TEST)
 	{
 		AosiMatch match = match_key(subject, clause->test);
@@ -227,6 +286,7 @@ aosi_predicate_match(const AosiPredicate *predicate, const AosiDimensions *dimen
 	subject.predicate = predicate;
 	subject.dimensions = dimensions;
 	subject.zones = zones;
+	subject.bounds = NULL;
 	subject.ask_sieves = false;
 	aosi_key_split(dimensions, key, key_size, subject.parts);
 
@@ -237,5 +297,16 @@ aosi_predicate_match(const AosiPredicate *predicate, const AosiDimensions *dimen
 		zones->may_contain == NULL)
 		return match;
 	subject.ask_sieves = true;
+	return match_clause(&subject, predicate->root);
+}
+
+AosiMatch
+aosi_predicate_match_column(const AosiPredicate *predicate, const AosiBounds *bounds)
+{
+	Subject subject;
+
+	subject.predicate = predicate;
+	subject.ask_sieves = false;
+	subject.bounds = bounds;
 	return match_clause(&subject, predicate->root);
 }

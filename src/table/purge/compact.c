@@ -3,14 +3,14 @@
  * dropped.  All three replace neighbouring pieces by one segment of their live
  * rows.  Rows keep their numbers, so epochs vectors and indexes are untouched.
  *
- * Only pieces of one layout are merged.  The catalog is never consulted, since
- * the change that it shows may yet be rolled back.
+ * Only pieces of one layout are merged.  The catalog gives nothing but the order,
+ * since the change that it shows may yet be rolled back.
  */
 #include "postgres.h"
 
 #include "utils/memutils.h"
 
-#include "memory/piece.h"
+#include "memory/positions.h"
 #include "storage/stop_point.h"
 #include "table/log/encode.h"
 #include "table/log/recorder.h"
@@ -124,7 +124,7 @@ fill_from_tail(Compactor *compactor, uint32 index, AosiValue *const *values, uin
 
 static void
 fill_from_segment(Compactor *compactor, uint32 index, uint32 column, AosiValue *into,
-				  AosiScratch *scratch)
+				  const AosiColumn *positions, AosiScratch *scratch)
 {
 	Relation relation = compactor->purge->relation;
 	const AosiPiece *piece = &compactor->pieces[index];
@@ -137,11 +137,13 @@ fill_from_segment(Compactor *compactor, uint32 index, uint32 column, AosiValue *
 		aosi_check_status(relation, InvalidBlockNumber, AOSI_NO_MEMORY);
 	for (uint32 i = 0; i < live->count; i++)
 	{
-		uint32 first = aosi_piece_position(piece, live->items[i].first);
+		uint32 first = aosi_piece_rank(piece, live->items[i].first);
 		uint32 end = first + (live->items[i].end - live->items[i].first);
 
-		for (uint32 position = first; position < end; position++)
-			*into++ = aosi_vector_value(vector, position, decimals + position * step);
+		for (uint32 rank = first; rank < end; rank++)
+			*into++ = aosi_vector_value(
+				vector, positions->vector != NULL ? aosi_map_row(positions, rank) : rank,
+				decimals + rank * step);
 	}
 }
 
@@ -154,16 +156,20 @@ fill_from_group(void *context, AosiValue *const *values, AosiScratch *scratch)
 	for (uint32 i = compactor->group.first; i < compactor->group.end; i++)
 	{
 		const AosiPiece *piece = &compactor->pieces[i];
+		AosiColumn positions = {0};
 
 		if (compactor->live[i].count == 0)
 			continue;
+		if (aosi_piece_is_shuffled(piece))
+			aosi_positions_hold(compactor->purge->relation, piece, &positions);
 		if (piece->segment == NULL)
 			fill_from_tail(compactor, i, values, filled);
 		for (uint32 c = 0; piece->segment != NULL && c < piece->layout.columns; c++)
 		{
 			if (values[c] != NULL)
-				fill_from_segment(compactor, i, c, values[c] + filled, scratch);
+				fill_from_segment(compactor, i, c, values[c] + filled, &positions, scratch);
 		}
+		aosi_column_release(&positions);
 		filled += aosi_ranges_total(&compactor->live[i]);
 	}
 }

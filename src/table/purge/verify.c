@@ -5,7 +5,7 @@
 #include "miscadmin.h"
 
 #include "epoch/status.h"
-#include "memory/column.h"
+#include "memory/positions.h"
 #include "memory/replay.h"
 #include "memory/resident.h"
 #include "storage/checkpoint.h"
@@ -13,6 +13,7 @@
 #include "storage/space.h"
 #include "table/base/attempt.h"
 #include "table/purge/verify.h"
+#include "vector/order.h"
 
 typedef struct Verifier
 {
@@ -70,7 +71,8 @@ same_zone(const AosiZone *a, const AosiZone *b, uint32 rows)
 static void
 check_chunk(Verifier *verifier, uint32 column)
 {
-	const AosiPiece *piece = verifier->piece;
+	AosiPiece whole = aosi_piece_with_positions(verifier->piece);
+	const AosiPiece *piece = &whole;
 	AosiScratch *scratch = aosi_backend_scratch();
 	const AosiVector *vector = aosi_piece_decode(verifier->relation, piece, column, scratch);
 	AosiVector *again;
@@ -80,6 +82,12 @@ check_chunk(Verifier *verifier, uint32 column)
 	if (!same_zone(&again->zone, &aosi_segment_zones(piece->segment)[column], piece->rows))
 		aosi_report_damage(verifier->relation, aosi_piece_block(piece, column),
 						   "A chunk's values do not match its minimum, maximum or null count.");
+	if (column + 1 == piece->segment->sorted_by && !aosi_is_in_order(vector))
+		aosi_report_damage(verifier->relation, aosi_piece_block(piece, column),
+						   "A sorted segment is out of order.");
+	if (column == verifier->piece->layout.columns)
+		aosi_check_status(verifier->relation, aosi_piece_block(piece, column),
+						  aosi_order_invert(vector, scratch, &again));
 }
 
 static void
@@ -89,7 +97,8 @@ check_piece(void *argument)
 
 	if (verifier->piece->segment == NULL)
 		aosi_piece_read_values(verifier->relation, verifier->piece);
-	for (uint32 c = 0; verifier->piece->segment != NULL && c < verifier->piece->layout.columns; c++)
+	for (uint32 c = 0; verifier->piece->segment != NULL && c < verifier->piece->segment->columns;
+		 c++)
 		check_chunk(verifier, c);
 }
 

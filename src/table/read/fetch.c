@@ -8,7 +8,7 @@
 
 #include "epoch/visibility.h"
 #include "memory/arena.h"
-#include "memory/column.h"
+#include "memory/positions.h"
 #include "table/base/datum.h"
 #include "table/isolation/serializable.h"
 #include "table/read/fetch.h"
@@ -55,7 +55,7 @@ aosi_row_find(Relation relation, Snapshot snapshot, uint64 id, AosiRow *row)
 	if (visible)
 	{
 		row->piece = aosi_piece_of_place(view.directory, &place);
-		row->position = aosi_piece_position(&row->piece, place.row);
+		row->rank = aosi_piece_rank(&row->piece, place.row);
 		aosi_piece_detach(&row->piece, false);
 	}
 	aosi_view_close(&view);
@@ -149,7 +149,7 @@ read_from_tail(Relation relation, const AosiRow *row)
 	AosiValue *values = palloc(layout.columns * sizeof(AosiValue));
 	AosiValue **columns = palloc(layout.columns * sizeof(AosiValue *));
 	AosiStatus status =
-		aosi_rows_read(layout.types, (int) layout.columns, &at, end, row->position, NULL, 0);
+		aosi_rows_read(layout.types, (int) layout.columns, &at, end, row->rank, NULL, 0);
 
 	for (uint32 i = 0; i < layout.columns; i++)
 		columns[i] = &values[i];
@@ -167,9 +167,12 @@ aosi_row_read(Relation relation, const AosiRow *row, AosiRowValues into, int fir
 	bool *isnull = into.isnull;
 	const AosiPiece *piece = &row->piece;
 	const AosiValue *tail = piece->segment == NULL ? read_from_tail(relation, row) : NULL;
-	bool decided = false;
-	bool load = false;
+	uint32 position = row->rank;
+	bool decided = aosi_piece_is_shuffled(piece) && !aosi_position_find(relation, piece, &position);
+	bool load = decided && should_load(piece->segment);
 
+	if (decided)
+		position = aosi_position_read(relation, piece, row->rank, load);
 	for (int i = first; i < end; i++)
 	{
 		if (into.is_used != NULL && !into.is_used[i])
@@ -199,10 +202,9 @@ aosi_row_read(Relation relation, const AosiRow *row, AosiRowValues into, int fir
 		if (tail != NULL)
 			value = tail[i];
 		else if (column.vector != NULL)
-			value = aosi_vector_value(column.vector, row->position, decimal);
+			value = aosi_vector_value(column.vector, position, decimal);
 		else
-			value =
-				aosi_piece_decode_value(relation, piece, i, row->position, aosi_backend_scratch());
+			value = aosi_piece_decode_value(relation, piece, i, position, aosi_backend_scratch());
 		isnull[i] = value.isnull;
 		values[i] = value.isnull ? (Datum) 0 : aosi_value_to_datum(piece->layout.types[i], value);
 		aosi_column_release(&column);

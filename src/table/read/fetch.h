@@ -16,7 +16,7 @@
 typedef struct AosiRow
 {
 	AosiPiece piece;
-	uint32 position;
+	uint32 rank;
 	AosiHistory history;
 } AosiRow;
 

@@ -83,6 +83,13 @@ extern AosiScan *aosi_scan_begin_for_rows(Relation relation, Snapshot snapshot, 
 										  const AosiRanges *rows);
 
 /*
+ * For a damaged table: lists all pieces without reading a page of any.  A piece's `visible`
+ * counts only after one call of aosi_scan_place_rows().
+ */
+extern AosiScan *aosi_scan_begin_warily(Relation relation, Snapshot snapshot);
+extern void aosi_scan_place_rows(AosiScan *scan, int piece);
+
+/*
  * The partitions, in ascending order, all of whose visible rows are proved to
  * match the predicate; without one there are none.  Their pieces can be taken
  * off the list before any is read.
@@ -136,7 +143,10 @@ extern uint64 aosi_scan_plain_bytes(const AosiScan *scan);
 
 extern void aosi_scan_tid(const AosiScan *scan, int piece, uint32 row, ItemPointer tid);
 
-/* Consecutive positions of a piece, whose rows' ids ascend. */
+/* Where the vectors have the row with this rank, which counts in the order of row numbers. */
+extern uint32 aosi_scan_position(const AosiScan *scan, int piece, uint32 rank);
+
+/* Consecutive ranks of a piece, whose rows' ids ascend. */
 typedef struct AosiStretch
 {
 	uint64 first_id; /* no row of it has a lower one */

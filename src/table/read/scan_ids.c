@@ -28,8 +28,8 @@ stretch_of(const AosiScan *scan, int index, const AosiIdRange *reserved, AosiRan
 		return (AosiStretch){0};
 	return (AosiStretch){
 		reserved->first_id + (first_row - reserved->first_row), index,
-		aosi_piece_position(piece, first_row),
-		aosi_piece_position(piece, reserved->first_row + (end_id - reserved->first_id))};
+		aosi_piece_rank(piece, first_row),
+		aosi_piece_rank(piece, reserved->first_row + (end_id - reserved->first_id))};
 }
 
 AosiStretch *

@@ -8,6 +8,7 @@
 #include "utils/snapmgr.h"
 
 #include "epoch/visibility.h"
+#include "memory/positions.h"
 #include "storage/stop_point.h"
 #include "table/isolation/serializable.h"
 #include "table/read/partition.h"
@@ -246,6 +247,18 @@ begin(Relation relation, Snapshot snapshot, const AosiPredicate *predicate, cons
 		plan_all(&planner);
 	aosi_serializable_scanned(relation, snapshot, predicate, planner.unseen);
 	aosi_stop_point("scan-after-plan");
+	aosi_scan_use_order(scan, predicate);
+	MemoryContextSwitchTo(old);
+	return scan;
+}
+
+AosiScan *
+aosi_scan_begin_warily(Relation relation, Snapshot snapshot)
+{
+	AosiScan *scan = make_scan(relation, snapshot);
+	MemoryContext old = MemoryContextSwitchTo(scan->private->context);
+
+	plan_all(&(Planner){scan});
 	MemoryContextSwitchTo(old);
 	return scan;
 }
@@ -278,6 +291,7 @@ aosi_scan_begin_for_rows(Relation relation, Snapshot snapshot, uint64 partition,
 
 	add_pieces(scan, found, aosi_scan_see_all_but(scan, view.directory, found, &others), true);
 	aosi_view_close(&view);
+	aosi_scan_use_order(scan, NULL);
 	MemoryContextSwitchTo(old);
 	return scan;
 }
@@ -290,6 +304,8 @@ aosi_scan_end(AosiScan *scan)
 	scan->private->loads.waiting = NIL;
 	for (int i = 0; i < scan->piece_count; i++)
 		aosi_scan_release(scan, i);
+	aosi_column_release(&scan->private->positions.map);
+	aosi_column_release(&scan->private->ranks.map);
 	aosi_loads_rest();
 	foreach (cell, scan->private->settled_pins)
 		aosi_cache_unpin(lfirst(cell));
@@ -340,11 +356,19 @@ aosi_scan_cursor_init(AosiScanCursor *cursor)
 }
 
 static void
-hide_first_rows(AosiScan *scan, AosiScanPiece *piece, uint32 count)
+hide_first_ranks(AosiScan *scan, int index, uint32 count)
 {
+	AosiScanPiece *piece = &scan->pieces[index];
 	AosiSeenPiece seen = {*piece->source->piece, piece->visible_rows, piece->visible};
 
-	aosi_scan_hide(scan, &seen, 0, count);
+	if (!aosi_piece_is_shuffled(&seen.piece))
+		aosi_scan_hide(scan, &seen, 0, count);
+	for (uint32 rank = 0; aosi_piece_is_shuffled(&seen.piece) && rank < count; rank++)
+	{
+		uint32 position = aosi_scan_position(scan, index, rank);
+
+		aosi_scan_hide(scan, &seen, position, position + 1);
+	}
 	piece->visible_rows = seen.visible_rows;
 	piece->visible = seen.visible;
 }
@@ -371,7 +395,7 @@ aosi_scan_claim(AosiScan *scan, AosiScanCursor *cursor)
 		SpinLockRelease(&cursor->mutex);
 		if (taken_to < piece->span.end)
 		{
-			hide_first_rows(scan, &scan->pieces[index], aosi_piece_position(piece, taken_to));
+			hide_first_ranks(scan, index, aosi_piece_rank(piece, taken_to));
 			return index;
 		}
 	}

@@ -30,6 +30,13 @@ typedef struct AosiPieceSource
 	MemoryContext tail_context;
 } AosiPieceSource;
 
+/* A shuffled piece's positions, or its ranks. */
+typedef struct AosiHeldMap
+{
+	const AosiPiece *piece;
+	AosiColumn map;
+} AosiHeldMap;
+
 typedef struct AosiScanPrivate
 {
 	MemoryContext context;
@@ -40,6 +47,8 @@ typedef struct AosiScanPrivate
 	AosiRanges hidden;  /* of the partition in hand */
 	int capacity;
 	int next_claim;
+	AosiHeldMap positions;
+	AosiHeldMap ranks;
 	TupleDesc descriptor; /* NULL for the relation's own */
 	AosiType *types;      /* of its columns */
 	List *probes;         /* the columns after those */
@@ -49,7 +58,10 @@ typedef struct AosiScanPrivate
 	Size private_bytes;
 } AosiScanPrivate;
 
-/* What the snapshot sees of a partition, or what these rows leave.  It lasts as the scan does. */
+/*
+ * What the snapshot sees of a partition, or what these rows leave.  It lasts as the scan does.
+ * Its bitmaps go by rank.
+ */
 extern AosiSight aosi_scan_see(AosiScan *scan, const AosiDirectory *directory,
 							   const AosiPartition *partition);
 extern AosiSight aosi_scan_see_all_but(AosiScan *scan, const AosiDirectory *directory,
@@ -80,5 +92,15 @@ extern void aosi_scan_match_segments(AosiScan *scan, const AosiPredicate *predic
 
 /* Hides the rows at these positions. */
 extern void aosi_scan_hide(AosiScan *scan, AosiSeenPiece *seen, uint32 first, uint32 end);
+
+/* A bitmap that shows all rows or none, and lasts as the scan does. */
+extern uint64 *aosi_scan_bitmap(AosiScan *scan, uint32 rows, bool shows_all);
+
+/*
+ * In scan_sorted.c, and the last step of planning.  Turns the bitmaps to go by position,
+ * and hides the rows that a segment's order proves to fail the predicate, which may be NULL.
+ */
+extern void aosi_scan_use_order(AosiScan *scan, const AosiPredicate *predicate);
+extern uint32 aosi_scan_rank(const AosiScan *scan, const AosiPiece *piece, uint32 position);
 
 #endif

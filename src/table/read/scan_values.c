@@ -304,9 +304,9 @@ void
 aosi_scan_tid(const AosiScan *scan, int piece, uint32 row, ItemPointer tid)
 {
 	const AosiPieceSource *source = scan->pieces[piece].source;
+	uint64 number = aosi_piece_row(source->piece, aosi_scan_rank(scan, source->piece, row));
 
-	aosi_id_to_tid(aosi_row_id(source->ids, source->id_count, aosi_piece_row(source->piece, row)),
-				   tid);
+	aosi_id_to_tid(aosi_row_id(source->ids, source->id_count, number), tid);
 }
 
 bool

@@ -27,18 +27,23 @@ allocate_bitmap(AosiScan *scan, uint32 rows)
 	return bits;
 }
 
+uint64 *
+aosi_scan_bitmap(AosiScan *scan, uint32 rows, bool shows_all)
+{
+	uint64 *bits =
+		memset(allocate_bitmap(scan, rows), shows_all ? 0xFF : 0, aosi_bitmap_size(rows));
+
+	bits[(rows - 1) / 64] >>= (64 - rows % 64) % 64;
+	return bits;
+}
+
 static uint64 *
 writable_bitmap(AosiScan *scan, AosiSeenPiece *seen)
 {
 	uint32 rows = seen->piece.rows;
 
 	if (seen->visible == NULL)
-	{
-		uint64 *bits = memset(allocate_bitmap(scan, rows), 0xFF, aosi_bitmap_size(rows));
-
-		bits[(rows - 1) / 64] >>= (64 - rows % 64) % 64;
-		seen->visible = bits;
-	}
+		seen->visible = aosi_scan_bitmap(scan, rows, true);
 	else if (aosi_arena_contains(seen->visible))
 		seen->visible = memcpy(allocate_bitmap(scan, rows), seen->visible, aosi_bitmap_size(rows));
 	return unconstify(uint64 *, seen->visible);
@@ -83,10 +88,10 @@ hide_single_rows(AosiSeenPiece *seen, const AosiRange *rows, const AosiRange *en
 		return rows;
 	for (; rows < end && rows->end - rows->first == 1 && rows->first - span.first < count; rows++)
 	{
-		uint64 position = rows->first - span.first;
+		uint64 rank = rows->first - span.first;
 
-		hidden += bits[position / 64] >> position % 64 & 1;
-		bits[position / 64] &= ~(UINT64CONST(1) << position % 64);
+		hidden += bits[rank / 64] >> rank % 64 & 1;
+		bits[rank / 64] &= ~(UINT64CONST(1) << rank % 64);
 	}
 	seen->visible_rows -= hidden;
 	return rows;
@@ -107,8 +112,8 @@ hide_rows(AosiScan *scan, AosiSight sight, const AosiRanges *hidden)
 		{
 			AosiSeenPiece *seen = &sight.pieces[i];
 
-			aosi_scan_hide(scan, seen, aosi_piece_position(&seen->piece, rows.first),
-						   aosi_piece_position(&seen->piece, rows.end));
+			aosi_scan_hide(scan, seen, aosi_piece_rank(&seen->piece, rows.first),
+						   aosi_piece_rank(&seen->piece, rows.end));
 			next = hide_single_rows(seen, next, end);
 		}
 	}

@@ -8,6 +8,7 @@
 #include "table/isolation/partition_lock.h"
 #include "table/isolation/serializable.h"
 #include "table/log/encode.h"
+#include "table/option/catalog.h"
 #include "table/purge/round.h"
 #include "table/write/flush.h"
 
@@ -29,7 +30,8 @@
 static AosiPlainRows
 rows_of(AosiLayout layout, const AosiBatch *batch)
 {
-	return (AosiPlainRows){layout, batch->bytes, batch->size, batch->rows};
+	return (AosiPlainRows){layout, batch->bytes, batch->size, batch->rows,
+						   batch->tids == NULL && batch->run_count == 1};
 }
 
 static bool
@@ -52,8 +54,6 @@ typedef struct Addition
 #define ST_SCOPE static
 #define ST_DEFINE
 #include "lib/sort_template.h"
-
-#include "table/option/catalog.h"
 
 /* In the order of their partitions, in which scans and purge will come for the slices. */
 static void
@@ -183,9 +183,9 @@ aosi_flush_batches(Relation relation, AosiLayout layout, AosiBatch *const *batch
 }
 
 bool
-aosi_flush_begin(AosiLayout layout, const AosiBatch *batch)
+aosi_flush_begin(Relation relation, AosiLayout layout, const AosiBatch *batch)
 {
-	return becomes_segment(batch, false) && aosi_background_start(rows_of(layout, batch));
+	return becomes_segment(batch, false) && aosi_background_start(relation, rows_of(layout, batch));
 }
 
 void

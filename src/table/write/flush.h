@@ -19,7 +19,7 @@ extern void aosi_flush_batches(Relation relation, AosiLayout layout, AosiBatch *
  * The first returns false if there is none.  The rules of encode.h apply, and
  * the caller ends the background job once the batch is empty.
  */
-extern bool aosi_flush_begin(AosiLayout layout, const AosiBatch *batch);
+extern bool aosi_flush_begin(Relation relation, AosiLayout layout, const AosiBatch *batch);
 extern void aosi_flush_finish(Relation relation, AosiLayout layout, AosiBatch *batch);
 
 #endif

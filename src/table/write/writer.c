@@ -141,7 +141,8 @@ flush_buffer(Writer *writer, Relation relation, AosiBuffer *buffer)
 	finish_background();
 	old = MemoryContextSwitchTo(writer->context);
 	/* Slots wait for the TIDs of a batch that has some. */
-	handed_over = buffer->batch.tids == NULL && aosi_flush_begin(writer->layout, &buffer->batch);
+	handed_over =
+		buffer->batch.tids == NULL && aosi_flush_begin(relation, writer->layout, &buffer->batch);
 	MemoryContextSwitchTo(old);
 	if (handed_over)
 	{

@@ -62,6 +62,7 @@ sub create_sql
 	}
 	my $dimension = pick('', '', ', boa', ', i8b: hash 3', ', tzb: 1 year Europe/Paris', ', i2b: 10000', ', enb');
 	my $options = "aosi.dimensions = 'part$dimension', aosi.append_only = " . ($by_row ? 'off' : 'on');
+	$options .= pick('', map { ", aosi.order_by = '$_'" } 'id DESC', 'i2b, id', 'tzb NULLS FIRST', 'enb DESC, i8b');
 	return "CREATE TABLE on_heap.facts (@{[ join ', ', @columns ]})",
 	  "CREATE TABLE on_aosi.facts (LIKE on_heap.facts) USING aosi WITH ($options)";
 }
