@@ -80,8 +80,7 @@ aosi_page_finish_append(Page page, uint32 added)
 	((PageHeader) page)->pd_lower += added;
 }
 
-/* Each change to a row comes to the metapage and the log's last page, so their buffers are noted.
- */
+/* Each change to a row reads the metapage and the log's last page, so their buffers are noted. */
 static Buffer
 read_often(Relation relation, BlockNumber block)
 {

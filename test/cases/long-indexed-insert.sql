@@ -42,6 +42,13 @@ ALTER TABLE t ALTER id SET DEFAULT next_id();
 INSERT INTO t (s) SELECT NULL FROM generate_series(1, 200);
 SELECT count(*), max(id) FROM t;
 
+CREATE TABLE capped (id int PRIMARY KEY) USING :am;
+CREATE FUNCTION has_room() RETURNS boolean LANGUAGE plpgsql AS $$ BEGIN
+	RETURN (SELECT count(*) < 100 FROM capped);
+END $$;
+ALTER TABLE capped ADD CHECK (has_room());
+INSERT INTO capped SELECT generate_series(1, 200);
+
 CREATE TABLE deferred (id int UNIQUE DEFERRABLE INITIALLY DEFERRED) USING :am;
 INSERT INTO deferred SELECT g % 150 FROM generate_series(1, 200) g;
 INSERT INTO t (id) SELECT g FROM generate_series(2900, 3200) g ON CONFLICT DO NOTHING;

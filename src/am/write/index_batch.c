@@ -1,13 +1,13 @@
 #include "postgres.h"
 
 #include "access/htup_details.h"
+#include "optimizer/optimizer.h"
 #include "utils/syscache.h"
 
 #include "am/write/index_batch.h"
 #include "compat.h"
 
-/* A statement of few rows goes row by row, so that of two errors it raises the one that heap would.
- */
+/* A short statement goes row by row, so that of two errors it raises the one that heap would. */
 #define SINGLE_ROWS 64
 
 #define BATCH_ROWS 1024
@@ -21,6 +21,18 @@ calls_user_function(const PlannedStmt *statement)
 
 	foreach (cell, statement->invalItems)
 		if (lfirst_node(PlanInvalItem, cell)->cacheId == PROCOID)
+			return true;
+	return false;
+}
+
+/* So may a constraint's, which the plan does not list. */
+static bool
+has_volatile_check(Relation relation)
+{
+	const TupleConstr *constraints = RelationGetDescr(relation)->constr;
+
+	for (int i = 0; constraints != NULL && i < constraints->num_check; i++)
+		if (contain_volatile_functions(stringToNode(constraints->check[i].ccbin)))
 			return true;
 	return false;
 }
@@ -46,7 +58,8 @@ find_target(const QueryDesc *query, Relation relation)
 		return NULL;
 	if (((const ModifyTable *) modify->ps.plan)->onConflictAction != ONCONFLICT_NONE ||
 		statement->hasReturning || statement->hasModifyingCTE || statement->rowMarks != NIL ||
-		has_row_triggers(relation) || calls_user_function(statement))
+		has_row_triggers(relation) || calls_user_function(statement) ||
+		has_volatile_check(relation))
 		return NULL;
 	return modify->rootResultRelInfo;
 }
