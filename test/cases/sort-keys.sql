@@ -58,3 +58,10 @@ FROM unnest(ARRAY['LIMIT 0', 'LIMIT -1', 'OFFSET -1', 'LIMIT NULL OFFSET 1990', 
 SELECT g, ARRAY(SELECT id FROM (SELECT id FROM s ORDER BY n, id LIMIT 5) q WHERE id > g * 500),
     ARRAY(SELECT id FROM s ORDER BY n, id LIMIT g OFFSET g)
 FROM generate_series(0, 3) g;
+
+-- A locale that orders strings by their bytes, with characters of every length.
+CREATE TABLE letters (w text COLLATE "C.utf8") USING :am;
+INSERT INTO letters SELECT 'a' || chr(c) || t FROM unnest(ARRAY[1, 32, 66, 97, 127, 128, 233, 2047, 2048, 55295, 57344,
+    65535, 65536, 1114111]) c, unnest(ARRAY['', ' ', 'b']) t;
+SELECT ARRAY(SELECT w::bytea FROM letters ORDER BY w DESC);
+SELECT min(w)::bytea, max(w)::bytea, md5(string_agg(w, ',' ORDER BY w)) FROM letters;

@@ -27,6 +27,9 @@ my %SORTS = (
 	'floats' => 'SELECT id FROM @ ORDER BY f NULLS FIRST, id DESC',
 	'strings' => 'SELECT id FROM @ ORDER BY (s || p) COLLATE "C", id',
 	'values that PostgreSQL compares' => 'SELECT id, mixed FROM @ ORDER BY odd DESC, mixed, s USING ~<~, id',
+	'strings among a few ties' => 'SELECT id FROM @ ORDER BY hashint4(id) / 5000, s COLLATE "en-x-icu" DESC, s || id, id',
+	'strings among the ties of a page' =>
+	  'SELECT id FROM @ ORDER BY p DESC, nullif(s, $$a rather long start $$ || hashint4(p)), id LIMIT 20 OFFSET 70000',
 	'a deep page' => 'SELECT id FROM @ ORDER BY k, id LIMIT 20 OFFSET 100000',
 	'ties across slices' => 'SELECT skewed FROM @ ORDER BY skewed FETCH FIRST 60000 ROWS WITH TIES',
 	'the first of each group' => 'SELECT DISTINCT ON (k) id FROM @ ORDER BY k, s COLLATE "C", id');

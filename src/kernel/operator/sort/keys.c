@@ -6,6 +6,9 @@
 #define SIGN_BIT ((uint64_t) 1 << 63)
 #define INFINITY_BITS UINT64_C(0x7ff0000000000000)
 
+/* With so many rows for each value, ranking them all costs less than a pass over the rows. */
+#define ROWS_PER_CHEAP_RANK 64
+
 /* A key of the radix sort: a normal one, or whether that is NULL. */
 typedef struct Part
 {
@@ -40,22 +43,38 @@ aosi_load_codes(const AosiVector *vector, const uint32_t *rows, uint32_t first, 
 		LOAD(uint64_t);
 }
 
-AosiNormalKey
-aosi_normalize(const AosiSortKey *key, const AosiVector *vector, AosiWorkspace *workspace,
-			   AosiBlocks *owner)
+/* How many values would have to be ranked. */
+static uint32_t
+values_to_rank(const AosiSortKey *key, const AosiVector *vector)
+{
+	if (vector->zone.kind != AOSI_VECTOR_DICTIONARY)
+		return key->comparing == AOSI_BY_BACKEND ? vector->rows : 0;
+	return vector->dictionary.count < vector->rows ? vector->dictionary.count : vector->rows;
+}
+
+static AosiNormalKey
+normalize_rows(const AosiSortKey *key, const AosiVector *vector, const uint32_t *rows,
+			   uint32_t count, AosiWorkspace *workspace, AosiBlocks *owner)
 {
 	AosiNormalKey normal = {.key = key, .vector = vector};
 
 	if (vector->zone.null_count == vector->rows)
 		return normal;
 	if (vector->zone.kind == AOSI_VECTOR_DICTIONARY || key->comparing == AOSI_BY_BACKEND)
-		aosi_rank_values(&normal, workspace, owner);
+		aosi_rank_values(&normal, rows, count, workspace, owner);
 	else if (vector->zone.kind == AOSI_VECTOR_FLOAT)
 		normal.max = key->comparing == AOSI_BY_WRITING ? UINT64_MAX : SIGN_BIT + INFINITY_BITS + 1;
 	else
 		normal.max = (uint64_t) vector->zone.max - (uint64_t) vector->base;
 	normal.is_full = normal.max == UINT64_MAX;
 	return normal;
+}
+
+AosiNormalKey
+aosi_normalize(const AosiSortKey *key, const AosiVector *vector, AosiWorkspace *workspace,
+			   AosiBlocks *owner)
+{
+	return normalize_rows(key, vector, NULL, 0, workspace, owner);
 }
 
 /* Both zeros are one, and all NaNs are one above Infinity. */
@@ -120,6 +139,39 @@ load_part(const void *context, int key, const uint32_t *rows, uint32_t first, ui
 				   part->normal.key->has_nulls_first;
 }
 
+static void
+sort_by_parts(AosiRadix *radix, AosiSheet *sheet, AosiWorkspace *workspace)
+{
+	if (radix->rows == NULL)
+		aosi_radix_sort(radix, workspace, &sheet->blocks);
+	else
+		aosi_radix_refine(radix, workspace);
+	radix->key_count = 0;
+}
+
+/* A key of many values is ranked only for the rows that the keys before it leave tied. */
+static AosiNormalKey
+normalize_next(AosiRadix *radix, AosiSheet *sheet, const AosiSortKey *key, AosiWorkspace *workspace,
+			   AosiBlocks *owner)
+{
+	const AosiVector *vector = &sheet->vectors[key->column];
+	uint32_t values = values_to_rank(key, vector);
+	uint32_t count;
+
+	if ((radix->key_count == 0 && radix->rows == NULL) ||
+		values <= sheet->rows / ROWS_PER_CHEAP_RANK)
+		return aosi_normalize(key, vector, workspace, owner);
+	sort_by_parts(radix, sheet, workspace);
+
+	uint32_t *tied = aosi_block_alloc(owner, values * sizeof(uint32_t));
+	bool are_few = aosi_radix_tied_rows(radix, values, tied, &count);
+	AosiNormalKey normal =
+		normalize_rows(key, vector, are_few ? tied : NULL, count, workspace, owner);
+
+	aosi_block_free(tied);
+	return normal;
+}
+
 AosiRadix
 aosi_sort_sheet(AosiSheet *sheet, const AosiSortKey *keys, int count, uint32_t from, uint32_t to,
 				AosiWorkspace *workspace)
@@ -137,7 +189,7 @@ aosi_sort_sheet(AosiSheet *sheet, const AosiSortKey *keys, int count, uint32_t f
 	for (int k = 0; k < count && sheet->rows > 1; k++)
 	{
 		const AosiVector *vector = &sheet->vectors[keys[k].column];
-		AosiNormalKey normal = aosi_normalize(&keys[k], vector, workspace, &blocks);
+		AosiNormalKey normal = normalize_next(&radix, sheet, &keys[k], workspace, &blocks);
 
 		if (vector->zone.null_count == vector->rows || (normal.max == 0 && vector->nulls == NULL))
 			continue;
@@ -149,7 +201,7 @@ aosi_sort_sheet(AosiSheet *sheet, const AosiSortKey *keys, int count, uint32_t f
 		levels[radix.key_count] = keys[k].level;
 		parts[radix.key_count++] = (Part){normal, false};
 	}
-	aosi_radix_sort(&radix, workspace, &sheet->blocks);
+	sort_by_parts(&radix, sheet, workspace);
 	aosi_blocks_free(&blocks);
 	return (AosiRadix){.count = radix.count, .rows = radix.rows, .marks = radix.marks};
 }

@@ -59,8 +59,9 @@ extern void aosi_load_normal(const AosiNormalKey *normal, const uint32_t *rows, 
 extern AosiRadix aosi_sort_sheet(AosiSheet *sheet, const AosiSortKey *keys, int count,
 								 uint32_t from, uint32_t to, AosiWorkspace *workspace);
 
-/* In ranks.c.  Sets the ranks and their greatest. */
-extern void aosi_rank_values(AosiNormalKey *normal, AosiWorkspace *workspace, AosiBlocks *owner);
+/* In ranks.c.  Sets the ranks of so many rows, or of all if `rows` is NULL, and their greatest. */
+extern void aosi_rank_values(AosiNormalKey *normal, const uint32_t *rows, uint32_t count,
+							 AosiWorkspace *workspace, AosiBlocks *owner);
 
 /* The codes of rows, as for aosi_load_normal(), plus `base`. */
 extern void aosi_load_codes(const AosiVector *vector, const uint32_t *rows, uint32_t first,

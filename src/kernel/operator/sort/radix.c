@@ -519,15 +519,29 @@ sort_units(void *context, AosiWorker *worker)
 		sort_unit(sort, worker, sort->units[u]);
 }
 
+static void
+sort_ties(AosiRadix *radix, AosiWorkspace *workspace, bool has_rows)
+{
+	Sort sort = {.radix = radix,
+				 .workers = workspace->max_workers,
+				 .blocks = {.parent = &workspace->blocks},
+				 .has_rows = has_rows};
+
+	if (radix->count < 2 || radix->from >= radix->to)
+		return;
+	if (radix->count > CACHED_ROWS)
+		sort.spare_rows = aosi_block_alloc(&sort.blocks, radix->count * sizeof(uint32_t));
+	sort_unit(&sort, NULL, (Unit){{0, radix->count}, 0});
+	aosi_launch(2 * sort.unit_rows, sort_units, &sort);
+	aosi_blocks_free(&sort.blocks);
+}
+
 void
 aosi_radix_sort(AosiRadix *radix, AosiWorkspace *workspace, AosiBlocks *owner)
 {
 	size_t count = radix->count;
-	Sort sort = {.radix = radix,
-				 .workers = workspace->max_workers,
-				 .blocks = {.parent = &workspace->blocks},
-				 .has_rows = count <= CACHED_ROWS || radix->key_count == 0 ||
-							 radix->from >= count || radix->from >= radix->to};
+	bool has_rows = count <= CACHED_ROWS || radix->key_count == 0 || radix->from >= count ||
+					radix->from >= radix->to;
 
 	radix->rows = aosi_block_alloc(owner, (count + 64) * sizeof(uint32_t));
 	radix->marks = aosi_block_alloc(owner, count + 1);
@@ -536,16 +550,37 @@ aosi_radix_sort(AosiRadix *radix, AosiWorkspace *workspace, AosiBlocks *owner)
 		uint32_t some = (uint32_t) (count - first < CACHED_ROWS ? count - first : CACHED_ROWS);
 
 		memset(radix->marks + first, 0, some);
-		if (sort.has_rows)
+		if (has_rows)
 			number_rows(radix->rows, (uint32_t) first, some);
 		aosi_poll(NULL);
 	}
 	radix->marks[0] = radix->marks[count] = AOSI_EDGE;
-	if (count < 2 || radix->from >= radix->to)
-		return;
-	if (count > CACHED_ROWS)
-		sort.spare_rows = aosi_block_alloc(&sort.blocks, count * sizeof(uint32_t));
-	sort_unit(&sort, NULL, (Unit){{0, radix->count}, 0});
-	aosi_launch(2 * sort.unit_rows, sort_units, &sort);
-	aosi_blocks_free(&sort.blocks);
+	sort_ties(radix, workspace, has_rows);
+}
+
+void
+aosi_radix_refine(AosiRadix *radix, AosiWorkspace *workspace)
+{
+	sort_ties(radix, workspace, true);
+}
+
+bool
+aosi_radix_tied_rows(const AosiRadix *radix, uint32_t most, uint32_t *rows, uint32_t *count)
+{
+	uint32_t ties = 0;
+
+	*count = 0;
+	for (Span tie = next_tie(radix->marks, 0, radix->count); tie.first < tie.end;
+		 tie = next_tie(radix->marks, tie.end, radix->count))
+	{
+		uint32_t size = is_wanted(radix, tie) ? tie.end - tie.first : 0;
+
+		if (size > most - *count)
+			return false;
+		memcpy(rows + *count, radix->rows + tie.first, size * sizeof(uint32_t));
+		*count += size;
+		if (++ties % AOSI_LANES == 0)
+			aosi_poll(NULL);
+	}
+	return true;
 }

@@ -40,6 +40,13 @@ typedef struct AosiRadix
 /* Outside a task. */
 extern void aosi_radix_sort(AosiRadix *radix, AosiWorkspace *workspace, AosiBlocks *owner);
 
+/* Sorts the ties that it has left by other keys. */
+extern void aosi_radix_refine(AosiRadix *radix, AosiWorkspace *workspace);
+
+/* Lists the rows that aosi_radix_refine() would load, unless there are more than `most`. */
+extern bool aosi_radix_tied_rows(const AosiRadix *radix, uint32_t most, uint32_t *rows,
+								 uint32_t *count);
+
 /* The first position from `at` on that has a mark; or `end`. */
 static inline uint32_t
 aosi_next_mark(const uint8_t *marks, uint32_t at, uint32_t end)

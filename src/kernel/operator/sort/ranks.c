@@ -177,16 +177,18 @@ drop_repeats(Ranking *ranking)
 
 /* `ranks` is by row or by entry.  For the latter, one row of each entry will do. */
 static void
-list_rows(Ranking *ranking, bool ranks_rows, uint32_t *ranks, uint32_t slots)
+list_rows(Ranking *ranking, const uint32_t *rows, uint32_t count, bool ranks_rows, uint32_t *ranks,
+		  uint32_t slots)
 {
 	const AosiVector *vector = ranking->vector;
 
-	ranking->rows = aosi_block_alloc(
-		&ranking->blocks, (slots < vector->rows ? slots : vector->rows) * sizeof(uint32_t));
+	ranking->rows =
+		aosi_block_alloc(&ranking->blocks, (slots < count ? slots : count) * sizeof(uint32_t));
 	for (uint32_t i = 0; i < slots; poll_at(++i))
 		ranks[i] = NO_ROW;
-	for (uint32_t row = 0; row < vector->rows && ranking->count < slots; poll_at(++row))
+	for (uint32_t i = 0; i < count && ranking->count < slots; poll_at(++i))
 	{
+		uint32_t row = rows != NULL ? rows[i] : i;
 		uint64_t slot = ranks_rows ? row : aosi_vector_code(vector, row);
 
 		if (!aosi_vector_is_null(vector, row) && ranks[slot] == NO_ROW)
@@ -216,7 +218,8 @@ rank_of(const AosiNormalKey *normal, uint32_t row)
 }
 
 void
-aosi_rank_values(AosiNormalKey *normal, AosiWorkspace *workspace, AosiBlocks *owner)
+aosi_rank_values(AosiNormalKey *normal, const uint32_t *rows, uint32_t count,
+				 AosiWorkspace *workspace, AosiBlocks *owner)
 {
 	const AosiVector *vector = normal->vector;
 	const AosiSortKey *key = normal->key;
@@ -230,7 +233,7 @@ aosi_rank_values(AosiNormalKey *normal, AosiWorkspace *workspace, AosiBlocks *ow
 
 	normal->ranks = ranks;
 	normal->ranks_rows = ranks_rows;
-	list_rows(&ranking, ranks_rows, ranks, slots);
+	list_rows(&ranking, rows, rows != NULL ? count : vector->rows, ranks_rows, ranks, slots);
 
 	bool may_repeat = ranks_rows || has_repeats(&ranking);
 

@@ -17,6 +17,7 @@
 #include "utils/typcache.h"
 
 #include "query/base/plan.h"
+#include "query/base/collation.h"
 #include "query/base/versions.h"
 #include "query/execute/aggregate/approximate.h"
 #include "query/execute/aggregate/first.h"
@@ -214,7 +215,7 @@ aosi_describe_sort_key(List *key, AosiSortField *field)
 	if (!OidIsValid(clause->sortop) || (clause->sortop != cached->lt_opr && !field->is_descending))
 		return false;
 	if (type.base == TEXTOID || type.base == VARCHAROID)
-		return aosi_collation_is_c(exprCollation(expr));
+		return aosi_collation_orders_bytes(exprCollation(expr));
 	if (type.lane == AOSI_LANE_BYTES)
 		return type.base == UUIDOID || type.base == BYTEAOID;
 	return type.lane != AOSI_LANE_INT || aosi_type_orders_as_integer(type.base);

@@ -15,6 +15,7 @@
 
 #include "query/base/expression.h"
 #include "query/base/plan.h"
+#include "query/base/collation.h"
 #include "query/base/versions.h"
 #include "query/execute/aggregate/approximate.h"
 #include "query/execute/aggregate/layout.h"
@@ -305,7 +306,7 @@ lay_out_accumulated(AosiLayout *layout, AosiFunction *function)
 	{
 		need_key(layout, feed, InvalidOid);
 		feed->accumulator.order = feed;
-		if (feed->accumulator.is_padded || !aosi_collation_is_c(feed->collation))
+		if (feed->accumulator.is_padded || !aosi_collation_orders_bytes(feed->collation))
 			feed->accumulator.compare = compare_strings;
 	}
 	else if (function->kind == AOSI_FUNCTION_COUNT && function->is_distinct)

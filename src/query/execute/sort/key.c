@@ -12,6 +12,7 @@
 #include "utils/typcache.h"
 
 #include "query/base/plan.h"
+#include "query/base/collation.h"
 #include "query/base/versions.h"
 #include "query/execute/flow/sources.h"
 #include "query/execute/sort/key.h"
@@ -133,7 +134,7 @@ default_comparing(const AosiValueType *type, Oid collation)
 		case TEXTOID:
 		case VARCHAROID:
 		case BPCHAROID:
-			return aosi_collation_is_c(collation) ? AOSI_BY_BYTES : AOSI_BY_BACKEND;
+			return aosi_collation_orders_bytes(collation) ? AOSI_BY_BYTES : AOSI_BY_BACKEND;
 		case BYTEAOID:
 		case UUIDOID:
 			return AOSI_BY_BYTES;
