@@ -28,7 +28,7 @@ my %QUERIES = (
 	  q{SELECT few, count(DISTINCT word), max(word), mode() WITHIN GROUP (ORDER BY word) FROM @ WHERE few < 2 GROUP BY few},
 	'samples' => 'SELECT few, percentile_cont(ARRAY[0.1, 0.99]) WITHIN GROUP (ORDER BY k) FROM @ GROUP BY few',
 	'lists' => q{SELECT n % 9001 * few, string_agg(word, ',' ORDER BY n DESC), sum(1e50 + n), aosi.last(word, n),
-		aosi.approx_count_distinct(k), md5(json_agg(n)::text) FROM @ WHERE few < 2 GROUP BY 1},
+		aosi.approx_count_distinct(k), md5(json_agg(n ORDER BY n)::text) FROM @ WHERE few < 2 GROUP BY 1},
 	'wide groups' => 'SELECT k, '
 	  . join(', ', map { "sum(n + $_) AS s$_" } 1 .. 8)
 	  . ' FROM @ GROUP BY k');
@@ -53,7 +53,7 @@ for my $name (sort keys %QUERIES)
 }
 is(open_files(), 0, 'no file is open after those');
 
-$session->query('BEGIN', 'DECLARE c CURSOR FOR SELECT count(*) FROM t GROUP BY k', 'SAVEPOINT s', 'MOVE 1 IN c',
+$session->query('BEGIN', 'SET LOCAL enable_sort = off', 'DECLARE c CURSOR FOR SELECT count(*) FROM t GROUP BY k', 'SAVEPOINT s', 'MOVE 1 IN c',
 	'ROLLBACK TO s');
 is(open_files(), 2, 'a cursor keeps its file through a rollback, with a descriptor for the threads');
 is(1 + (() = $session->query('FETCH ALL FROM c') =~ /^/mg),
