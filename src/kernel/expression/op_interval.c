@@ -71,9 +71,9 @@ shift(const AosiNode *node, int64_t time, AosiInterval interval, int64_t *result
 static inline bool
 exact_seconds(AosiInterval interval, int64_t *result)
 {
-	int64_t seconds = (int64_t) (interval.months / 12) * SECONDS_PER_YEAR +
-					  ((int64_t) (interval.months % 12) * AOSI_DAYS_PER_MONTH + interval.days) *
-						  SECONDS_PER_DAY;
+	int64_t seconds =
+		(int64_t) (interval.months / 12) * SECONDS_PER_YEAR +
+		((int64_t) (interval.months % 12) * AOSI_DAYS_PER_MONTH + interval.days) * SECONDS_PER_DAY;
 
 	return !__builtin_mul_overflow(seconds, MICROSECONDS, result) &&
 		   !__builtin_add_overflow(*result, interval.time, result);

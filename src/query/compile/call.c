@@ -232,7 +232,8 @@ compile_rescaling(AosiCompiler *compiler, const AosiCall *call)
 		AOSI_TYPMOD_SCALE(argument) < 0)
 		return NULL;
 
-	AosiNode *node = compile_rounding(compiler, call, AOSI_ROUND_NEAREST, AOSI_TYPMOD_SCALE(argument));
+	AosiNode *node =
+		compile_rounding(compiler, call, AOSI_ROUND_NEAREST, AOSI_TYPMOD_SCALE(argument));
 
 	if (node != NULL)
 		node->digits = Min(AOSI_TYPMOD_PRECISION(argument), AOSI_NUMBER_DIGITS);

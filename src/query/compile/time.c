@@ -477,7 +477,8 @@ aosi_compile_time_bound(AosiCompiler *compiler, Expr *expr, Oid other)
 	else
 		return NULL;
 
-	AosiNode *node = contain_var_clause((Node *) expr) ? midnight(compiler, expr, other, expr) : NULL;
+	AosiNode *node =
+		contain_var_clause((Node *) expr) ? midnight(compiler, expr, other, expr) : NULL;
 
 	if (node == NULL)
 		return aosi_compile_converted(compiler, expr, other, converter, NULL, NULL);

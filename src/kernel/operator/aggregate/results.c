@@ -408,7 +408,7 @@ add_state_words(const AosiGroups *groups, int count, const AosiResult *result, A
 		ADD_WORDS(AosiSum, state->count > 0 && state->high == 0, state->low);
 	else if (accumulator.kind == AOSI_SUM_NUMBER)
 	{
-		scale = ((const AosiSum *) states)->scale;
+		scale = (int) ((const AosiSum *) states)->scale;
 		ADD_WORDS(AosiSum,
 				  state->count > 0 && state->high == 0 && state->scale == scale &&
 					  state->display == scale && aosi_list_is_empty(&state->rest),

@@ -96,6 +96,6 @@ extern bool aosi_window_accept(AosiWindow *window, const AosiSlice *slice);
 
 /* A giver's `make`, for all of the slice's rows, with the window as its context. */
 extern void aosi_window_make(void *context, AosiWorker *worker, uint32_t first, uint32_t count,
-							 int column, AosiBuilder *builder, AosiVector *vector);
+							 int index, AosiBuilder *builder, AosiVector *vector);
 
 #endif

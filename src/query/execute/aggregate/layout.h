@@ -33,7 +33,7 @@ typedef struct AosiLayout
 } AosiLayout;
 
 /* `exprs` are the scan tuple; they and the rest are as plan.h has them. */
-extern AosiLayout *aosi_layout_create(List *exprs, List *keys, List *sets, List *order);
+extern AosiLayout *aosi_layout_create(List *exprs, List *key_list, List *sets, List *order);
 
 /* What it evaluates for each row. */
 extern List *aosi_layout_exprs(const AosiLayout *layout);

@@ -237,10 +237,12 @@ moments_of_rest(const Finish *finish, int length, double *count)
 	bool isnull[2];
 
 	aosi_rows_open(rows_of(finish), finish->groups, finish->accumulator, finish->rest, true);
-	for (*count = 0; aosi_rows_next(rows_of(finish), values, isnull); ++*count)
+	*count = 0;
+	while (aosi_rows_next(rows_of(finish), values, isnull))
 	{
 		Datum before = state;
 
+		*count += 1;
 		state = DirectFunctionCall3(step, before, values[0], values[1]);
 		pfree(DatumGetPointer(before));
 	}

@@ -13,7 +13,7 @@
 extern AosiSortKey aosi_sort_key(Expr *expr, int column, Oid operator, Oid collation);
 
 /* For a key as plan.h has it.  One of level AOSI_NEW_GROUP only brings equal values together. */
-extern AosiSortKey aosi_plan_sort_key(List *key, uint8 level);
+extern AosiSortKey aosi_plan_sort_key(List *planned, uint8 level);
 
 /* Whether an operator is the `<` or `>` that ORDER BY takes for the type. */
 extern bool aosi_is_default_order(Oid operator, Oid type, bool *is_descending);
