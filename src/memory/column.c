@@ -159,7 +159,10 @@ aosi_column_load(Relation relation, const AosiPiece *piece, uint32 column, const
 			relation, aosi_piece_block(piece, column),
 			aosi_vector_build(piece->layout.types[column], values, piece->rows, scratch, &built));
 	keep(piece, aosi_column_key(piece, column, AOSI_OBJECT_VECTOR),
-		 built != NULL ? built : aosi_piece_decode(relation, piece, column, scratch), result);
+		 built != NULL ? built
+					   : aosi_dictionary_prepare(
+							 aosi_piece_decode(relation, piece, column, scratch), scratch),
+		 result);
 	aosi_scratch_reset(scratch, SCRATCH_KEPT);
 }
 
@@ -286,12 +289,9 @@ AosiStatus
 aosi_vector_rebuild(const AosiVector *stored, AosiType type, AosiScratch *scratch,
 					AosiVector **result)
 {
-	AosiValue *values = aosi_scratch_alloc(scratch, stored->rows * sizeof(AosiValue));
-	uint8 *decimals = aosi_scratch_alloc(scratch, (Size) stored->rows * AOSI_DECIMAL_BYTES);
+	const AosiValue *values = aosi_vector_values(stored, scratch);
 
-	if (values == NULL || decimals == NULL)
+	if (values == NULL)
 		return AOSI_NO_MEMORY;
-	for (uint32 row = 0; row < stored->rows; row++)
-		values[row] = aosi_vector_value(stored, row, decimals + (Size) row * AOSI_DECIMAL_BYTES);
 	return aosi_vector_build(type, values, stored->rows, scratch, result);
 }

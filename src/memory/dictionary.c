@@ -44,8 +44,8 @@ size_limit(void)
 }
 
 /* Values that are nearly all distinct within a segment are unlikely to recur in others. */
-bool
-aosi_dictionary_is_worth_sharing(const AosiVector *vector)
+static bool
+suits_sharing(const AosiVector *vector)
 {
 	uint32 count = vector->dictionary.count;
 	uint32 values = vector->rows - vector->zone.null_count;
@@ -53,6 +53,20 @@ aosi_dictionary_is_worth_sharing(const AosiVector *vector)
 	return vector->zone.kind == AOSI_VECTOR_DICTIONARY && count > 0 &&
 		   (count < SMALL_DICTIONARY || count < values - values / 32) &&
 		   vector->dictionary.offsets[count] < size_limit() / 4;
+}
+
+bool
+aosi_dictionary_is_worth_sharing(const AosiVector *vector)
+{
+	return vector->dictionary.phrases == NULL && suits_sharing(vector);
+}
+
+const AosiVector *
+aosi_dictionary_prepare(const AosiVector *vector, AosiScratch *scratch)
+{
+	const AosiVector *plain = suits_sharing(vector) ? aosi_vector_expand(vector, scratch) : NULL;
+
+	return plain != NULL && suits_sharing(plain) ? plain : vector;
 }
 
 static bool

@@ -24,6 +24,9 @@ extern AosiInterned aosi_dictionary_open(uint64 file, uint32 column);
 
 /* These two run on any thread.  The second fills `recode`, and returns whether that is complete. */
 extern bool aosi_dictionary_is_worth_sharing(const AosiVector *vector);
+
+/* Expands a compressed vector if it is then worth sharing.  Any other stays as it is. */
+extern const AosiVector *aosi_dictionary_prepare(const AosiVector *vector, AosiScratch *scratch);
 extern bool aosi_dictionary_look_up(AosiInterned *interned, const AosiVector *vector,
 									uint32 *recode);
 

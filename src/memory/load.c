@@ -151,6 +151,7 @@ land_vector(Run *run, Load *load, const AosiVector *vector, AosiScratch *scratch
 	const AosiDictionary *shared = NULL;
 	uint32 *recode = NULL;
 
+	vector = aosi_dictionary_prepare(vector, scratch);
 	if (aosi_dictionary_is_worth_sharing(vector))
 	{
 		if ((recode = aosi_scratch_alloc(scratch, recode_size)) == NULL)

@@ -7,6 +7,10 @@
 #include "vector/encoding.h"
 #include "vector/layout.h"
 
+/* Fewer bytes do not repay choosing a book, nor shorter entries the work of expanding them. */
+#define MIN_PHRASED_BYTES (256 * 1024)
+#define MIN_PHRASED_ENTRY_BYTES 12
+
 const char *
 aosi_chunk_encoding_name(uint8_t id)
 {
@@ -14,9 +18,26 @@ aosi_chunk_encoding_name(uint8_t id)
 		[AOSI_ENCODING_NULL] = "null",           [AOSI_ENCODING_PACKED] = "packed",
 		[AOSI_ENCODING_TABLE] = "table",         [AOSI_ENCODING_FLOAT_BITS] = "float",
 		[AOSI_ENCODING_FLOAT_SCALED] = "scaled", [AOSI_ENCODING_DICTIONARY] = "dictionary",
+		[AOSI_ENCODING_PHRASES] = "phrases",
 	};
 
 	return id < sizeof(names) / sizeof(names[0]) ? names[id] : NULL;
+}
+
+uint32_t
+aosi_chunk_format_version(uint8_t id)
+{
+	return id <= AOSI_ENCODING_DICTIONARY ? 1 : 2;
+}
+
+static bool
+has_much_text(const AosiVector *vector)
+{
+	const AosiDictionary *dictionary = &vector->dictionary;
+
+	return vector->type.class == AOSI_CLASS_BYTES &&
+		   dictionary->offsets[dictionary->count] >=
+			   aosi_max(MIN_PHRASED_BYTES, (uint64_t) dictionary->count * MIN_PHRASED_ENTRY_BYTES);
 }
 
 AosiStatus
@@ -32,8 +53,10 @@ aosi_chunk_encode(const AosiVector *vector, AosiScratch *scratch, const uint8_t 
 	}
 	else if (vector->zone.kind == AOSI_VECTOR_FLOAT)
 		*bytes = aosi_floats_write(vector, scratch, size);
+	else if (has_much_text(vector))
+		*bytes = aosi_phrases_write(vector, scratch, size);
 	else if (vector->zone.kind == AOSI_VECTOR_DICTIONARY)
-		*bytes = aosi_strings_write(vector, scratch, size);
+		*bytes = aosi_strings_write(vector, 0, scratch, size);
 	else
 		*bytes = aosi_integers_write(vector, 0, scratch, size);
 	return *bytes != NULL ? AOSI_OK : AOSI_NO_MEMORY;
@@ -75,7 +98,7 @@ read_id(AosiInput *input, AosiType type, uint32_t rows, const AosiZone *zone)
 	aosi_input_check(input, zone_suits(type, rows, zone));
 	aosi_input_check(input, only_nulls == (id == AOSI_ENCODING_NULL));
 	aosi_input_check(input, only_nulls || (zone->kind == AOSI_VECTOR_DICTIONARY) ==
-											  (id == AOSI_ENCODING_DICTIONARY));
+											  (id >= AOSI_ENCODING_DICTIONARY));
 	return id;
 }
 
@@ -100,6 +123,8 @@ read_values(AosiInput *input, AosiEncoding id, AosiType type, uint32_t rows, con
 		aosi_input_fail(input, AOSI_NO_MEMORY);
 	else if (zone->kind == AOSI_VECTOR_FLOAT)
 		aosi_floats_read(input, id, vector);
+	else if (id == AOSI_ENCODING_PHRASES)
+		aosi_phrases_read(input, vector);
 	else if (zone->kind == AOSI_VECTOR_DICTIONARY)
 		aosi_strings_read(input, vector);
 	else
@@ -135,6 +160,8 @@ aosi_chunk_fetch(AosiChunkReader read, void *context, size_t size, AosiType type
 		return input.status;
 	if (zone->kind == AOSI_VECTOR_FLOAT)
 		*result = aosi_floats_fetch(&input, id, &shape, row);
+	else if (id == AOSI_ENCODING_PHRASES)
+		*result = aosi_phrases_fetch(&input, &shape, row);
 	else if (zone->kind == AOSI_VECTOR_DICTIONARY)
 		*result = aosi_strings_fetch(&input, &shape, row);
 	else

@@ -15,7 +15,10 @@
 extern AosiStatus aosi_chunk_encode(const AosiVector *vector, AosiScratch *scratch,
 									const uint8_t **bytes, size_t *size);
 
-/* The caller stores the type, row count and zone beside the chunk.  The result has lineage 0. */
+/*
+ * The caller stores the type, row count and zone beside the chunk.  The result has
+ * lineage 0, and its entries may be compressed.
+ */
 extern AosiStatus aosi_chunk_decode(const uint8_t *bytes, size_t size, AosiType type, uint32_t rows,
 									const AosiZone *zone, AosiScratch *scratch,
 									AosiVector **result);
@@ -27,5 +30,8 @@ extern AosiStatus aosi_chunk_fetch(AosiChunkReader read, void *context, size_t s
 
 /* The name of the encoding whose id is a chunk's first byte, or NULL. */
 extern const char *aosi_chunk_encoding_name(uint8_t id);
+
+/* The first format version that has it. */
+extern uint32_t aosi_chunk_format_version(uint8_t id);
 
 #endif

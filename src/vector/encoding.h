@@ -19,7 +19,8 @@ typedef enum AosiEncoding
 	AOSI_ENCODING_TABLE = 3,
 	AOSI_ENCODING_FLOAT_BITS = 4,
 	AOSI_ENCODING_FLOAT_SCALED = 5,
-	AOSI_ENCODING_DICTIONARY = 6
+	AOSI_ENCODING_DICTIONARY = 6,
+	AOSI_ENCODING_PHRASES = 7
 } AosiEncoding;
 
 /* PACKED and TABLE.  The chunk follows `gap` unset bytes, which *size counts too. */
@@ -35,9 +36,15 @@ extern bool aosi_floats_read(AosiInput *input, AosiEncoding id, AosiVector *vect
 extern AosiValue aosi_floats_fetch(AosiInput *input, AosiEncoding id, const AosiVector *vector,
 								   uint32_t row);
 
-/* DICTIONARY. */
-extern uint8_t *aosi_strings_write(const AosiVector *vector, AosiScratch *scratch, size_t *size);
+/* DICTIONARY, with a gap likewise. */
+extern uint8_t *aosi_strings_write(const AosiVector *vector, size_t gap, AosiScratch *scratch,
+								   size_t *size);
 extern bool aosi_strings_read(AosiInput *input, AosiVector *vector);
 extern AosiValue aosi_strings_fetch(AosiInput *input, const AosiVector *vector, uint32_t row);
+
+/* PHRASES.  The writer gives DICTIONARY instead if compressing would save little. */
+extern uint8_t *aosi_phrases_write(const AosiVector *vector, AosiScratch *scratch, size_t *size);
+extern bool aosi_phrases_read(AosiInput *input, AosiVector *vector);
+extern AosiValue aosi_phrases_fetch(AosiInput *input, const AosiVector *vector, uint32_t row);
 
 #endif

@@ -113,7 +113,7 @@ write_block(const uint8_t *bytes, const uint32_t *offsets, uint32_t count, uint8
 }
 
 uint8_t *
-aosi_strings_write(const AosiVector *vector, AosiScratch *scratch, size_t *size)
+aosi_strings_write(const AosiVector *vector, size_t gap, AosiScratch *scratch, size_t *size)
 {
 	const AosiDictionary *dictionary = &vector->dictionary;
 	Header header = {dictionary->count, MAX_BLOCK_SHIFT, dictionary->offsets[dictionary->count]};
@@ -126,13 +126,15 @@ aosi_strings_write(const AosiVector *vector, AosiScratch *scratch, size_t *size)
 	size_t bound = HEADER_BOUND + aosi_sequence_bound(vector->rows, vector->width) +
 				   blocks * aosi_sequence_bound(1U << header.shift, sizeof(uint32_t)) +
 				   pieces * AOSI_PIECE_OVERHEAD + header.bytes;
-	uint8_t *chunk = aosi_scratch_alloc(scratch, bound);
+	uint8_t *chunk = aosi_scratch_alloc(scratch, gap + bound);
 	uint8_t *body = aosi_scratch_alloc(scratch, body_bound(&header));
-	uint8_t *next = chunk;
 	AosiPieceHistory history = {0};
 
 	if (chunk == NULL || body == NULL)
 		return NULL;
+
+	uint8_t *next = chunk + gap;
+
 	*next++ = AOSI_ENCODING_DICTIONARY;
 	next = aosi_store_varint(next, header.count);
 	next = aosi_store_varint(next, header.bytes);

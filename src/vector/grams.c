@@ -5,6 +5,7 @@
 #include "vector/grams.h"
 
 #include "vector/layout.h"
+#include "vector/phrases.h"
 
 /* A bitmap takes a byte for so many of text, or up to SMALL_BYTES one for each. */
 #define TEXT_BYTES 16
@@ -32,7 +33,7 @@ bit_of(uint64_t window, int length, uint64_t bit_count)
 size_t
 aosi_grams_size(const AosiVector *vector, int length, bool *used)
 {
-	const uint32_t *offsets = vector->dictionary.offsets;
+	const AosiPhrases *book = vector->dictionary.phrases;
 	size_t text = 0;
 
 	for (uint32_t row = 0; row < vector->rows; row++)
@@ -42,7 +43,10 @@ aosi_grams_size(const AosiVector *vector, int length, bool *used)
 		if (aosi_vector_is_null(vector, row) || used[code])
 			continue;
 		used[code] = true;
-		text += offsets[code + 1] - offsets[code];
+
+		AosiValue held = aosi_dictionary_value(&vector->dictionary, (uint32_t) code);
+
+		text += book != NULL ? aosi_expanded_size(book, held) : held.size;
 	}
 
 	size_t bytes =
@@ -58,20 +62,20 @@ aosi_grams_build(const AosiVector *vector, int length, const bool *used, size_t 
 	AosiGrams *grams = memset(memory, 0, size);
 	uint64_t bit_count = (size - sizeof(AosiGrams)) * 8;
 	uint8_t all = 0;
+	AosiRoom room;
 
 	for (uint32_t code = 0; code < dictionary->count; code++)
 	{
 		if (!used[code])
 			continue;
 
-		const uint8_t *entry = dictionary->bytes + dictionary->offsets[code];
-		uint32_t entry_size = dictionary->offsets[code + 1] - dictionary->offsets[code];
+		AosiValue entry = aosi_dictionary_entry(dictionary, code, &room);
 		uint64_t window = 0;
 
-		for (uint32_t i = 0; i < entry_size; i++)
+		for (uint32_t i = 0; i < entry.size; i++)
 		{
-			window = window << 8 | entry[i];
-			all |= entry[i];
+			window = window << 8 | entry.data[i];
+			all |= entry.data[i];
 
 			uint64_t bit = bit_of(window, length, bit_count);
 

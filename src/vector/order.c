@@ -37,9 +37,7 @@ rank_entries(const AosiDictionary *dictionary, AosiScratch *scratch)
 	if (entries == NULL || ranks == NULL)
 		return NULL;
 	for (uint32_t i = 0; i < dictionary->count; i++)
-		entries[i] = (Entry){{.data = dictionary->bytes + dictionary->offsets[i],
-							  .size = dictionary->offsets[i + 1] - dictionary->offsets[i]},
-							 i};
+		entries[i] = (Entry){aosi_dictionary_value(dictionary, i), i};
 	qsort(entries, dictionary->count, sizeof(Entry), compare_entries);
 	for (uint32_t i = 0; i < dictionary->count; i++)
 		ranks[entries[i].code] = i;
@@ -144,11 +142,11 @@ aosi_order_invert(const AosiVector *vector, AosiScratch *scratch, AosiVector **r
 static int
 compare_rows(const AosiVector *vector, uint32_t a, uint32_t b)
 {
-	uint8_t unused[AOSI_DECIMAL_BYTES];
+	AosiRoom rooms[2];
 
 	if (vector->zone.kind == AOSI_VECTOR_DICTIONARY)
-		return aosi_order_bytes(aosi_vector_value(vector, a, unused),
-								aosi_vector_value(vector, b, unused));
+		return aosi_order_bytes(aosi_vector_value(vector, a, &rooms[0]),
+								aosi_vector_value(vector, b, &rooms[1]));
 
 	int64_t left = aosi_vector_order(vector, a);
 	int64_t right = aosi_vector_order(vector, b);

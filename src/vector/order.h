@@ -24,7 +24,7 @@ typedef struct AosiRowOrder
 	AosiRowKey keys[AOSI_MAX_ORDER_KEYS];
 } AosiRowOrder;
 
-/* Sorts a list of all of the vector's rows.  It is stable, so the last key is applied first. */
+/* Sorts a list of all rows of a vector just built.  It is stable, so the last key goes first. */
 extern AosiStatus aosi_order_rows(const AosiVector *vector, AosiRowKey key, uint32_t *rows,
 								  AosiScratch *scratch);
 

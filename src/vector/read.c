@@ -8,6 +8,7 @@
 #include "vector/bulk.h"
 #include "vector/decimal.h"
 #include "vector/layout.h"
+#include "vector/phrases.h"
 
 double
 aosi_float_from_bits(int64_t bits, uint32_t length)
@@ -214,7 +215,16 @@ aosi_vector_order(const AosiVector *vector, uint32_t row)
 }
 
 AosiValue
-aosi_vector_value(const AosiVector *vector, uint32_t row, uint8_t buffer[AOSI_DECIMAL_BYTES])
+aosi_dictionary_entry(const AosiDictionary *dictionary, uint32_t code, AosiRoom *room)
+{
+	AosiValue held = aosi_dictionary_value(dictionary, code);
+
+	return dictionary->phrases == NULL ? held : aosi_expand(dictionary->phrases, held, room->bytes);
+}
+
+/* A vector that is not compressed needs only AOSI_DECIMAL_BYTES at `buffer`. */
+static inline AosiValue
+value_at(const AosiVector *vector, uint32_t row, uint8_t *buffer)
 {
 	AosiValue value = {.isnull = aosi_vector_is_null(vector, row)};
 
@@ -237,11 +247,47 @@ aosi_vector_value(const AosiVector *vector, uint32_t row, uint8_t buffer[AOSI_DE
 			value.size = aosi_decimal_to_numeric(number, vector->zone.scale, buffer);
 			break;
 		default:
-			value.data = vector->dictionary.bytes + vector->dictionary.offsets[code];
-			value.size = vector->dictionary.offsets[code + 1] - vector->dictionary.offsets[code];
+			value = aosi_dictionary_value(&vector->dictionary, (uint32_t) code);
+			if (vector->dictionary.phrases != NULL)
+				value = aosi_expand(vector->dictionary.phrases, value, buffer);
 			break;
 	}
 	return value;
+}
+
+AosiValue
+aosi_vector_value(const AosiVector *vector, uint32_t row, AosiRoom *room)
+{
+	return value_at(vector, row, room->bytes);
+}
+
+AosiValue *
+aosi_vector_values(const AosiVector *vector, AosiScratch *scratch)
+{
+	size_t step = vector->zone.kind == AOSI_VECTOR_DECIMAL ? AOSI_DECIMAL_BYTES : 0;
+	AosiValue *values = aosi_scratch_alloc(scratch, vector->rows * sizeof(AosiValue));
+	uint8_t *decimals = aosi_scratch_alloc(scratch, vector->rows * step);
+
+	vector = aosi_vector_expand(vector, scratch);
+	if (values == NULL || decimals == NULL || vector == NULL)
+		return NULL;
+	for (uint32_t row = 0; row < vector->rows; row++)
+		values[row] = value_at(vector, row, decimals + row * step);
+	return values;
+}
+
+const AosiVector *
+aosi_vector_expand(const AosiVector *vector, AosiScratch *scratch)
+{
+	if (vector->dictionary.phrases == NULL)
+		return vector;
+
+	AosiVector *plain = aosi_scratch_alloc(scratch, sizeof(AosiVector));
+
+	if (plain == NULL)
+		return NULL;
+	*plain = *vector;
+	return aosi_phrases_expand(&vector->dictionary, scratch, &plain->dictionary) ? plain : NULL;
 }
 
 static uint32_t
@@ -269,7 +315,7 @@ aosi_vector_packed_size(const AosiVector *vector, const AosiDictionary *shared)
 		size += padded(bitmap_bytes(vector->rows));
 	if (vector->zone.kind == AOSI_VECTOR_DICTIONARY && shared == NULL)
 		size += padded(offsets_bytes(own)) + padded(own->offsets[own->count]);
-	return size;
+	return size + (own->phrases != NULL ? padded(sizeof(AosiPhrases)) : 0);
 }
 
 /* Copies an array to *next, and moves that past the copy's padding. */
@@ -307,6 +353,8 @@ aosi_vector_pack(const AosiVector *vector, const AosiDictionary *shared, const u
 	{
 		copy->dictionary.offsets = pack_array(&next, own->offsets, offsets_bytes(own));
 		copy->dictionary.bytes = pack_array(&next, own->bytes, own->offsets[own->count]);
+		if (own->phrases != NULL)
+			copy->dictionary.phrases = pack_array(&next, own->phrases, sizeof(AosiPhrases));
 	}
 	return copy;
 }

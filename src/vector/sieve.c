@@ -118,7 +118,7 @@ aosi_sieve_build(const AosiVector *vector, void *memory)
 {
 	AosiSieve *sieve = memset(memory, 0, aosi_sieve_size(vector));
 	const AosiDictionary *own = &vector->dictionary;
-	uint8_t buffer[AOSI_DECIMAL_BYTES];
+	AosiRoom room;
 
 	sieve->type = vector->type;
 	sieve->word_count = word_count(vector);
@@ -135,13 +135,12 @@ aosi_sieve_build(const AosiVector *vector, void *memory)
 	if (vector->zone.kind == AOSI_VECTOR_DICTIONARY && own->lineage == 0)
 	{
 		for (uint32_t code = 0; code < own->count; code++)
-			add_value(sieve, (AosiValue){.data = own->bytes + own->offsets[code],
-										 .size = own->offsets[code + 1] - own->offsets[code]});
+			add_value(sieve, aosi_dictionary_entry(own, code, &room));
 		return sieve;
 	}
 	for (uint32_t row = 0; row < vector->rows; row++)
 		if (!aosi_vector_is_null(vector, row))
-			add_value(sieve, aosi_vector_value(vector, row, buffer));
+			add_value(sieve, aosi_vector_value(vector, row, &room));
 	return sieve;
 }
 

@@ -17,6 +17,16 @@
 /* Room for the payload of any numeric that a DECIMAL vector holds. */
 #define AOSI_DECIMAL_BYTES 24
 
+/* A compressed entry has at most so many phrases, of at most so many bytes. */
+#define AOSI_MAX_PHRASES 1000
+#define AOSI_PHRASE_BYTES 8
+
+/* Room for a value that a vector holds in another form: a decimal, or a compressed entry. */
+typedef struct AosiRoom
+{
+	uint8_t bytes[(AOSI_MAX_PHRASES + 1) * AOSI_PHRASE_BYTES];
+} AosiRoom;
+
 typedef enum AosiVectorKind
 {
 	/* Class INT.  value = base + code * stride, in wrapping 64-bit arithmetic. */
@@ -51,6 +61,9 @@ typedef struct AosiDictionary
 	/* Only the vectors that a query makes for itself have these set. */
 	bool has_repeats;  /* two entries may be alike */
 	bool is_transient; /* it ends before the query does, so what outlives a batch is copied */
+
+	/* If set, the entries are compressed.  Only a segment's vector of lineage 0 may have it. */
+	const struct AosiPhrases *phrases;
 } AosiDictionary;
 
 /*
@@ -105,6 +118,18 @@ aosi_vector_code(const AosiVector *vector, uint32_t row)
 	}
 }
 
+/* An entry's bytes as they are held, so only for a dictionary that is not compressed. */
+static inline AosiValue
+aosi_dictionary_value(const AosiDictionary *dictionary, uint32_t code)
+{
+	return (AosiValue){.data = dictionary->bytes + dictionary->offsets[code],
+					   .size = dictionary->offsets[code + 1] - dictionary->offsets[code]};
+}
+
+/* An entry of any dictionary.  It may be in `room`. */
+extern AosiValue aosi_dictionary_entry(const AosiDictionary *dictionary, uint32_t code,
+									   AosiRoom *room);
+
 /* Orders doubles as PostgreSQL does: -0 equals 0, and every NaN is above Infinity. */
 extern int64_t aosi_float_order(double value);
 
@@ -114,9 +139,14 @@ extern int64_t aosi_bytes_order(const uint8_t *data, size_t size);
 /* A row of an INT, DECIMAL or FLOAT vector, as its zone would have it. */
 extern int64_t aosi_vector_order(const AosiVector *vector, uint32_t row);
 
-/* One row's value.  A DECIMAL's payload is written to `buffer`. */
-extern AosiValue aosi_vector_value(const AosiVector *vector, uint32_t row,
-								   uint8_t buffer[AOSI_DECIMAL_BYTES]);
+/* One row's value.  It may be in `room`. */
+extern AosiValue aosi_vector_value(const AosiVector *vector, uint32_t row, AosiRoom *room);
+
+/* All rows' values, which last as the vector and the scratch do.  NULL if memory ran out. */
+extern AosiValue *aosi_vector_values(const AosiVector *vector, AosiScratch *scratch);
+
+/* The vector, or if it is compressed one with the same codes that is not.  NULL likewise. */
+extern const AosiVector *aosi_vector_expand(const AosiVector *vector, AosiScratch *scratch);
 
 /* Builds a vector that does not point into `values`.  Class NONE gives an INT of NULLs. */
 extern AosiStatus aosi_vector_build(AosiType type, const AosiValue *values, uint32_t rows,

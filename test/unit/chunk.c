@@ -124,8 +124,8 @@ test_sizes(void)
 	REQUIRE_BITS(float8_type, DOUBLE(below(1 << 20) / 1024.0), 20.2);
 	REQUIRE_BITS(float8_type, DOUBLE(below(1 << 14) / 100.0), 14.2);
 	REQUIRE_BITS(float8_type, DOUBLE(below(16) / 3.0), 4.2);
-	REQUIRE_BITS(text_type, text("https://example.org/%016llx", draw()), 68);
-	REQUIRE_BITS(text_type, text("%llu: the same words follow every number", row), 70);
+	REQUIRE_BITS(text_type, text("https://example.org/%016llx", draw()), 76);
+	REQUIRE_BITS(text_type, text("%llu: the same words follow every number", row), 36);
 	aosi_scratch_reset(&scratch, 0);
 }
 
@@ -194,6 +194,8 @@ test_format(void)
 	REQUIRE_STORED(text_type, "\6\1\4\7" "\0\0\0\0" "\0\4" "\0" "\2\2ab\x0d", TEXT("babb"));
 	REQUIRE_STORED(text_type, "\6\1\x14\7" "\0\0\0\0" "\0\x14" "\0" "\1\x0a\0\0\0" "\x1ax\1\0\x50yyyyy",
 				   TEXT("xxxxxxxxxxxxxxxyyyyy"));
+	REQUIRE_STORED(text_type, "\7\2\2\1" "abc" "\6\2\5\7" "\4\0\0\0\0\1\0\2" "\1\2\1" "\0" "\0" "\0\1\0" "\xffx",
+				   TEXT("abcab"), TEXT("x"));
 	/* clang-format on */
 
 	REQUIRE(decode((Chunk){.bytes = (const uint8_t *) "\x7f", .size = 1}, vector, &scratch,

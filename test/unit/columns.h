@@ -147,11 +147,11 @@ require_sound(const AosiVector *vector)
 static inline void
 require_values(const AosiVector *vector, const AosiValue *values)
 {
-	uint8_t buffer[AOSI_DECIMAL_BYTES];
+	AosiRoom room;
 
 	require_sound(vector);
 	for (uint32_t row = 0; row < vector->rows; row++)
-		REQUIRE(same_value(vector->type, aosi_vector_value(vector, row, buffer), values[row]));
+		REQUIRE(same_value(vector->type, aosi_vector_value(vector, row, &room), values[row]));
 }
 
 static inline AosiVector *
@@ -204,7 +204,7 @@ decode(Chunk chunk, const AosiVector *like, AosiScratch *scratch, AosiVector **v
 		require_sound(*vector);
 	for (uint32_t row = 0; row < like->rows; row += 1 + (like->rows - row) / 6)
 	{
-		uint8_t buffer[AOSI_DECIMAL_BYTES];
+		AosiRoom room;
 		AosiValue value;
 		AosiStatus fetched = aosi_chunk_fetch(read_chunk, &chunk, chunk.size, like->type,
 											  like->rows, &like->zone, row, scratch, &value);
@@ -214,7 +214,7 @@ decode(Chunk chunk, const AosiVector *like, AosiScratch *scratch, AosiVector **v
 
 		/* LZ4 leaves some bytes unset for a match at distance 0, which only a checksum catches. */
 		if (status == AOSI_OK && !(chunk.damaged && like->zone.kind == AOSI_VECTOR_DICTIONARY))
-			REQUIRE(same_value(like->type, value, aosi_vector_value(*vector, row, buffer)));
+			REQUIRE(same_value(like->type, value, aosi_vector_value(*vector, row, &room)));
 	}
 	return status;
 }

@@ -37,7 +37,7 @@ probe_both(Chunk chunk, const AosiZone *zone, const AosiVector *whole, bool has_
 {
 	AosiJsonStep steps[MAX_STEPS];
 	AosiProbe probe = draw_probe(steps);
-	uint8_t buffers[2][AOSI_DECIMAL_BYTES];
+	AosiRoom rooms[2];
 	AosiJsonOutput output = aosi_json_output(&scratch);
 	AosiVector *expected;
 	AosiVector *found;
@@ -45,7 +45,7 @@ probe_both(Chunk chunk, const AosiZone *zone, const AosiVector *whole, bool has_
 
 	if (probe.form == AOSI_PROBE_CONTAINS && !has_garbage)
 	{
-		AosiValue other = aosi_vector_value(whole, below(whole->rows), buffers[0]);
+		AosiValue other = aosi_vector_value(whole, below(whole->rows), &rooms[0]);
 		AosiJson part = aosi_probe_follow(&probe, aosi_json_root(other), &(int){0});
 
 		probe.operand = part.type != AOSI_JSON_MISSING ? part : probe.operand;
@@ -57,10 +57,10 @@ probe_both(Chunk chunk, const AosiZone *zone, const AosiVector *whole, bool has_
 	{
 		AosiValue alone;
 
-		REQUIRE(aosi_probe_document(&probe, aosi_vector_value(whole, row, buffers[0]), &output,
-									&alone));
-		REQUIRE(same_value(found->type, aosi_vector_value(found, row, buffers[0]), alone));
-		REQUIRE(same_value(found->type, aosi_vector_value(expected, row, buffers[1]), alone));
+		REQUIRE(
+			aosi_probe_document(&probe, aosi_vector_value(whole, row, &rooms[0]), &output, &alone));
+		REQUIRE(same_value(found->type, aosi_vector_value(found, row, &rooms[0]), alone));
+		REQUIRE(same_value(found->type, aosi_vector_value(expected, row, &rooms[1]), alone));
 	}
 }
 

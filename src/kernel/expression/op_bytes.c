@@ -2,30 +2,67 @@
  * Kernels for values that are passed by reference, and the hashes of join keys.
  */
 #include "kernel/expression/ops.h"
+#include "vector/phrases.h"
 
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
-void
-aosi_op_view(AosiFrame *frame, const AosiNode *node, const AosiMask *active, AosiRegister *out)
+/* Room for expanded entries is taken in parts of this size. */
+#define EXPANSION_BYTES (2 * sizeof(AosiRoom))
+
+static void
+expand_entries(AosiFrame *frame, const AosiPhrases *book, AosiValue *entries, int count)
 {
-	const AosiRegister *codes;
-	AosiMask live;
+	uint8_t *next = NULL;
+	size_t room = 0;
 
-	aosi_strict_arguments(frame, node, active, out, &codes, &live);
-
-	const AosiDictionary *dictionary = &aosi_vector_of(frame, node->args[0])->dictionary;
-
-	/* Whoever wants the views is about to read the bytes, which may lie far apart. */
-	aosi_for_each_lane(lane, &live) __builtin_prefetch(dictionary->offsets + codes->words[lane]);
-	aosi_for_each_lane(lane, &live)
+	for (int i = 0; i < count; i++)
 	{
-		AosiValue value = aosi_dictionary_value(dictionary, (uint32_t) codes->words[lane]);
+		if (!aosi_is_literal(entries[i]) && room < aosi_expansion_bound(entries[i]))
+			next = aosi_pile_alloc(&frame->batch_pile, room = EXPANSION_BYTES);
+		entries[i] = aosi_expand(book, entries[i], next);
+		if (entries[i].data == next)
+		{
+			next += entries[i].size;
+			room -= entries[i].size;
+		}
+	}
+}
+
+/* Whoever wants the entries is about to read the bytes, which may lie far apart. */
+int
+aosi_lane_entries(AosiFrame *frame, const AosiDictionary *dictionary, const int64_t *codes,
+				  const AosiMask *lanes, AosiValue *entries)
+{
+	int count = 0;
+
+	aosi_for_each_lane(lane, lanes) __builtin_prefetch(dictionary->offsets + codes[lane]);
+	aosi_for_each_lane(lane, lanes)
+	{
+		AosiValue value = entries[count++] =
+			aosi_dictionary_value(dictionary, (uint32_t) codes[lane]);
 
 		__builtin_prefetch(value.data, 0, 2);
 		__builtin_prefetch(value.data + value.size, 0, 2);
-		out->words[lane] = aosi_view(value, &frame->batch_pile);
 	}
+	if (dictionary->phrases != NULL)
+		expand_entries(frame, dictionary->phrases, entries, count);
+	return count;
+}
+
+void
+aosi_op_view(AosiFrame *frame, const AosiNode *node, const AosiMask *active, AosiRegister *out)
+{
+	AosiValue entries[AOSI_LANES];
+	const AosiRegister *codes;
+	AosiMask live;
+	int count = 0;
+
+	aosi_strict_arguments(frame, node, active, out, &codes, &live);
+	aosi_lane_entries(frame, &aosi_vector_of(frame, node->args[0])->dictionary, codes->words, &live,
+					  entries);
+	aosi_for_each_lane(lane, &live) out->words[lane] =
+		aosi_view(entries[count++], &frame->batch_pile);
 }
 
 static inline AosiValue

@@ -163,19 +163,15 @@ serve_entries(void *argument)
 }
 
 static void
-intern_entries(const AosiNode *node, const AosiDictionary *dictionary, const int64_t *codes,
-			   const AosiMask *lanes, AosiAnswers *answers)
+intern_entries(AosiFrame *frame, const AosiNode *node, const AosiDictionary *dictionary,
+			   const int64_t *codes, const AosiMask *lanes, AosiAnswers *answers)
 {
 	AosiValue values[AOSI_LANES];
 	int64_t symbols[AOSI_LANES];
-	int count = 0;
+	int count = aosi_lane_entries(frame, dictionary, codes, lanes, values);
 
-	aosi_for_each_lane(lane, lanes)
-	{
-		AosiValue value = aosi_dictionary_value(dictionary, (uint32_t) codes[lane]);
-
-		values[count++] = node->is_padded ? aosi_without_padding(value) : value;
-	}
+	for (int i = 0; i < count && node->is_padded; i++)
+		values[i] = aosi_without_padding(values[i]);
 	aosi_symbols_intern(node->symbols, values, count, symbols);
 	count = 0;
 	aosi_for_each_lane(lane, lanes)
@@ -240,7 +236,7 @@ resolve(AosiFrame *frame, const AosiNode *node, const AosiVector *vector, const 
 	const int64_t *codes = aosi_evaluate(frame, node->args[0], lanes)->words;
 
 	if (node->op == AOSI_OP_SYMBOL)
-		intern_entries(node, &vector->dictionary, codes, lanes, answers);
+		intern_entries(frame, node, &vector->dictionary, codes, lanes, answers);
 	else if (node->body != NULL)
 		compute_entries(frame, node, codes, lanes, answers);
 	else

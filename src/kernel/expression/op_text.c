@@ -6,6 +6,33 @@
 /* Entries are searched in one pass if there are at most so many for each lane. */
 #define MAX_SPREAD 4
 
+/* One worker's, for one node. */
+typedef struct TextState
+{
+	AosiTextWork work;
+
+	/* For the compressed entries of the input that has this place. */
+	AosiPhraseSearch *search;
+	uint64_t place;
+	bool can_search;
+} TextState;
+
+static const AosiPhraseSearch *
+phrase_search(AosiFrame *frame, const AosiNode *node, const AosiDictionary *dictionary)
+{
+	TextState *state = frame->registers[node->id]->state;
+
+	if (state->search == NULL || state->place != frame->batch.input->place)
+	{
+		if (state->search == NULL)
+			state->search = aosi_pile_alloc(&frame->pile, sizeof(AosiPhraseSearch));
+		state->place = frame->batch.input->place;
+		state->can_search =
+			aosi_phrase_search_start(state->search, dictionary->phrases, node->text->required);
+	}
+	return state->can_search ? state->search : NULL;
+}
+
 /*
  * For a test of a column that has a needle: keeps the lanes whose entries hold
  * it.  Returns false if they must be searched one by one.
@@ -14,7 +41,16 @@ static bool
 sift_entries(AosiFrame *frame, const AosiNode *node, AosiMask *live)
 {
 	const AosiNode *entry = node->args[0]->args[0];
+	const AosiDictionary *dictionary = &aosi_vector_of(frame, entry)->dictionary;
 	const int64_t *codes = aosi_evaluate(frame, entry, live)->words;
+
+	if (dictionary->phrases != NULL)
+	{
+		const AosiPhraseSearch *search = phrase_search(frame, node, dictionary);
+
+		return search != NULL && aosi_search_compressed(search, dictionary, codes, live);
+	}
+
 	bool holds[MAX_SPREAD * AOSI_LANES];
 	_Alignas(64) uint8_t kept[AOSI_LANES] = {0};
 	AosiMask found = {0};
@@ -23,8 +59,8 @@ sift_entries(AosiFrame *frame, const AosiNode *node, AosiMask *live)
 
 	frame->simd->bounds(codes, live, frame->batch.words, &min, &max);
 	if (min > max || max - min >= (int64_t) MAX_SPREAD * frame->simd->count(live) ||
-		!aosi_search_entries(frame->simd, &aosi_vector_of(frame, entry)->dictionary, (uint32_t) min,
-							 (uint32_t) (max - min + 1), node->text->required, holds))
+		!aosi_search_entries(frame->simd, dictionary, (uint32_t) min, (uint32_t) (max - min + 1),
+							 node->text->required, holds))
 		return false;
 	if (memchr(holds, true, max - min + 1) != NULL)
 	{
@@ -94,14 +130,13 @@ work_of(AosiFrame *frame, const AosiNode *node, AosiRegister *out)
 {
 	if (out->state == NULL)
 	{
-		AosiTextWork *work = aosi_pile_alloc(&frame->pile, sizeof(AosiTextWork));
+		TextState *state = out->state = aosi_pile_alloc(&frame->pile, sizeof(TextState));
 
-		*work = (AosiTextWork){.call = node->text, .pile = &frame->batch_pile};
+		*state = (TextState){{.call = node->text, .pile = &frame->batch_pile}};
 		if (node->text->regex.of_bytes != NULL)
-			work->matcher = aosi_matcher_create(&frame->pile);
-		out->state = work;
+			state->work.matcher = aosi_matcher_create(&frame->pile);
 	}
-	return out->state;
+	return &((TextState *) out->state)->work;
 }
 
 static inline AosiValue

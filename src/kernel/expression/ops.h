@@ -59,6 +59,10 @@ extern void aosi_strict_arguments(AosiFrame *frame, const AosiNode *node, const 
 extern void aosi_ask_lanes(AosiFrame *frame, const AosiNode *node, const AosiMask *doubtful,
 						   AosiRegister *out);
 
+/* Gives the entries of the lanes' codes, in their order.  They last until the next batch. */
+extern int aosi_lane_entries(AosiFrame *frame, const AosiDictionary *dictionary,
+							 const int64_t *codes, const AosiMask *lanes, AosiValue *entries);
+
 /* Gives all lanes one value. */
 extern void aosi_store_uniform(AosiFrame *frame, const AosiNode *node, AosiRegister *out,
 							   const AosiScalar *value);

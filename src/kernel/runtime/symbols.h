@@ -50,13 +50,6 @@ extern void aosi_symbols_init(AosiSymbols *symbols, AosiBlocks *owner);
 /* Whether the codes of a dictionary are symbols of this table, which may start from it now. */
 extern bool aosi_symbols_cover(AosiSymbols *symbols, const AosiDictionary *dictionary);
 
-static inline AosiValue
-aosi_dictionary_value(const AosiDictionary *dictionary, uint32_t code)
-{
-	return (AosiValue){.data = dictionary->bytes + dictionary->offsets[code],
-					   .size = dictionary->offsets[code + 1] - dictionary->offsets[code]};
-}
-
 /* `count` is at most AOSI_LANES. */
 extern void aosi_symbols_intern(AosiSymbols *symbols, const AosiValue *values, int count,
 								int64_t *out);

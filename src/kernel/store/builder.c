@@ -192,10 +192,11 @@ aosi_builder_suits(const AosiBuilder *builder, const AosiFrame *frame, const Aos
 }
 
 static AosiValue
-lane_bytes(const AosiFrame *frame, const AosiNode *node, int64_t word)
+lane_bytes(const AosiFrame *frame, const AosiNode *node, int64_t word, AosiRoom *room)
 {
 	if (node->type == AOSI_LANE_ENTRY)
-		return aosi_dictionary_value(&aosi_vector_of(frame, node)->dictionary, (uint32_t) word);
+		return aosi_dictionary_entry(&aosi_vector_of(frame, node)->dictionary, (uint32_t) word,
+									 room);
 	return node->type == AOSI_LANE_BYTES ? aosi_view_value(word)
 										 : aosi_symbol_value(node->symbols, word);
 }
@@ -206,6 +207,7 @@ aosi_builder_growth(const AosiBuilder *builder, const AosiFrame *frame, const Ao
 {
 	const AosiRegister *in = frame->registers[node->id];
 	size_t bytes = 0;
+	AosiRoom room;
 
 	if (builder->type != AOSI_LANE_BYTES || takes_codes(builder, lasting_dictionary(frame, node)))
 		return 0;
@@ -214,7 +216,7 @@ aosi_builder_growth(const AosiBuilder *builder, const AosiFrame *frame, const Ao
 		int lane = lanes != NULL ? (int) lanes[i] : i;
 
 		if (!aosi_mask_test(&in->nulls, lane))
-			bytes += lane_bytes(frame, node, in->words[lane]).size;
+			bytes += lane_bytes(frame, node, in->words[lane], &room).size;
 	}
 	return bytes;
 }
@@ -251,6 +253,8 @@ aosi_builder_add_lanes(AosiBuilder *builder, const AosiFrame *frame, const AosiN
 		aosi_builder_expect(builder, in->scale, NULL);
 	else
 	{
+		AosiRoom room;
+
 		for (int i = 0; i < count; i++)
 		{
 			AosiScalar value = aosi_lane(frame, node, lanes != NULL ? (int) lanes[i] : i);
@@ -262,7 +266,7 @@ aosi_builder_add_lanes(AosiBuilder *builder, const AosiFrame *frame, const AosiN
 			else if (node->type == AOSI_LANE_NUMBER)
 				aosi_builder_add_number(builder, &value.number);
 			else
-				aosi_builder_add_bytes(builder, lane_bytes(frame, node, value.word));
+				aosi_builder_add_bytes(builder, lane_bytes(frame, node, value.word, &room));
 		}
 		return;
 	}

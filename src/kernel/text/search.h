@@ -52,4 +52,19 @@ extern const uint8_t *aosi_find(AosiValue string, AosiNeedle needle);
 extern bool aosi_search_entries(const AosiSimd *simd, const AosiDictionary *dictionary,
 								uint32_t first, uint32_t count, AosiNeedle needle, bool *holds);
 
+/* A needle, made ready for strings that one book has compressed. */
+typedef struct AosiPhraseSearch
+{
+	AosiNeedle needle;
+	uint64_t misfits[256]; /* by phrase */
+} AosiPhraseSearch;
+
+/* False if the needle is too long, or folds and not all of the phrases are ASCII. */
+extern bool aosi_phrase_search_start(AosiPhraseSearch *search, const struct AosiPhrases *book,
+									 AosiNeedle needle);
+
+/* Keeps the lanes whose entries hold it.  If it returns false, some that are kept may not. */
+extern bool aosi_search_compressed(const AosiPhraseSearch *search, const AosiDictionary *dictionary,
+								   const int64_t *codes, AosiMask *lanes);
+
 #endif

@@ -470,10 +470,16 @@ aosi_find_kernel(AosiCompiler *compiler, Expr *expr, AosiSymbols *symbols)
 	if (node != NULL || (compiler->depth >= MAX_DEPTH && !IsA(expr, Var)))
 		return node;
 	compiler->depth++;
-	if (is_taken_apart || !aosi_is_per_entry(expr) || aosi_has_probe(compiler, expr))
+	if (is_taken_apart || !aosi_is_per_entry(expr))
 		node = dispatch(compiler, expr, symbols);
 	else if (!compiler->is_in_body)
+	{
 		node = aosi_compile_per_entry(compiler, expr, symbols);
+
+		/* PostgreSQL is better asked about a document's parts, which repeat, than about it. */
+		if (node == NULL && aosi_has_probe(compiler, expr))
+			node = dispatch(compiler, expr, symbols);
+	}
 	else if (contain_var_clause((Node *) expr))
 		node = dispatch(compiler, expr, symbols);
 	compiler->depth--;

@@ -184,13 +184,14 @@ operand_datum(const AosiNodeQuestion *question, int index, const AosiFrame *fram
 	const AosiNode *node = list_nth(question->operand_nodes, index);
 	const AosiValueType *type = &question->operand_types[index];
 	AosiScalar value = aosi_lane(frame, node, lane);
+	AosiRoom room;
 
 	*isnull = value.isnull;
 	if (node->type != AOSI_LANE_ENTRY || value.isnull)
 		return aosi_scalar_to_datum(type, node->symbols, &value);
-	return aosi_value_to_datum(
-		type->physical,
-		aosi_dictionary_value(&aosi_vector_of(frame, node)->dictionary, (uint32) value.word));
+	return aosi_value_to_datum(type->physical,
+							   aosi_dictionary_entry(&aosi_vector_of(frame, node)->dictionary,
+													 (uint32) value.word, &room));
 }
 
 static Datum

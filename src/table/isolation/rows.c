@@ -23,7 +23,7 @@ struct AosiRowProbe
 	AosiColumn *columns;
 	AosiColumn positions;
 	AosiValue **tail;
-	uint8 decimal[AOSI_DECIMAL_BYTES];
+	AosiRoom room;
 };
 
 AosiRowProbe *
@@ -78,7 +78,7 @@ read_stored(void *context, int column, uint32 rank)
 	return aosi_vector_value(held->vector,
 							 probe->positions.vector != NULL ? aosi_map_row(&probe->positions, rank)
 															 : rank,
-							 probe->decimal);
+							 &probe->room);
 }
 
 static bool

@@ -12,7 +12,6 @@
 #include "table/option/catalog.h"
 #include "vector/chunk.h"
 #include "vector/json/shred.h"
-#include "vector/json/tree.h"
 #include "vector/row.h"
 
 /* Columns are filled a few at a time, so that a wide table needs no more memory. */
@@ -451,8 +450,11 @@ version_needed(const AosiSegmentSet *set)
 		if (segment->sorted_by != 0)
 			version = Max(version, AOSI_SORTED_FORMAT_VERSION);
 		for (uint32 c = 0; c < segment->columns; c++)
-			if (set->bytes[aosi_segment_offsets(segment)[c]] == AOSI_ENCODING_SHREDDED)
-				version = Max(version, AOSI_SHREDDED_FORMAT_VERSION);
+		{
+			uint32 needed = aosi_chunk_format_version(set->bytes[aosi_segment_offsets(segment)[c]]);
+
+			version = Max(version, needed);
+		}
 	}
 	return version;
 }

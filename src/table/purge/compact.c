@@ -129,11 +129,10 @@ fill_from_segment(Compactor *compactor, uint32 index, uint32 column, AosiValue *
 	Relation relation = compactor->purge->relation;
 	const AosiPiece *piece = &compactor->pieces[index];
 	const AosiRanges *live = &compactor->live[index];
-	const AosiVector *vector = aosi_piece_decode(relation, piece, column, scratch);
-	Size step = vector->zone.kind == AOSI_VECTOR_DECIMAL ? AOSI_DECIMAL_BYTES : 0;
-	uint8 *decimals = aosi_scratch_alloc(scratch, AOSI_DECIMAL_BYTES + piece->rows * step);
+	const AosiValue *values =
+		aosi_vector_values(aosi_piece_decode(relation, piece, column, scratch), scratch);
 
-	if (decimals == NULL)
+	if (values == NULL)
 		aosi_check_status(relation, InvalidBlockNumber, AOSI_NO_MEMORY);
 	for (uint32 i = 0; i < live->count; i++)
 	{
@@ -141,9 +140,7 @@ fill_from_segment(Compactor *compactor, uint32 index, uint32 column, AosiValue *
 		uint32 end = first + (live->items[i].end - live->items[i].first);
 
 		for (uint32 rank = first; rank < end; rank++)
-			*into++ = aosi_vector_value(
-				vector, positions->vector != NULL ? aosi_map_row(positions, rank) : rank,
-				decimals + rank * step);
+			*into++ = values[positions->vector != NULL ? aosi_map_row(positions, rank) : rank];
 	}
 }
 

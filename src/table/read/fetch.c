@@ -182,7 +182,7 @@ aosi_row_read(Relation relation, const AosiRow *row, AosiRowValues into, int fir
 			continue;
 		}
 
-		uint8 decimal[AOSI_DECIMAL_BYTES];
+		AosiRoom room;
 		AosiColumn column = {0};
 		AosiValue value;
 
@@ -202,7 +202,7 @@ aosi_row_read(Relation relation, const AosiRow *row, AosiRowValues into, int fir
 		if (tail != NULL)
 			value = tail[i];
 		else if (column.vector != NULL)
-			value = aosi_vector_value(column.vector, position, decimal);
+			value = aosi_vector_value(column.vector, position, &room);
 		else
 			value = aosi_piece_decode_value(relation, piece, i, position, aosi_backend_scratch());
 		isnull[i] = value.isnull;

@@ -96,6 +96,7 @@ match_stretch(const Search *search, uint32 first, uint32 end)
 	const AosiVector *vector = search->vector;
 	bool starts_null = aosi_vector_is_null(vector, first);
 	AosiBounds bounds = {search->attnum, vector->type, vector->zone, end - first};
+	AosiRoom rooms[2];
 	int64 ends[2];
 
 	if (starts_null != aosi_vector_is_null(vector, end - 1))
@@ -105,9 +106,8 @@ match_stretch(const Search *search, uint32 first, uint32 end)
 		return aosi_predicate_match_column(search->predicate, &bounds);
 	if (vector->zone.kind == AOSI_VECTOR_DICTIONARY)
 	{
-		uint8 unused[AOSI_DECIMAL_BYTES];
-		AosiValue a = aosi_vector_value(vector, first, unused);
-		AosiValue b = aosi_vector_value(vector, end - 1, unused);
+		AosiValue a = aosi_vector_value(vector, first, &rooms[0]);
+		AosiValue b = aosi_vector_value(vector, end - 1, &rooms[1]);
 		bool rises = aosi_order_bytes(a, b) <= 0;
 
 		bounds.has_values = true;

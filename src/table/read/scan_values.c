@@ -328,10 +328,10 @@ aosi_vectors_fill_slot(const AosiVector *const *vectors, uint32 row, TupleTableS
 
 	for (int i = 0; i < count; i++)
 	{
-		uint8 decimal[AOSI_DECIMAL_BYTES];
+		AosiRoom room;
 		const AosiVector *vector = vectors[i];
 		AosiValue value =
-			vector != NULL ? aosi_vector_value(vector, row, decimal) : (AosiValue){.isnull = true};
+			vector != NULL ? aosi_vector_value(vector, row, &room) : (AosiValue){.isnull = true};
 
 		slot->tts_isnull[i] = value.isnull;
 		slot->tts_values[i] = value.isnull ? (Datum) 0 : aosi_value_to_datum(vector->type, value);

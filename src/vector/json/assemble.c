@@ -29,6 +29,7 @@ aosi_shreds_open(AosiShreds *shreds, AosiChunkReader read, void *context, size_t
 	size_t bytes = shreds->tree.count * sizeof(AosiVector *);
 	void *vectors = aosi_input_alloc(input, bytes);
 
+	shreds->room = aosi_input_alloc(input, sizeof(AosiRoom));
 	if (vectors != NULL)
 		shreds->vectors = (const AosiVector **) memset(vectors, 0, bytes);
 	return input->status;
@@ -51,7 +52,10 @@ aosi_shreds_vector(AosiShreds *shreds, uint32_t node)
 		return NULL;
 	input->status = aosi_chunk_decode(bytes, stored->size, aosi_json_subcolumn_type(stored->kind),
 									  shreds->rows, &stored->zone, input->scratch, &vector);
-	return input->status == AOSI_OK ? (shreds->vectors[node] = vector) : NULL;
+	if (input->status == AOSI_OK &&
+		(shreds->vectors[node] = aosi_vector_expand(vector, input->scratch)) == NULL)
+		aosi_input_fail(input, AOSI_NO_MEMORY);
+	return shreds->vectors[node];
 }
 
 static void
@@ -73,7 +77,7 @@ value_of(AosiShreds *shreds, uint32_t node, uint32_t row)
 	{
 		const AosiVector *vector = aosi_shreds_vector(shreds, node);
 
-		return vector != NULL ? aosi_vector_value(vector, row, shreds->decimal) : value;
+		return vector != NULL ? aosi_vector_value(vector, row, shreds->room) : value;
 	}
 	if (input->status == AOSI_OK)
 		input->status = aosi_chunk_fetch(read_part, &(Part){input, stored->offset}, stored->size,

@@ -17,7 +17,7 @@ typedef struct AosiShreds
 
 	uint64_t parts; /* values of leaves that have gone into documents */
 	uint32_t row;   /* in hand */
-	uint8_t decimal[AOSI_DECIMAL_BYTES];
+	AosiRoom *room;
 } AosiShreds;
 
 /* Reads the tree.  The type, row count and zone are the segment's. */
@@ -29,7 +29,7 @@ extern AosiStatus aosi_shreds_open(AosiShreds *shreds, AosiChunkReader read, voi
 extern AosiStatus aosi_shreds_decode(AosiShreds *shreds, AosiVector **result);
 extern AosiStatus aosi_shreds_fetch(AosiShreds *shreds, uint32_t row, AosiValue *result);
 
-/* A node's subcolumn, or NULL on failure. */
+/* A node's subcolumn, not compressed; or NULL on failure. */
 extern const AosiVector *aosi_shreds_vector(AosiShreds *shreds, uint32_t node);
 
 /* Completes what a row's remainder has at a branch. */

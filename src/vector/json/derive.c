@@ -58,7 +58,7 @@ answer_rows(Deriving *deriving, const AosiVector *vector, const AosiVector *done
 			Answerer answerer)
 {
 	uint32_t *known = aosi_scratch_alloc(deriving->scratch, (codes + 1) * sizeof(uint32_t));
-	uint8_t decimal[AOSI_DECIMAL_BYTES];
+	AosiRoom room;
 
 	if (known == NULL)
 		return false;
@@ -73,7 +73,7 @@ answer_rows(Deriving *deriving, const AosiVector *vector, const AosiVector *done
 		if (known[code] == 0 || code == codes)
 		{
 			known[code] = deriving->count++;
-			if (!answerer(deriving, aosi_vector_value(vector, row, decimal), row,
+			if (!answerer(deriving, aosi_vector_value(vector, row, &room), row,
 						  &deriving->answers[known[code]]))
 				return false;
 		}
@@ -106,7 +106,9 @@ aosi_probe_vector(const AosiProbe *probe, const AosiVector *documents, AosiScrat
 {
 	Deriving deriving;
 
-	if (!start(&deriving, probe, documents->rows, scratch) ||
+	/* An answer may point into its document. */
+	documents = aosi_vector_expand(documents, scratch);
+	if (documents == NULL || !start(&deriving, probe, documents->rows, scratch) ||
 		!answer_rows(&deriving, documents, NULL, codes_to_recall(documents), answer_by_document))
 		return AOSI_NO_MEMORY;
 	return finish(&deriving, result);

@@ -14,7 +14,6 @@
 
 /* These are part of the disk format. */
 #define AOSI_ENCODING_SHREDDED 16
-#define AOSI_SHREDDED_FORMAT_VERSION 2
 #define AOSI_MAX_JSON_NODES 512
 #define AOSI_MAX_JSON_DEPTH 8
 #define AOSI_MAX_SHREDDED_BYTES ((size_t) 64 * 1024 * 1024)

@@ -202,14 +202,14 @@ pin_columns(Rows *rows, int piece)
 static inline Datum
 vector_datum(const AosiVector *vector, uint32 row, bool *isnull)
 {
-	uint8 buffer[AOSI_DECIMAL_BYTES];
+	AosiRoom room;
 
 	*isnull = aosi_vector_is_null(vector, row);
 	if (*isnull)
 		return (Datum) 0;
 	if (vector->zone.kind == AOSI_VECTOR_INT)
 		return (Datum) (vector->base + aosi_vector_code(vector, row) * vector->stride);
-	return aosi_value_to_datum(vector->type, aosi_vector_value(vector, row, buffer));
+	return aosi_value_to_datum(vector->type, aosi_vector_value(vector, row, &room));
 }
 
 static void
