@@ -1,6 +1,6 @@
 // The main benchmark: both sets of queries on aosi, DuckDB and heap, with nothing remembered.
 import { timesChart } from '../lib/chart.js';
-import { figure, progress, summary, table, timesTable } from '../lib/format.js';
+import { figure, progress, summary, timesTable } from '../lib/format.js';
 import { measure, median, repeat } from '../lib/measure.js';
 import { DEFAULTS } from '../lib/postgres.js';
 import { EVENT_ROWS, HELD_OUT, QUERIES } from '../lib/workload.js';
@@ -40,19 +40,6 @@ function section(results) {
 	];
 }
 
-function loadsTable(loads) {
-	return table(
-		['Engine', 'events, s', 'events, MB', 'flights, s', 'flights, MB'],
-		Object.entries(loads).map(([engine, tables]) => [
-			engine,
-			...Object.values(tables).flatMap(({ ms, bytes }) => [
-				figure(ms / 1000),
-				figure(bytes / 2 ** 20),
-			]),
-		]),
-	);
-}
-
 export default async function report(lab) {
 	await lab.load('aosi');
 	const duckdb = await lab.duckdb();
@@ -80,8 +67,6 @@ export default async function report(lab) {
 			'### Held-out queries',
 			"These have other shapes, and were written before the engine was tuned. Heap's time is of one run.",
 			...section(heldOut),
-			'### Loading the CSV files',
-			loadsTable(lab.loads),
 		],
 	};
 }
