@@ -5,6 +5,7 @@
 #define AOSI_ADMIN_RESULT_H
 
 #include "funcapi.h"
+#include "miscadmin.h"
 #include "utils/builtins.h"
 #include "utils/tuplestore.h"
 
@@ -67,6 +68,7 @@ aosi_result_end_row(AosiResult *result)
 	tuplestore_putvalues(result->set->setResult, result->set->setDesc, result->values,
 						 result->isnull);
 	result->count = 0;
+	CHECK_FOR_INTERRUPTS();
 }
 
 #endif

@@ -77,6 +77,7 @@ sample_next_block(TableScanDesc base, SampleScanState *state)
 	AosiSampler *sampler = sampler_of(scan, base->rs_snapshot);
 	BlockNumber blocks = (sampler->rows + TABLESAMPLE_BLOCK_ROWS - 1) / TABLESAMPLE_BLOCK_ROWS;
 
+	CHECK_FOR_INTERRUPTS();
 	if (blocks == 0)
 		return false;
 	if (state->tsmroutine->NextSampleBlock != NULL)

@@ -1,6 +1,7 @@
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "miscadmin.h"
 #include "pgstat.h"
 #include "storage/lmgr.h"
 #include "utils/memutils.h"
@@ -162,6 +163,7 @@ aosi_delete_partitions(Relation relation, Snapshot snapshot, CommandId command,
 	aosi_stop_point("delete-before-record");
 	for (uint32 done = 0; done < count;)
 	{
+		CHECK_FOR_INTERRUPTS();
 		deleter.blocker = InvalidTransactionId;
 		done += delete_some(&deleter, partitions + done, Min(count - done, PARTITIONS_PER_RECORD));
 		if (TransactionIdIsValid(deleter.blocker))
