@@ -238,7 +238,8 @@ build_grams(const AosiPiece *piece, uint32 column, AosiObjectKind kind, int leng
 }
 
 bool
-aosi_column_may_hold(const AosiPiece *piece, uint32 column, AosiValue substring, bool folds)
+aosi_column_may_hold(const AosiPiece *piece, uint32 column, AosiValue substring, bool folds,
+					 bool may_build)
 {
 	static const int lengths[] = {AOSI_SHORT_GRAM, AOSI_LONG_GRAM};
 	bool result = true;
@@ -248,7 +249,7 @@ aosi_column_may_hold(const AosiPiece *piece, uint32 column, AosiValue substring,
 		AosiObjectKind kind = i == 0 ? AOSI_OBJECT_SHORT_GRAMS : AOSI_OBJECT_LONG_GRAMS;
 		AosiPin pin = aosi_cache_find(aosi_column_key(piece, column, kind));
 
-		if (pin.object == NULL)
+		if (pin.object == NULL && may_build)
 			pin = build_grams(piece, column, kind, lengths[i]);
 		result = pin.object == NULL || aosi_grams_may_hold(pin.object->data, substring, folds);
 		aosi_cache_unpin(&pin);

@@ -85,9 +85,9 @@ extern AosiPin aosi_column_offer(const AosiPiece *piece, AosiObjectKey key, Size
 extern void *aosi_column_memory(AosiObject *object);
 extern void aosi_column_publish(const AosiPiece *piece, AosiPin place, AosiColumn *column);
 
-/* The same for a substring, as aosi_grams_may_hold() has it.  This never loads the column. */
+/* Asks aosi_grams_may_hold() of a segment, if it has grams or they can be built without a load. */
 extern bool aosi_column_may_hold(const AosiPiece *piece, uint32 column, AosiValue substring,
-								 bool folds);
+								 bool folds, bool may_build);
 
 /* Frees the vectors of a piece that is gone. */
 extern void aosi_columns_forget(const AosiPiece *piece);

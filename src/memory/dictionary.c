@@ -19,6 +19,10 @@
 /* A dictionary with less than this share of the arena always gets room. */
 #define NEGLIGIBLE_SHARE 256
 
+/* Common values make an overlap look larger than it is.  A copy has so many times more, at most. */
+#define SKEW 1.5
+#define MAX_GROWTH 3.0
+
 /* Left of an object's limit, for its headers. */
 #define HEADERS_BYTES 1024
 
@@ -150,6 +154,28 @@ is_worth_growing(const SharedDictionary *shared, const AosiDictionary *own, Aosi
 			own->count - missing.entries >= own->count / 16);
 }
 
+/*
+ * Each copy stays for as long as a vector of it, and needs room in one piece.  So it
+ * grows at once to the number of values that its overlap with the vector suggests.
+ */
+static AosiAddition
+expected_addition(const SharedDictionary *shared, const AosiDictionary *own, AosiAddition missing)
+{
+	uint32 known = entries_of(shared).count;
+	double values = (double) known * own->count / (double) Max(own->count - missing.entries, 1);
+	double wanted = Min(SKEW * values, MAX_GROWTH * known) - known;
+
+	for (size_t entries = (size_t) Max(wanted, 0); entries > missing.entries;
+		 entries -= entries / 8 + 1)
+	{
+		AosiAddition more = {entries, missing.bytes * entries / missing.entries};
+
+		if (aosi_intern_size(shared->intern, more, size_limit()) <= size_limit())
+			return more;
+	}
+	return missing;
+}
+
 /* Only the published dictionary grows, and only under the lock, so a lineage never forks. */
 void
 aosi_dictionary_add(AosiInterned *interned, uint64 file, uint32 column, const AosiVector *vector,
@@ -178,6 +204,8 @@ aosi_dictionary_add(AosiInterned *interned, uint64 file, uint32 column, const Ao
 			forget_codes(vector, recode);
 			missing = (AosiAddition){own->count, own->offsets[own->count]};
 		}
+		else if (entries_of(current).count >= SMALL_DICTIONARY && missing.entries > own->count / 16)
+			missing = expected_addition(current, own, missing);
 		interned->pin = replace(dictionary_key(file, column), current, missing, interval);
 		aosi_cache_unpin(&old);
 	}

@@ -11,6 +11,10 @@
 #include "table/read/scan_private.h"
 #include "vector/sieve.h"
 
+/* When so many segments in a row have not been ruled out, only one in so many gets grams. */
+#define GRAMS_IN_VAIN 4
+#define GRAMS_SAMPLE 16
+
 typedef struct Matcher
 {
 	const AosiPredicate *predicate;
@@ -29,6 +33,7 @@ typedef struct Trial
 {
 	AosiVerdict *verdict;
 	AosiLoads *loads;
+	bool builds_grams;
 	List *built;
 	bool is_waiting;
 } Trial;
@@ -73,7 +78,10 @@ probe_sieve(void *context, AttrNumber attnum, AosiValue value)
 static bool
 probe_grams(void *context, AttrNumber attnum, AosiValue substring, bool folds)
 {
-	return aosi_column_may_hold(((Trial *) context)->verdict->piece, attnum - 1, substring, folds);
+	const Trial *trial = context;
+
+	return aosi_column_may_hold(trial->verdict->piece, attnum - 1, substring, folds,
+								trial->builds_grams);
 }
 
 /* Returns false if it waits for a sieve. */
@@ -130,14 +138,20 @@ aosi_scan_match_segments(AosiScan *scan, const AosiPredicate *predicate,
 {
 	Matcher matcher = {predicate, dimensions, &scan->private->loads};
 	List *trials = NIL;
+	int in_vain = 0;
 
 	for (AosiVerdict *verdict = verdicts; verdict < verdicts + count; verdict++)
 	{
-		Trial trial = {verdict, matcher.loads};
+		Trial trial = {verdict, matcher.loads,
+					   in_vain < GRAMS_IN_VAIN || in_vain % GRAMS_SAMPLE == 0};
 
-		if (verdict->piece->segment == NULL || verdict->match != AOSI_MATCH_SOME ||
-			try_segment(&matcher, &trial))
+		if (verdict->piece->segment == NULL || verdict->match != AOSI_MATCH_SOME)
 			continue;
+		if (try_segment(&matcher, &trial))
+		{
+			in_vain = verdict->match == AOSI_MATCH_NONE ? 0 : in_vain + 1;
+			continue;
+		}
 		trials = lappend(trials, memcpy(palloc(sizeof(Trial)), &trial, sizeof(Trial)));
 		if (aosi_scan_is_full(scan))
 		{
