@@ -112,6 +112,7 @@ LEFT JOIN aosi.oldest_holder(coalesce(a.datname, current_database()), p.pid) h O
 GRANT SELECT ON aosi.activity TO PUBLIC;
 
 CREATE FUNCTION aosi.advise(regclass,
-    OUT definition text, OUT dimensions text, OUT order_by text, OUT estimated_rows bigint,
-    OUT heap_bytes bigint, OUT disk_bytes bigint, OUT arena_bytes bigint, OUT reasons text)
+    OUT definition text, OUT after_load text, OUT dimensions text, OUT order_by text,
+    OUT estimated_rows bigint, OUT heap_bytes bigint, OUT disk_bytes bigint, OUT arena_bytes bigint,
+    OUT reasons text)
 RETURNS SETOF record AS 'MODULE_PATHNAME', 'aosi_advise_function' LANGUAGE c STRICT ROWS 1;

@@ -10,7 +10,7 @@ BEGIN
     EXECUTE format('INSERT INTO %s TABLE %s', made, heap);
     PERFORM aosi.purge(made), aosi.prewarm(made);
     SELECT t.dimensions, t.order_by, advice.estimated_rows::float8 / live_rows BETWEEN 0.9 AND 1.1,
-        advice.disk_bytes::float8 / (disk_bytes - free_bytes) BETWEEN 0.7 AND 1.3,
+        advice.disk_bytes::float8 / disk_bytes BETWEEN 0.7 AND 1.3,
         advice.arena_bytes::float8 / memory_bytes BETWEEN 0.7 AND 1.3
     INTO dimensions, order_by, "rows", disk, arena FROM aosi.table_report(made) t;
     EXECUTE format('DROP TABLE %s', made);
@@ -53,7 +53,9 @@ INSERT INTO orders VALUES (1, 'a', '2025-01-01'), (2, 'b', '2025-01-11');
 UPDATE orders SET code = 'c' WHERE id = 2;
 SELECT pg_stat_force_next_flush();
 \pset format unaligned
-SELECT definition, regexp_replace(reasons, '\d+ (bytes|kB|MB)', 'SIZE', 'g') AS reasons FROM aosi.advise('orders') \gx
+SELECT definition, after_load, regexp_replace(reasons, '\d+ (bytes|kB|MB)', 'SIZE', 'g') AS reasons FROM aosi.advise('orders') \gx
+SELECT definition, after_load FROM aosi.advise('orders') \gexec
+SELECT indexdef FROM pg_indexes WHERE tablename = 'orders_aosi' ORDER BY 1;
 SELECT count(*) AS left_behind, current_setting('enable_seqscan') FROM pg_class WHERE relnamespace = pg_my_temp_schema();
 
 CREATE TABLE empty (n int);

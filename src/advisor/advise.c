@@ -24,6 +24,7 @@ PG_FUNCTION_INFO_V1(aosi_advise_function);
 typedef struct Advice
 {
 	const char *definition;
+	const char *after_load;
 	const char *dimensions;
 	const char *order_by;
 	bool append_only;
@@ -93,37 +94,50 @@ is_append_only(AosiSource *source)
 	return updated == 0;
 }
 
-/* Constraints that have an index are kept, since they are part of the table's meaning. */
 static void
-explain_indexes(AosiSource *source)
+name_plain_indexes(AosiSource *source)
 {
-	Oid table = RelationGetRelid(source->relation);
-
-	aosi_run_sql(
-		"SELECT string_agg(indexrelid::regclass::text, ', ' ORDER BY indexrelid) FILTER (WHERE NOT "
-		"indisunique), "
-		"string_agg(indexrelid::regclass::text, ', ' ORDER BY indexrelid) FILTER (WHERE "
-		"indisunique) "
-		"FROM pg_index WHERE indrelid = %u AND indexrelid NOT IN "
-		"(SELECT conindid FROM pg_constraint WHERE conrelid = indrelid AND contype <> 'f')",
-		table);
+	aosi_run_sql("SELECT string_agg(indexrelid::regclass::text, ', ' ORDER BY indexrelid) "
+				 "FROM pg_index WHERE indrelid = %u AND NOT indisunique AND NOT indisexclusion",
+				 RelationGetRelid(source->relation));
 	if (aosi_sql_text(0) != NULL)
 		aosi_give_reason(source,
 						 "These indexes are left out, since scans skip segments without them: %s.",
 						 aosi_sql_text(0));
-	if (aosi_sql_text(1) != NULL)
-		aosi_give_reason(source, "Create these unique indexes anew if you rely on them: %s.",
-						 aosi_sql_text(1));
-	if (source->keys != NULL)
-		aosi_give_reason(source,
-						 "Keys are kept.  Their indexes slow loads, and are as large as on heap.");
+}
+
+/* Under a key, rows go through the log one by one, and leave the file several times too large. */
+static const char *
+after_load(AosiSource *source, const char *name)
+{
+	aosi_run_sql("SELECT string_agg(coalesce('ALTER TABLE ' || %1$s || ' ADD ' || "
+				 "pg_get_constraintdef(c.oid), "
+				 "'CREATE UNIQUE INDEX ON ' || %1$s || substring(pg_get_indexdef(indexrelid) FROM "
+				 "' USING [a-z]+ [(].*')), "
+				 "E';\\n' ORDER BY indexrelid) FROM pg_index "
+				 "LEFT JOIN pg_constraint c ON conindid = indexrelid AND conrelid = indrelid AND "
+				 "contype <> 'f' "
+				 "WHERE indrelid = %2$u AND (indisunique OR indisexclusion)",
+				 quote_literal_cstr(name), RelationGetRelid(source->relation));
+	if (aosi_sql_text(0) != NULL)
+		aosi_give_reason(source, "The table has keys.  Add them after the load, which they would "
+								 "slow down, with the SQL in after_load.");
+	return aosi_sql_text(0);
+}
+
+static const char *
+new_name(Relation relation)
+{
+	const char *name = RelationGetRelationName(relation);
+	int kept = pg_mbcliplen(name, (int) strlen(name), NAMEDATALEN - sizeof(NAME_SUFFIX));
+
+	return quote_qualified_identifier(get_namespace_name(RelationGetNamespace(relation)),
+									  psprintf("%.*s" NAME_SUFFIX, kept, name));
 }
 
 static const char *
 definition(const AosiSource *source, const Advice *advice)
 {
-	const char *name = RelationGetRelationName(source->relation);
-	int kept = pg_mbcliplen(name, (int) strlen(name), NAMEDATALEN - sizeof(NAME_SUFFIX));
 	StringInfoData options;
 
 	initStringInfo(&options);
@@ -134,12 +148,9 @@ definition(const AosiSource *source, const Advice *advice)
 		appendStringInfo(&options, ", aosi.order_by = %s", quote_literal_cstr(advice->order_by));
 	if (!advice->append_only)
 		appendStringInfoString(&options, ", aosi.append_only = off");
-	return psprintf(
-		"CREATE TABLE %s (LIKE %s INCLUDING ALL EXCLUDING INDEXES%s)\nUSING aosi%s",
-		quote_qualified_identifier(get_namespace_name(RelationGetNamespace(source->relation)),
-								   psprintf("%.*s" NAME_SUFFIX, kept, name)),
-		source->name, source->keys != NULL ? source->keys : "",
-		options.len > 0 ? psprintf(" WITH (%s)", options.data + strlen(", ")) : "");
+	return psprintf("CREATE TABLE %s (LIKE %s INCLUDING ALL EXCLUDING INDEXES)\nUSING aosi%s",
+					new_name(source->relation), source->name,
+					options.len > 0 ? psprintf(" WITH (%s)", options.data + strlen(", ")) : "");
 }
 
 static char *
@@ -156,7 +167,8 @@ advise(AosiSource *source)
 	Advice advice = {.dimensions = cut.option, .order_by = order_text(source, order)};
 
 	advice.append_only = is_append_only(source);
-	explain_indexes(source);
+	name_plain_indexes(source);
+	advice.after_load = after_load(source, new_name(source->relation));
 	advice.definition = definition(source, &advice);
 	advice.trial = aosi_try_layout(source, &cut, order, TRIAL_RUNS);
 	aosi_give_reason(
@@ -173,6 +185,7 @@ static void
 add_row(ReturnSetInfo *set, const AosiSource *source, const Advice *advice)
 {
 	const char *values[] = {advice->definition,
+							advice->after_load,
 							advice->dimensions,
 							advice->order_by,
 							psprintf("%.0f", source->rows),

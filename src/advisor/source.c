@@ -147,10 +147,6 @@ aosi_source_open(Oid table)
 		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 				errmsg("found no rows to sample in table \"%s\"", get_rel_name(table)),
 				errhint("Load some typical rows first."));
-	aosi_run_sql("SELECT string_agg(', ' || pg_get_constraintdef(oid), '' ORDER BY oid) "
-				 "FROM pg_constraint WHERE conrelid = %u AND contype IN ('p', 'u', 'x')",
-				 table);
-	source->keys = aosi_sql_text(0);
 	return source;
 }
 

@@ -19,7 +19,6 @@ typedef struct AosiSource
 	double bytes; /* with TOAST, and without indexes */
 	double rows;
 	double sampled_rows;
-	const char *keys; /* its constraints that have an index, each after a comma; or NULL */
 	StringInfoData reasons;
 } AosiSource;
 

@@ -15,6 +15,9 @@
 /* Its first column numbers the runs, and the others are named for their numbers in the source. */
 #define FIRST_COPIED 2
 
+/* A shared dictionary has a hash table and room to grow, and its smaller forerunners stay. */
+#define SHARING_FACTOR 2.5
+
 static char *
 column_list(const AosiSource *source, bool as_source)
 {
@@ -44,10 +47,6 @@ create(const AosiSource *source, const List *order)
 		" USING aosi WITH (aosi.dimensions = 'run'%s) AS SELECT 0 AS run%s FROM %s WITH NO DATA",
 		order != NIL ? psprintf(", aosi.order_by = '%s'", keys.data) : "",
 		column_list(source, true), source->name);
-
-	/* Under any index, a sorted segment also stores where each row has gone. */
-	if (order != NIL && source->keys != NULL)
-		aosi_run_sql("CREATE INDEX ON " TRIAL " (run) WHERE false");
 }
 
 /* A run of a table that is in no order of time is sorted into its partitions, as a load would do.
@@ -97,7 +96,7 @@ arena_bytes_of_column(AosiScan *scan, AttrNumber attnum, double scale)
 			bytes += dictionary;
 		}
 		if (shares)
-			dictionary = (double) (aosi_vector_packed_size(vector, NULL) - own);
+			dictionary = SHARING_FACTOR * (double) (aosi_vector_packed_size(vector, NULL) - own);
 		aosi_scan_release(scan, piece);
 	}
 	return bytes * scale + dictionary * (is_shared_by_all ? 1 : scale);
