@@ -13,6 +13,11 @@
 #define FULL_BODY_BYTES (64 * 1024)
 #define LEAST_COMPRESSED_BYTES 512
 
+/* A tenth more WAL than LZ4's default gives, in little more than half of its time. */
+#define ACCELERATION 8
+
+#define WAKE_BYTES ((XLogRecPtr) 2 * 1024 * 1024)
+
 /* Recovery reads a record, and decoding spills a change, with one allocation of under 1 GB. */
 #define MAX_CHANGE_BYTES ((Size) 1010 * 1024 * 1024)
 
@@ -43,13 +48,26 @@ is_abandoned(void)
 		   !TransactionIdIsCurrentTransactionId(held.header.xid);
 }
 
+/* A load fills the WAL buffers within one of the WAL writer's naps, and would then do its work. */
+static void
+wake_wal_writer(XLogRecPtr end)
+{
+	static XLogRecPtr last;
+
+	if (end - last < WAKE_BYTES)
+		return;
+	XLogSetAsyncXactLSN(end);
+	last = end;
+}
+
 static void
 write_record(void)
 {
 	int size = held.body.len;
 	char *packed = size >= LEAST_COMPRESSED_BYTES ? palloc(size) : NULL;
-	int packed_size =
-		packed != NULL ? LZ4_compress_default(held.body.data, packed, size, size - 1) : 0;
+	int packed_size = packed != NULL
+						  ? LZ4_compress_fast(held.body.data, packed, size, size - 1, ACCELERATION)
+						  : 0;
 
 	held.header.body_size = size;
 	XLogBeginInsert();
@@ -57,7 +75,11 @@ write_record(void)
 	XLogRegisterData(packed_size > 0 ? packed : held.body.data,
 					 packed_size > 0 ? packed_size : size);
 	XLogSetRecordFlags(XLOG_INCLUDE_ORIGIN);
-	XLogInsert(AOSI_RMGR_ID, held.action);
+
+	XLogRecPtr end = XLogInsert(AOSI_RMGR_ID, held.action);
+
+	if (size >= FULL_BODY_BYTES)
+		wake_wal_writer(end);
 	if (packed != NULL)
 		pfree(packed);
 }
