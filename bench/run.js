@@ -1,7 +1,7 @@
 // Usage: node bench/run.js REPORT
 //
 // Runs reports/REPORT.js on a throwaway server and prints it.  With PUBLISH set, it also replaces
-// the part of a page in docs/ that stands between <!-- REPORT --> and <!-- end -->.
+// the part of a page that stands between <!-- REPORT --> and <!-- end -->.
 //
 // A report's default export takes a Lab and returns { paragraphs, charts }.
 import { execFileSync } from 'node:child_process';
@@ -22,11 +22,10 @@ function machine() {
 function publish(name, text, charts) {
 	const docs = path.join(ROOT, 'docs');
 	const part = new RegExp(`<!-- ${name} -->[^]*?<!-- end -->`);
-	const page = fs
-		.readdirSync(docs)
+	const page = ['../README.md', ...fs.readdirSync(docs)]
 		.map((file) => path.join(docs, file))
 		.find((file) => file.endsWith('.md') && part.test(fs.readFileSync(file, 'utf8')));
-	if (!page) throw new Error(`no page in docs/ has <!-- ${name} -->`);
+	if (!page) throw new Error(`no page has <!-- ${name} -->`);
 	const replacement = `<!-- ${name} -->\n\n${text}\n\n<!-- end -->`;
 	fs.writeFileSync(
 		page,

@@ -65,6 +65,42 @@ export function timesChart(title, results) {
 	return svg(title, bottom + 28, parts);
 }
 
+// A line for each of `sets`, which are { label, ratios: [{ id, value }] }, with a mark for each ratio
+// on a logarithmic axis.  Those above 1 are named.
+export function ratiosChart(title, sets) {
+	const left = LEFT + 50;
+	const step = 2 * LINE;
+	const powers = sets.flatMap(({ ratios }) => ratios.map(({ value }) => Math.log10(value)));
+	const low = Math.floor(Math.min(...powers));
+	const high = Math.max(1, Math.ceil(Math.max(...powers)));
+	const x = (value) =>
+		Math.round(left + ((Math.log10(value) - low) / (high - low)) * (WIDTH - left - RIGHT));
+	const bottom = TOP + (sets.length - 0.5) * step;
+	const parts = [
+		text(x(1) - 8, 44, 'end', 'aosi is faster'),
+		text(x(1) + 8, 44, 'start', 'slower'),
+	];
+
+	for (let power = low; power <= high; power++) {
+		const at = x(10 ** power);
+		parts.push(
+			`<path d="M${at} ${TOP - 12}V${bottom}" stroke="${power ? '#ccc' : '#000'}"/>`,
+			text(at, bottom + 16, 'middle', Number(`1e${power}`)),
+		);
+	}
+	sets.forEach(({ label, ratios }, n) => {
+		const y = TOP + n * step + 4;
+		const lost = ratios.filter(({ value }) => value > 1).sort((a, b) => a.value - b.value);
+		parts.push(
+			text(left - 12, y + 4, 'end', label),
+			`<g opacity="0.6">${ratios.map(({ value }) => MARKS[Number(value > 1)](x(value), y)).join('')}</g>`,
+		);
+		if (lost.length)
+			parts.push(text(x(1) + 4, y + 19, 'start', lost.map(({ id }) => id).join(', ')));
+	});
+	return svg(title, bottom + 28, parts);
+}
+
 // A group of bars for each of `groups`, which are { label, values: { SERIES: value } }.  Each group
 // has a scale of its own.
 export function barsChart(title, groups) {

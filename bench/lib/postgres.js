@@ -9,15 +9,16 @@ import { CORES, DIMENSIONS, ROOT, SCHEMA } from './workload.js';
 
 const SETTINGS = {
 	shared_buffers: '4GB',
-	work_mem: '512MB',
-	jit: 'off',
 	max_parallel_workers_per_gather: CORES - 1,
 	max_wal_size: '16GB',
 	'aosi.memory_size': '2GB',
 	'aosi.autoprewarm': 'off',
 };
 
-// PostgreSQL's own values of the settings above that bear on one query.
+// Only heap is tuned.
+const HEAP_SETTINGS = { work_mem: '512MB', jit: 'off' };
+
+// PostgreSQL's own values of those.
 export const DEFAULTS = { work_mem: '4MB', jit: 'on' };
 
 class Connection {
@@ -99,7 +100,8 @@ export class Server {
 		// The query in progress reports a lost connection.
 		client.on('error', () => {});
 		await client.connect();
-		for (const [name, value] of Object.entries(settings)) {
+		const tuning = database === 'heap' ? HEAP_SETTINGS : {};
+		for (const [name, value] of Object.entries({ ...tuning, ...settings })) {
 			await client.query(`SET ${name} = '${value}'`);
 		}
 		return new Connection(client);

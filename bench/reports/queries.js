@@ -2,20 +2,18 @@
 import { timesChart } from '../lib/chart.js';
 import { figure, progress, summary, timesTable } from '../lib/format.js';
 import { measure, median, repeat } from '../lib/measure.js';
-import { DEFAULTS } from '../lib/postgres.js';
 import { EVENT_ROWS, HELD_OUT, QUERIES } from '../lib/workload.js';
 
 // Heap's runs take most of the benchmark's time.
 const HEAP_RUNS = Number(process.env.HEAP_RUNS || 5);
 
 // With no heapRuns, heap's time is that of the run which gave the answer.
-async function compare({ aosi, untuned, duckdb, heap }, queries, heapRuns) {
+async function compare({ aosi, duckdb, heap }, queries, heapRuns) {
 	const results = [];
 	for (const query of queries) {
 		const { ms: first, answer: expected } = await heap.timedQuery(query.sql);
 		const ms = {
 			aosi: await measure(aosi, query, expected),
-			defaults: await measure(untuned, query, expected),
 			DuckDB: await measure(duckdb, query, expected),
 			heap: heapRuns ? median(await repeat(heap, query, expected, heapRuns)) : first,
 		};
@@ -30,11 +28,9 @@ async function compare({ aosi, untuned, duckdb, heap }, queries, heapRuns) {
 function section(results) {
 	return [
 		summary(results, 'aosi', 'DuckDB'),
-		summary(results, 'defaults', 'DuckDB'),
 		summary(results, 'aosi', 'heap'),
 		timesTable(results, [
 			['aosi', 'DuckDB'],
-			['defaults', 'DuckDB'],
 			['aosi', 'heap'],
 		]),
 	];
@@ -47,7 +43,6 @@ export default async function report(lab) {
 	const engines = {
 		duckdb,
 		aosi: await lab.server.connect('aosi'),
-		untuned: await lab.server.connect('aosi', DEFAULTS),
 		heap: await lab.server.connect('heap'),
 	};
 	const tuned = await compare(engines, QUERIES, HEAP_RUNS);
@@ -56,13 +51,11 @@ export default async function report(lab) {
 	for (const connection of Object.values(engines)) await connection.close();
 
 	const title = `${EVENT_ROWS / 1e6} million events and 3 million flights: time per query`;
-	const charted = tuned.map(({ label, ms: { defaults, ...ms } }) => ({ label, ms }));
 	return {
-		charts: { 'queries.svg': timesChart(title, charted) },
+		charts: { 'queries.svg': timesChart(title, [...tuned, ...heldOut]) },
 		paragraphs: [
 			`![Time per query on aosi, DuckDB and heap](queries.svg)`,
 			`DuckDB is ${version}. Heap's runs of each query after the warm-up: ${HEAP_RUNS}.`,
-			"*defaults* is aosi with PostgreSQL's default `work_mem` and `jit`.",
 			...section(tuned),
 			'### Held-out queries',
 			"These have other shapes, and were written before the engine was tuned. Heap's time is of one run.",
