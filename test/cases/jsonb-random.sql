@@ -92,6 +92,19 @@ SELECT c, try(format('SELECT id FROM notes WHERE %s', c)) FROM asked ORDER BY n;
 SELECT e, try(format('SELECT id, min((%s)::text) FROM (SELECT * FROM source UNION ALL SELECT id, doc FROM notes ORDER BY 1 LIMIT 2000) s GROUP BY id', e))
 FROM asked WHERE n <= 150 ORDER BY n;
 
+-- In a scan's own select list, also when it is scanned again; and carried through other operators.
+SELECT e, try(format('SELECT id, %s FROM notes', e)) FROM asked WHERE n <= 150 ORDER BY n;
+SELECT digest($$SELECT (SELECT doc->'a'->>'b' FROM notes WHERE notes.id = source.id AND random() < 2 LIMIT 1) FROM source WHERE id % 50 = 0$$);
+SELECT e, try(format(pick(ARRAY[
+    'SELECT k, %s FROM (SELECT id k FROM source) s LEFT JOIN notes ON id = k + 300',
+    'SELECT k, %s FROM (SELECT id k FROM source WHERE id < 50) s FULL JOIN notes ON id = k * 20',
+    'SELECT k, count(*) FROM (SELECT id %% 9 k FROM source WHERE id < 20) s JOIN notes ON k = length((%s)::text) GROUP BY k',
+    'SELECT (id %% 5)::text, count(DISTINCT %s), count(doc) FROM notes GROUP BY ROLLUP (1)',
+    'SELECT %s, count(*) FROM notes WHERE id > 100 AND jsonb_typeof(doc) = ''object'' GROUP BY ROLLUP (doc)',
+    'SELECT id, lag(%1$s) OVER (ORDER BY id), %1$s FROM notes',
+    'SELECT id %% 3, count(%s) FROM (SELECT id, doc::jsonb FROM notes UNION ALL SELECT id, doc FROM source) s GROUP BY 1']), e))
+FROM asked WHERE n <= 200 ORDER BY n;
+
 -- Lookups read single rows from the pages.
 CREATE INDEX ON notes (id);
 SELECT digest('SELECT id, doc::text FROM notes WHERE id IN (40, 41, 300, 600)', 'Index Scan');

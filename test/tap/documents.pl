@@ -12,7 +12,7 @@ sub same_as_twin
 {
 	my ($table, $sql, $name) = @_;
 
-	return is($session->query($sql =~ s/#/$table/r), $session->query($sql =~ s/#/${table}_twin/r), $name);
+	return is($session->query($sql =~ s/~/$table/gr), $session->query($sql =~ s/~/${table}_twin/gr), $name);
 }
 
 sub plan_of { return $session->query("EXPLAIN (ANALYZE, VERBOSE) $_[0]") }
@@ -40,7 +40,7 @@ for my $table (sort keys %shapes)
 	$session->query("VACUUM $table");
 	same_as_twin(
 		$table, q{SELECT sum(jsonb_hash(doc)), sum(n * length(doc->>'a')), sum(length(doc->>'b')), count(doc->'key70'),
-		  count(doc->'a'->'a'->'a'->'a'->'a'->'a'->'a'->'a'->'a'->'a') FROM #}, "$table: it answers as heap does");
+		  count(doc->'a'->'a'->'a'->'a'->'a'->'a'->'a'->'a'->'a'->'a') FROM ~}, "$table: it answers as heap does");
 	is($session->query("SELECT * FROM aosi.verify('$table')"), '', "$table: it is sound");
 }
 
@@ -78,9 +78,24 @@ for my $search (
 	my ($condition, $segments) = @$search;
 	my $plan = plan_of("SELECT count(*) FROM events WHERE $condition");
 
-	same_as_twin('events', "SELECT count(*) FROM # WHERE $condition", "$condition: the rows");
+	same_as_twin('events', "SELECT count(*) FROM ~ WHERE $condition", "$condition: the rows");
 	like($plan, qr/Segments: read=$segments /, "$condition: the segments");
 	cmp_ok(($plan =~ /Questions: (\d+)/)[0] // 0, '<', 10, "$condition: kernels test them");
+}
+
+# A query that assembles documents leaves them in the arena.
+my $whole = $session->query('SELECT sum(pg_column_size(doc)) FROM events_twin');
+for my $sql (
+	q{SELECT day, doc->'http'->>'host', doc ? 'rare' FROM ~ ORDER BY 1, 2, 3},
+	q{SELECT doc #>> '{http,host}' FROM ~ WHERE day = 3 LIMIT 1},
+	q{SELECT day::text, count(doc->'rare') FROM ~ GROUP BY 1 ORDER BY 1},
+	q{SELECT max(a.doc->'http'->>'host'), count(b.doc->'rare') FROM ~ a LEFT JOIN ~ b ON a.day = b.day + 7},
+	q{SELECT count(r) FROM (SELECT lag(doc->'rare') OVER (ORDER BY day) r FROM ~) s})
+{
+	$session->query('VACUUM FULL events', 'VACUUM events');
+	same_as_twin('events', $sql, substr($sql, 0, 40) . ': the rows');
+	cmp_ok($session->query(q{SELECT memory_bytes FROM aosi.columns WHERE table_name = 'events'::regclass AND column_name = 'doc'}),
+		'<', $whole / 16, 'it reads only subcolumns');
 }
 
 is(server_faults($node), '', 'the log shows no crash, no leak and no damage');

@@ -419,6 +419,8 @@ aosi_emit(AosiPlanner *planner, AosiRel *rel, List *wanted)
 Plan *
 aosi_emit_root(AosiPlanner *planner, AosiRel *rel, List *outputs)
 {
+	rel = aosi_lower_paths(planner, rel, &outputs);
+
 	Plan *plan = emit_exprs(planner, rel, outputs, NIL).plan;
 
 	for (int i = list_length(planner->shared) - 1; i >= 0; i--)
@@ -427,7 +429,9 @@ aosi_emit_root(AosiPlanner *planner, AosiRel *rel, List *outputs)
 
 		if (shared->readers != NIL)
 			outerPlan(linitial(shared->readers)) =
-				emit_exactly(planner, shared->maker, shared->columns).plan;
+				emit_exactly(planner, aosi_lower_paths(planner, shared->maker, &(List *){NIL}),
+							 shared->columns)
+					.plan;
 	}
 	return plan;
 }

@@ -99,6 +99,9 @@ extern AosiUnnested aosi_join_domain(AosiPlanner *planner, AosiRel *outer, List 
 									 Expr *guard, AosiRel *subquery, List *init_plans,
 									 bool only_exists);
 
+/* In paths.c.  The same rows, with paths into jsonb read at the scans; also those of `outputs`. */
+extern AosiRel *aosi_lower_paths(AosiPlanner *planner, AosiRel *rel, List **outputs);
+
 /* A rel as a plan, whose target list is `columns`. */
 typedef struct AosiEmitted
 {

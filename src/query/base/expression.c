@@ -15,6 +15,7 @@
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
+#include "query/base/document.h"
 #include "query/base/expression.h"
 #include "query/base/versions.h"
 
@@ -147,6 +148,8 @@ is_harmful(Node *node, void *context)
 {
 	if (node == NULL)
 		return false;
+	if (aosi_looks_into_document(node))
+		return expression_tree_walker(node, is_harmful, context);
 	switch (nodeTag(node))
 	{
 		case T_SubPlan:

@@ -443,3 +443,33 @@ aosi_has_probe(AosiCompiler *compiler, Expr *expr)
 {
 	return find_probe((Node *) expr, compiler);
 }
+
+enum
+{
+	HAS_OPERAND = 1,
+	HAS_WHOLE_ROW = 2
+};
+
+static bool
+find_uses(Node *node, int *uses)
+{
+	bool is_bare = node != NULL && IsA(node, TargetEntry) && IsA(((TargetEntry *) node)->expr, Var);
+	const Var *var = (Var *) (is_bare ? (Node *) ((TargetEntry *) node)->expr : node);
+
+	if (var == NULL || !IsA(var, Var))
+		return expression_tree_walker(node, find_uses, uses);
+	if (var->varattno == 0)
+		*uses |= HAS_WHOLE_ROW;
+	else if (!is_bare && getBaseType(var->vartype) == JSONBOID)
+		*uses |= HAS_OPERAND;
+	return false;
+}
+
+bool
+aosi_may_read_subcolumns(Node *expr)
+{
+	int uses = 0;
+
+	find_uses(expr, &uses);
+	return uses == HAS_OPERAND;
+}

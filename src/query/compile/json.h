@@ -24,4 +24,8 @@ extern bool aosi_is_subcolumn(const AosiCompiler *compiler, const Expr *expr);
 extern const AosiNode *aosi_compile_probe(AosiCompiler *compiler, Expr *expr);
 extern bool aosi_has_probe(AosiCompiler *compiler, Expr *expr);
 
+/* A quick test of any expression: false if it has no jsonb under an operator, or has a whole row.
+ */
+extern bool aosi_may_read_subcolumns(Node *expr);
+
 #endif

@@ -6,8 +6,12 @@
 #include "access/sysattr.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 
+#include "query/base/expression.h"
+#include "query/compile/json.h"
 #include "query/execute/scan/rows.h"
 #include "table/base/datum.h"
 
@@ -26,6 +30,7 @@ typedef struct AosiScanRows
 	List *columns;              /* that are in use, from 0 */
 	const AosiVector **vectors; /* for each, that of the piece in hand */
 	bool needs_tid;
+	TupleTableSlot *parts; /* the subcolumns that the target list reads, if any */
 
 	/* Where it has got to. */
 	AosiTableSource *table;
@@ -61,32 +66,93 @@ is_used(Bitmapset *used, int attnum)
 	return bms_is_member(attnum - FirstLowInvalidHeapAttributeNumber, used);
 }
 
+static List *
+row_quals(const AosiOperator *op, const Rows *rows)
+{
+	return list_copy_tail(op->css.ss.ps.plan->qual, rows->quals);
+}
+
+/* Of a scan that has `count` columns, with its subcolumns. */
+static void
+choose_columns(AosiOperator *op, Rows *rows, Bitmapset *used, int count)
+{
+	TupleDesc descriptor = op->css.ss.ss_ScanTupleSlot->tts_tupleDescriptor;
+
+	pull_varattnos((Node *) row_quals(op, rows), ((Scan *) op->css.ss.ps.plan)->scanrelid, &used);
+	rows->needs_tid = boolVal(aosi_own(op, AOSI_SCAN_MAY_BE_CURRENT)) ||
+					  is_used(used, SelfItemPointerAttributeNumber);
+	rows->columns = NIL;
+	for (int i = 0; i < count; i++)
+		if (is_used(used, i + 1) || (is_used(used, 0) && i < descriptor->natts &&
+									 !TupleDescAttr(descriptor, i)->attisdropped))
+			rows->columns = lappend_int(rows->columns, i);
+	rows->vectors = palloc(list_length(rows->columns) * sizeof(AosiVector *));
+}
+
 static Rows *
 create_rows(AosiOperator *op)
 {
 	PlanState *state = &op->css.ss.ps;
 	MemoryContext before = MemoryContextSwitchTo(state->state->es_query_cxt);
-	TupleDesc descriptor = op->css.ss.ss_ScanTupleSlot->tts_tupleDescriptor;
 	Rows *rows = palloc0(sizeof(Rows));
 	Bitmapset *used = NULL;
 
 	rows->sink.consume = list_rows;
 	rows->quals = aosi_eager_quals(op);
-
-	List *row_quals = list_copy_tail(state->plan->qual, rows->quals);
-
-	state->qual = ExecInitQual(row_quals, state);
-	pull_varattnos((Node *) list_make2(state->plan->targetlist, row_quals),
-				   ((Scan *) state->plan)->scanrelid, &used);
-	rows->needs_tid = boolVal(aosi_own(op, AOSI_SCAN_MAY_BE_CURRENT)) ||
-					  is_used(used, SelfItemPointerAttributeNumber);
-	for (int i = 0; i < descriptor->natts; i++)
-		if (!TupleDescAttr(descriptor, i)->attisdropped &&
-			(is_used(used, i + 1) || is_used(used, 0)))
-			rows->columns = lappend_int(rows->columns, i);
-	rows->vectors = palloc(list_length(rows->columns) * sizeof(AosiVector *));
+	state->qual = ExecInitQual(row_quals(op, rows), state);
+	pull_varattnos((Node *) state->plan->targetlist, ((Scan *) state->plan)->scanrelid, &used);
+	choose_columns(op, rows, used, op->css.ss.ss_ScanTupleSlot->tts_tupleDescriptor->natts);
 	MemoryContextSwitchTo(before);
 	return rows;
+}
+
+/* Subcolumns are read from the inner tuple, under their own numbers. */
+static bool
+place_subcolumn(Node *node, AosiScanState *scan)
+{
+	Var *var = (Var *) node;
+
+	if (node == NULL || !IsA(node, Var))
+		return node != NULL && expression_tree_walker(node, place_subcolumn, scan);
+	if (var->varattno > scan->op.css.ss.ss_ScanTupleSlot->tts_tupleDescriptor->natts)
+	{
+		var->varno = INNER_VAR;
+		TupleDescInitEntry(scan->rows->parts->tts_tupleDescriptor, var->varattno, NULL,
+						   var->vartype, -1, 0);
+	}
+	return false;
+}
+
+/* Has the target list read subcolumns in place of documents, for as long as the stream lasts. */
+static void
+project_subcolumns(AosiScanState *node, Rows *rows, AosiStream *stream)
+{
+	PlanState *state = &node->op.css.ss.ps;
+	Node *targets = (Node *) state->plan->targetlist;
+	Bitmapset *used = NULL;
+
+	if (stream->compiler->scan == NULL || contain_subplans(targets) ||
+		!aosi_may_read_subcolumns(targets))
+		return;
+
+	MemoryContext before = MemoryContextSwitchTo(stream->context);
+
+	targets = (Node *) aosi_read_subcolumns(
+		stream->compiler, (Expr *) aosi_renumber(targets, AOSI_SOURCE_VARNO), false);
+	pull_varattnos(targets, AOSI_SOURCE_VARNO, &used);
+
+	int count = aosi_scan_column_count(stream->compiler->scan);
+	TupleDesc descriptor = CreateTemplateTupleDesc(count);
+
+	for (int attnum = 1; attnum <= count; attnum++)
+		TupleDescInitEntry(descriptor, (AttrNumber) attnum, NULL, BOOLOID, -1, 0);
+	rows->parts = ExecStoreAllNullTuple(MakeSingleTupleTableSlot(descriptor, &TTSOpsVirtual));
+	place_subcolumn(targets, node);
+	choose_columns(&node->op, rows, used, count);
+	state->ps_ExprContext->ecxt_innertuple = rows->parts;
+	state->ps_ProjInfo = ExecBuildProjectionInfo((List *) targets, state->ps_ExprContext,
+												 state->ps_ResultTupleSlot, NULL, NULL);
+	MemoryContextSwitchTo(before);
 }
 
 static void
@@ -95,6 +161,7 @@ open_table(AosiScanState *node, Rows *rows)
 	AosiStream *stream = aosi_table_stream(node, rows->quals);
 
 	stream->pipeline.wants_helpers = rows->quals > 0 && node->cursor == NULL;
+	project_subcolumns(node, rows, stream);
 	rows->table = aosi_table_of(stream);
 	rows->first_piece = 0;
 	rows->last_piece = -1;
@@ -227,8 +294,13 @@ fill_slot(AosiOperator *op, Rows *rows, const AosiMorsel *morsel)
 
 	memset(slot->tts_isnull, true, slot->tts_tupleDescriptor->natts);
 	foreach (cell, rows->columns)
-		slot->tts_values[lfirst_int(cell)] = vector_datum(
-			rows->vectors[foreach_current_index(cell)], row, &slot->tts_isnull[lfirst_int(cell)]);
+	{
+		int column = lfirst_int(cell);
+		TupleTableSlot *into = column < slot->tts_tupleDescriptor->natts ? slot : rows->parts;
+
+		into->tts_values[column] = vector_datum(rows->vectors[foreach_current_index(cell)], row,
+												&into->tts_isnull[column]);
+	}
 	MemoryContextSwitchTo(before);
 	slot->tts_tableOid = RelationGetRelid(rows->table->scan->relation);
 	if (rows->needs_tid)
