@@ -113,6 +113,17 @@ extern void aosi_scan_release(AosiScan *scan, int piece);
 extern void aosi_scan_announce(AosiScan *scan, int piece, AttrNumber attnum);
 extern void aosi_scan_set_admission(AosiScan *scan, AosiAdmission admission);
 
+/* Whether the arena lacks one of these columns of a segment. */
+extern bool aosi_scan_would_load(const AosiScan *scan, int piece, const List *attnums);
+
+/*
+ * For a reader that wants only a few positions of a piece.  If that saves a load, it reads
+ * just their values, and returns true.  Until the piece is released, these columns then have
+ * vectors of `count` rows, and no other column may be asked for.
+ */
+extern bool aosi_scan_pick(AosiScan *scan, int piece, const List *attnums, const uint32 *positions,
+						   uint32 count);
+
 /*
  * Adds a column after the table's, unless the scan has it: a probe of a jsonb
  * column.  The probe must last as long as the scan.  Returns 0 if there are too many.

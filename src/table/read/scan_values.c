@@ -13,6 +13,9 @@
 
 #define PRIVATE_SHARE ((Size) 32 * 1024 * 1024)
 
+/* Reading one value from the pages costs about as much as loading so many. */
+#define ROWS_PER_PICK 1024
+
 static TupleDesc
 descriptor_of(const AosiScan *scan)
 {
@@ -234,6 +237,85 @@ aosi_scan_vector(AosiScan *scan, int piece, AttrNumber attnum)
 	if (source->is_waiting)
 		run_loads(scan);
 	return held_vector(source, attnum - 1);
+}
+
+bool
+aosi_scan_would_load(const AosiScan *scan, int piece, const List *attnums)
+{
+	const AosiPiece *stored = scan->pieces[piece].source->piece;
+	ListCell *cell;
+
+	foreach (cell, stored->segment != NULL ? attnums : NIL)
+	{
+		AosiColumn resident = {0};
+
+		if (is_stored_as_is(scan, stored, lfirst_int(cell) - 1) &&
+			!aosi_column_find(stored, lfirst_int(cell) - 1, &resident))
+			return true;
+		aosi_column_release(&resident);
+	}
+	return false;
+}
+
+static bool
+can_pick(const AosiScan *scan, const AosiPieceSource *source, const List *attnums, uint32 count)
+{
+	ListCell *cell;
+
+	foreach (cell, attnums)
+	{
+		if (!is_stored_as_is(scan, source->piece, lfirst_int(cell) - 1))
+			return false;
+	}
+	return source->columns == NULL && count <= source->piece->rows / ROWS_PER_PICK;
+}
+
+static void
+pick_column(Relation relation, const AosiPiece *piece, uint32 column, const uint32 *positions,
+			uint32 count, AosiColumn *result)
+{
+	AosiScratch *scratch = aosi_backend_scratch();
+	AosiValue *values = palloc(count * sizeof(AosiValue));
+	AosiRoom *rooms = palloc(count * sizeof(AosiRoom));
+	AosiColumn resident = {0};
+	AosiVector *vector;
+
+	aosi_column_find(piece, column, &resident);
+	for (uint32 i = 0; i < count; i++)
+		values[i] = resident.vector != NULL
+						? aosi_vector_value(resident.vector, positions[i], &rooms[i])
+						: aosi_piece_decode_value(relation, piece, column, positions[i], scratch);
+	aosi_check_status(
+		relation, aosi_piece_block(piece, column),
+		aosi_vector_build(piece->layout.types[column], values, count, scratch, &vector));
+	aosi_column_keep_private(vector, result);
+	aosi_column_release(&resident);
+	pfree(rooms);
+	pfree(values);
+}
+
+bool
+aosi_scan_pick(AosiScan *scan, int piece, const List *attnums, const uint32 *positions,
+			   uint32 count)
+{
+	AosiPieceSource *source = scan->pieces[piece].source;
+	MemoryContext old;
+	ListCell *cell;
+
+	if (!can_pick(scan, source, attnums, count) || !aosi_scan_would_load(scan, piece, attnums))
+		return false;
+	old = MemoryContextSwitchTo(scan->private->context);
+	make_room_for_columns(scan, source);
+	foreach (cell, attnums)
+	{
+		AosiColumn *held = &source->columns[lfirst_int(cell) - 1];
+
+		CHECK_FOR_INTERRUPTS();
+		pick_column(scan->relation, source->piece, lfirst_int(cell) - 1, positions, count, held);
+		count_column(scan, source, held);
+	}
+	MemoryContextSwitchTo(old);
+	return true;
 }
 
 AosiPin

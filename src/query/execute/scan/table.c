@@ -192,6 +192,23 @@ passes_screens(const AosiTableSource *table, int piece)
 	return true;
 }
 
+static bool
+take_picks(AosiTableSource *table, AosiInput *input)
+{
+	const AosiPicks *picks = table->picks != NULL ? &table->picks[input->piece] : NULL;
+
+	if (picks == NULL || picks->count == 0 ||
+		!aosi_scan_pick(table->scan, input->piece, table->stream->compiler->columns,
+						picks->positions, picks->count))
+		return false;
+	input->rows = picks->count;
+	input->visible = NULL;
+
+	/* Kernels know a dictionary by its input's place, and may have seen the whole piece's. */
+	input->place++;
+	return true;
+}
+
 bool
 aosi_table_add_piece(AosiTableSource *table, int piece)
 {
@@ -215,16 +232,18 @@ aosi_table_add_piece(AosiTableSource *table, int piece)
 	const AosiVector **vectors =
 		aosi_pile_alloc(&table->pile, aosi_scan_column_count(table->scan) * sizeof(AosiVector *));
 
-	foreach (cell, table->stream->compiler->columns)
-		aosi_scan_announce(table->scan, piece, (AttrNumber) lfirst_int(cell));
-	table->inputs[table->input_count++] =
-		(AosiInput){.place = (uint64) piece * AOSI_MAX_VECTOR_ROWS,
-					.rows = listed->rows,
-					.visible = listed->visible,
-					.is_proven = listed->all_match,
-					.has_exact_zones = true,
-					.vectors = vectors,
-					.piece = piece};
+	AosiInput *input = &table->inputs[table->input_count++];
+
+	*input = (AosiInput){.place = (uint64) piece * AOSI_MAX_VECTOR_ROWS,
+						 .rows = listed->rows,
+						 .visible = listed->visible,
+						 .is_proven = listed->all_match,
+						 .has_exact_zones = true,
+						 .vectors = vectors,
+						 .piece = piece};
+	if (!take_picks(table, input))
+		foreach (cell, table->stream->compiler->columns)
+			aosi_scan_announce(table->scan, piece, (AttrNumber) lfirst_int(cell));
 	table->wave_rows += listed->rows;
 	if (relation->pgstat_info != NULL)
 		AOSI_ROWS_RETURNED(relation) += listed->visible_rows;

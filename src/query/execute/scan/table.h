@@ -28,14 +28,22 @@ typedef struct AosiScanState
 	int64 pieces_ruled_out; /* by a screen or by a limit */
 } AosiScanState;
 
+/* Positions in a piece, in ascending order. */
+typedef struct AosiPicks
+{
+	uint32 *positions;
+	uint32 count;
+} AosiPicks;
+
 typedef struct AosiTableSource
 {
 	AosiSource source;
 	AosiScanState *node;
 	AosiStream *stream;
 	AosiScan *scan;
-	const bool *wanted; /* by piece; a reader may set it, to have the others left out */
-	List *probe_tests;  /* by which pieces are ruled out */
+	const bool *wanted;     /* by piece; a reader may set it, to have the others left out */
+	const AosiPicks *picks; /* likewise; if a piece has some, its other rows may be left out */
+	List *probe_tests;      /* by which pieces are ruled out */
 	int next_piece;
 	uint64 most_rows; /* in the next wave */
 

@@ -16,9 +16,6 @@
 /* A heap of more rows costs more than it saves. */
 #define MAX_BOUND_ROWS 50000
 
-/* With so many columns that only the rows which make the limit need, two passes load less. */
-#define SURVEYED_COLUMNS 3
-
 typedef struct Input
 {
 	AosiSorter sorter;
@@ -230,9 +227,7 @@ read_stream(Input *input, AosiStream *stream)
 
 	if (!aosi_has_promises(stream, &input->order))
 		aosi_stream_drain(stream, &input->sorter.sink);
-	else if (top != NULL && stream->joins == 0 &&
-			 list_length(stream->compiler->columns) >=
-				 list_length(sifted_columns) + SURVEYED_COLUMNS)
+	else if (top != NULL && aosi_survey_pays(stream, top, sifted_columns))
 	{
 		aosi_survey(stream, top, &input->order, sifted_columns);
 		input->sorter.sift = sift_known;

@@ -9,6 +9,24 @@
 /* The first wave has one piece. */
 #define WAVE_GROWTH 16
 
+/* With so many columns that only the rows which make the limit need, two passes load less. */
+#define SURVEYED_COLUMNS 3
+
+/* With fewer, they do if the arena lacks those in one of so many pieces. */
+#define SAMPLED_PIECES 4
+
+/* A survey notes up to so many rows, for a limit of up to the second number. */
+#define MAX_CANDIDATES 16384
+#define MAX_PICKED_LIMIT 256
+
+/* A row that made the limit when it was seen. */
+typedef struct Candidate
+{
+	int piece;
+	uint32 position;
+	int64 lead; /* the least in its batch */
+} Candidate;
+
 typedef struct Piece
 {
 	int64 promise;        /* the least lead that its zone allows */
@@ -23,7 +41,28 @@ typedef struct Reading
 	AosiTop *top;
 	const AosiOrder *order;
 	Piece *pieces;
+	Candidate *candidates; /* or NULL */
+	atomic_uint candidate_count;
 } Reading;
+
+static void
+note_candidates(Reading *reading, AosiFrame *frame, AosiMask lanes, int64 lead)
+{
+	const AosiBatch *batch = &frame->batch;
+	uint32 next;
+
+	if (atomic_load(&reading->candidate_count) > MAX_CANDIDATES ||
+		!aosi_top_sift(reading->top, frame, reading->order, &lanes))
+		return;
+	next = atomic_fetch_add(&reading->candidate_count, frame->simd->count(&lanes));
+	aosi_for_each_lane(lane, &lanes)
+	{
+		if (next < MAX_CANDIDATES)
+			reading->candidates[next++] =
+				(Candidate){batch->input->piece,
+							batch->rows != NULL ? batch->rows[lane] : batch->first + lane, lead};
+	}
+}
 
 static void
 observe(AosiSink *sink, AosiFrame *frame, AosiMorsel *morsel, const AosiMask *active)
@@ -33,6 +72,8 @@ observe(AosiSink *sink, AosiFrame *frame, AosiMorsel *morsel, const AosiMask *ac
 	int64_t lead = aosi_top_observe(reading->top, frame, reading->order, active);
 	int64_t known = atomic_load_explicit(&piece->lead, memory_order_relaxed);
 
+	if (reading->candidates != NULL && lead < PG_INT64_MAX)
+		note_candidates(reading, frame, *active, lead);
 	while (lead < known && !atomic_compare_exchange_weak(&piece->lead, &known, lead))
 		;
 	if (!atomic_load_explicit(&piece->has_rows, memory_order_relaxed))
@@ -156,6 +197,45 @@ aosi_drain_by_promise(AosiStream *stream, AosiTop *top, const AosiOrder *order, 
 	aosi_stream_close(stream);
 }
 
+static int
+compare_candidates(const void *left, const void *right)
+{
+	const Candidate *a = left;
+	const Candidate *b = right;
+
+	if (a->piece != b->piece)
+		return a->piece < b->piece ? -1 : 1;
+	return (a->position > b->position) - (a->position < b->position);
+}
+
+/* NULL if some row that makes the limit may not have been noted. */
+static AosiPicks *
+list_picks(AosiStream *stream, Reading *reading)
+{
+	uint32 noted = atomic_load(&reading->candidate_count);
+	Candidate *candidates = reading->candidates;
+	uint32 count = 0;
+
+	if (candidates == NULL || noted > MAX_CANDIDATES || reading->top->lead == PG_INT64_MAX)
+		return NULL;
+	for (uint32 i = 0; i < noted; i++)
+		if (candidates[i].lead <= reading->top->lead)
+			candidates[count++] = candidates[i];
+	qsort(candidates, count, sizeof(Candidate), compare_candidates);
+
+	AosiPicks *picks = MemoryContextAllocZero(
+		stream->context, aosi_table_of(stream)->scan->piece_count * sizeof(AosiPicks));
+	uint32 *positions = MemoryContextAlloc(stream->context, count * sizeof(uint32));
+
+	for (uint32 i = 0; i < count; i++)
+	{
+		positions[i] = candidates[i].position;
+		if (picks[candidates[i].piece].count++ == 0)
+			picks[candidates[i].piece].positions = &positions[i];
+	}
+	return picks;
+}
+
 void
 aosi_survey(AosiStream *stream, AosiTop *top, const AosiOrder *order, List *columns)
 {
@@ -164,13 +244,31 @@ aosi_survey(AosiStream *stream, AosiTop *top, const AosiOrder *order, List *colu
 	bool *wanted = MemoryContextAlloc(stream->context, table->scan->piece_count * sizeof(bool));
 	List *all_columns = stream->compiler->columns;
 
+	if (top->limit <= MAX_PICKED_LIMIT)
+		reading.candidates =
+			MemoryContextAlloc(stream->context, MAX_CANDIDATES * sizeof(Candidate));
 	stream->compiler->columns = columns;
 	read_pieces(stream, &reading);
 	stream->compiler->columns = all_columns;
 	for (int i = 0; i < table->scan->piece_count; i++)
 		wanted[i] = reading.pieces[i].has_rows && reading.pieces[i].lead <= top->lead;
 	table->wanted = wanted;
+	table->picks = list_picks(stream, &reading);
 
 	/* EXPLAIN has counted the rows. */
 	stream->gauges = NIL;
+}
+
+bool
+aosi_survey_pays(const AosiStream *stream, const AosiTop *top, const List *columns)
+{
+	const AosiScan *scan = aosi_table_of(stream)->scan;
+	List *others = list_difference_int(stream->compiler->columns, columns);
+	int samples = top->limit <= MAX_PICKED_LIMIT ? Min(scan->piece_count, SAMPLED_PIECES) : 0;
+	bool pays = list_length(others) >= SURVEYED_COLUMNS;
+
+	for (int i = 0; i < samples && !pays; i++)
+		pays = aosi_scan_would_load(scan, (int) ((int64) scan->piece_count * i / samples), others);
+	list_free(others);
+	return pays && stream->joins == 0;
 }

@@ -17,8 +17,10 @@ extern void aosi_drain_by_promise(AosiStream *stream, AosiTop *top, const AosiOr
 
 /*
  * A first pass that tightens `top`, keeps no row, and loads only these columns.
- * The stream then has only the pieces that may have a row which makes the limit.
+ * The stream then has only the pieces that may have a row which makes the limit,
+ * and of one that is not in the arena perhaps only those rows.
  */
 extern void aosi_survey(AosiStream *stream, AosiTop *top, const AosiOrder *order, List *columns);
+extern bool aosi_survey_pays(const AosiStream *stream, const AosiTop *top, const List *columns);
 
 #endif
