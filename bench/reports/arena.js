@@ -8,7 +8,7 @@ import { chosen, EVENT_ROWS, QUERIES } from '../lib/workload.js';
 
 export const keepsServer = Boolean(process.env.KEEP);
 
-export async function compareInArena(lab, rows, queries) {
+export async function compareInArena(lab, rows, queries, duckdbRuns) {
 	const arena = `${Math.ceil((512 * rows) / 100e6)}MB`;
 	const results = [];
 
@@ -23,7 +23,7 @@ export async function compareInArena(lab, rows, queries) {
 			results.push({
 				label: query.label,
 				ms: {
-					DuckDB: median(await repeat(theirs, query, answer)),
+					DuckDB: median(await repeat(theirs, query, answer, duckdbRuns)),
 					aosi: await measure(aosi, query, answer),
 				},
 			});

@@ -6,4 +6,4 @@ export { keepsServer } from './arena.js';
 
 const EVENT_QUERIES = QUERIES.filter(({ sql }) => sql.includes('FROM events'));
 
-export default (lab) => compareInArena(lab, 10 * EVENT_ROWS, EVENT_QUERIES);
+export default (lab) => compareInArena(lab, 10 * EVENT_ROWS, EVENT_QUERIES, 1);

@@ -230,7 +230,8 @@ aosi_cache_offer(AosiObjectKey key, Size size, AosiBid bid)
 							   .size = own_size,
 							   .own_size = own_size,
 							   .database = MyDatabaseId,
-							   .worth = bid.worth};
+							   .worth = bid.worth,
+							   .is_stranger = aosi_eviction_is_stranger(bid)};
 		object->data = (void *) TYPEALIGN(DATA_ALIGNMENT, object + 1);
 		dlist_init(&object->parts);
 		pg_atomic_init_u32(&object->references, 1);

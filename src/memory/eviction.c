@@ -35,8 +35,22 @@ aosi_eviction_touch(AosiObject *object)
 {
 	uint64 now = pg_atomic_add_fetch_u64(&eviction->now, 1);
 
-	if (object != NULL)
-		pg_atomic_write_u64(&object->used_at, now);
+	if (object == NULL)
+		return;
+	pg_atomic_write_u64(&object->used_at, now);
+	object->is_stranger = false;
+}
+
+static uint64
+horizon(void)
+{
+	return (uint64) HORIZON * trace_count;
+}
+
+bool
+aosi_eviction_is_stranger(AosiBid bid)
+{
+	return bid.interval >= horizon();
 }
 
 /* Returns the time since the key's last trace.  A race loses a trace, which does no harm. */
@@ -46,7 +60,7 @@ leave_trace(AosiObjectKey key, uint64 used_at)
 	uint64 hash = aosi_object_hash(key);
 	pg_atomic_uint64 *set = &eviction->traces[(hash >> 32) & (trace_count - TRACES_PER_SET)];
 	uint32 now = (uint32) pg_atomic_read_u64(&eviction->now);
-	uint64 interval = (uint64) HORIZON * trace_count;
+	uint64 interval = horizon();
 	uint32 tag = (uint32) hash | 1;
 	uint32 oldest = 0;
 	int chosen = 0;
@@ -123,6 +137,8 @@ coldness(AosiObject *object)
 {
 	uint64 age = pg_atomic_read_u64(&eviction->now) - pg_atomic_read_u64(&object->used_at);
 
+	if (object->is_stranger)
+		age += horizon() / 2;
 	return pg_atomic_read_u32(&object->references) > 1 ? 0 : (double) (age + 1) / object->worth;
 }
 

@@ -5,7 +5,8 @@
  * use, over its worth.  A newcomer has one too, from the time between its last
  * two uses, and only what is colder gives way to it.  So a scan that comes once
  * evicts nothing that is in use, and one that is repeated and too large keeps
- * the same part of itself each time.
+ * the same part of itself each time.  What came for its first use, because there
+ * was room, is the first to go until it has had a second.
  *
  * Only the cache calls these, with its lock held as each says.
  */
@@ -19,6 +20,7 @@ extern void aosi_eviction_touch(AosiObject *object);
 
 /* With or without the lock.  Notes a use of what is not in the arena, and returns its interval. */
 extern uint64 aosi_eviction_recall(AosiObjectKey key);
+extern bool aosi_eviction_is_stranger(AosiBid bid);
 
 /* The published objects, linked by `clock`. */
 extern dlist_head *aosi_eviction_objects(void);

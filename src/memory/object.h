@@ -47,6 +47,7 @@ typedef struct AosiObject
 	Oid database;
 	uint8 worth;
 	bool published;
+	bool is_stranger; /* it came with no recent use, and has had none since */
 } AosiObject;
 
 /* About what a byte of an object costs to make again. */
