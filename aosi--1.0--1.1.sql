@@ -95,8 +95,8 @@ SELECT * FROM (
     SELECT CASE WHEN datname IS NULL THEN 'standby' ELSE 'session' END, pid::text,
         greatest(age(backend_xid), age(backend_xmin))
     FROM pg_stat_activity
-    WHERE coalesce(datname = $1, true) AND pid NOT IN (pg_backend_pid(), $2)
-        AND pid NOT IN (SELECT pid FROM pg_stat_progress_vacuum)
+    WHERE coalesce(datname = $1, pid IN (SELECT pid FROM pg_stat_replication))
+        AND pid NOT IN (pg_backend_pid(), $2) AND pid NOT IN (SELECT pid FROM pg_stat_progress_vacuum)
     UNION ALL
     SELECT 'prepared transaction', gid, age(transaction) FROM pg_prepared_xacts WHERE database = $1
     UNION ALL

@@ -5,7 +5,7 @@ use warnings;
 use AosiTest;
 use Test::More;
 
-my $node = new_server('main', max_parallel_maintenance_workers => 0);
+my $node = new_server('main', max_parallel_maintenance_workers => 0, 'aosi.max_helper_threads' => 2);
 my ($session, $job) = (session($node), session($node));
 my $LAUNCHER = q{FROM aosi.activity WHERE backend_type = 'aosi launcher'};
 my $PURGE = q{FROM aosi.activity WHERE backend_type <> 'aosi launcher'};
@@ -85,6 +85,15 @@ is($session->await("SELECT phase $LAUNCHER"), 'off', 'the launcher says that pur
 is( $session->query("SELECT wait_event $LAUNCHER"),
 	$session->query('SHOW server_version_num') >= 170_000 ? 'aosi_launcher' : 'Extension',
 	'its wait has a name where PostgreSQL allows one');
+
+# Each load ends just after it has handed a full segment to a helper.
+$job->query('SET aosi.max_threads = 2', 'CREATE TABLE texts (v text) USING aosi');
+$job->start(q{DO $$BEGIN LOOP
+	INSERT INTO texts SELECT 'text ' || hashint4(n) FROM generate_series(0, 131072) n; END LOOP; END$$});
+ok($session->await(q{SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'aosi_encoder'}),
+	"a load's wait for its helper has a name");
+$session->query('SELECT pg_cancel_backend(' . $job->pid . ')');
+like($job->finish, qr/^57014 /, 'and it can be cancelled');
 
 my $HOLDER = "SELECT held_back_by, holder, holder_age $LAUNCHER";
 
