@@ -27,6 +27,10 @@
 #define CHECK_MILLISECONDS 500
 #define WAIT_CLASS_MASK 0xFF000000U
 
+/* No page is freed while a round merges, and each would have more to merge than the one before. */
+#define PATIENCE_INTERVALS 3
+#define MIN_PATIENCE_MS 100
+
 static List *
 list_tables(uint64 since)
 {
@@ -56,7 +60,9 @@ expire(Relation relation)
 static void
 purge(Relation relation)
 {
-	AosiPurge round = {relation, .give_way = true};
+	AosiPurge round = {
+		relation, .give_way = true,
+		.patience_ms = Max((int64) PATIENCE_INTERVALS * aosi_purge_interval_ms, MIN_PATIENCE_MS)};
 
 	aosi_flush_table(relation);
 	aosi_purge(&round);

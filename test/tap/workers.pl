@@ -51,6 +51,37 @@ ok($session->query("SELECT pg_terminate_backend($pid, 60000)"), 'a launcher that
 $session->query('INSERT INTO gate VALUES (true)');
 ok($session->await('SELECT count(*) = 0 FROM (TABLE slow UNION ALL TABLE slower) s'), 'the slow tables are done');
 ok($session->await($SEALED), 'and one worker is enough for the rest');
+
+# Each of three partitions has two segments to merge.
+sub add_unmerged
+{
+	my ($table) = @_;
+
+	configure($node, 'aosi.purge_interval' => 0);
+	$session->await(q{SELECT count(*) = 0 FROM pg_stat_activity WHERE backend_type = 'aosi purge worker'});
+	$session->query("CREATE TABLE $table (n int) USING aosi WITH (aosi.dimensions = 'n')",
+		("INSERT INTO $table SELECT g % 3 FROM generate_series(1, 30000) g") x 2);
+	return "SELECT string_agg(segments::text, '' ORDER BY partition) FROM aosi.partition_figures('$table')";
+}
+
+my $segments = add_unmerged('late');
+my ($merge, $sweep) = map { hold_at($node, $_) } qw(purge-after-group purge-after-reclaim);
+configure($node, 'aosi.purge_interval' => '20ms', 'aosi.stop_points' => 'purge-after-group, purge-after-reclaim');
+$session->await(
+	q{SELECT count(*) FROM pg_locks WHERE NOT granted AND objid = hashtext('purge-after-group')::oid});
+$merge->query('SELECT pg_sleep(0.11), pg_advisory_unlock_all()');
+is($session->await("SELECT nullif(($segments), '222')"), '122', 'a round that has merged for long puts off the rest');
+undef $sweep;
+ok($session->await("SELECT ($segments) = '111'"), 'until a later one');
+
+$segments = add_unmerged('doomed');
+$other = session($node);
+$other->query('BEGIN', 'DELETE FROM doomed WHERE n = 1');
+configure($node, 'aosi.purge_interval' => '20ms');
+is(join('', sort split //, $session->await("SELECT nullif(($segments), '222')")), '112', 'rows that are being deleted are not merged');
+$other->query('ROLLBACK');
+ok($session->await("SELECT ($segments) = '111'"), 'unless they stay');
+
 is(server_faults($node), '', 'the log shows no crash, no leak and no damage');
 
 done_testing();

@@ -9,6 +9,7 @@
 #include "postgres.h"
 
 #include "utils/memutils.h"
+#include "utils/timestamp.h"
 
 #include "memory/positions.h"
 #include "storage/stop_point.h"
@@ -52,11 +53,13 @@ typedef struct Compactor
 	MemoryContext swap_context;
 	AosiSegmentSet set;
 	List *swaps;
+	TimestampTz started;
 
 	/* The partition in hand. */
 	AosiPiece *pieces;
 	AosiRanges *live; /* of each piece */
 	uint8 **tail_rows;
+	bool is_doomed;
 	Group group;
 } Compactor;
 
@@ -280,6 +283,47 @@ stored_rows(const Compactor *compactor, uint32 first, uint32 end)
 	return rows;
 }
 
+/* Freezing has just removed the markers that aborted. */
+static bool
+is_mostly_deleted(const AosiPartition *partition)
+{
+	const AosiMarkers *markers = &partition->epochs.markers;
+	AosiRanges stored = aosi_partition_rows(partition);
+	uint64 deleted = 0;
+
+	for (const AosiMarker *at = markers->items; at < markers->items + markers->count; at++)
+		deleted += aosi_marker_removes(at->kind) ? at->rows.end - at->rows.first : 0;
+	return deleted > aosi_ranges_total(&stored) / 2;
+}
+
+/* A tail is always sealed, since it holds on to the log. */
+static bool
+is_put_off(const Compactor *compactor, Group group)
+{
+	int64 patience = compactor->purge->patience_ms;
+
+	for (uint32 i = group.first; i < group.end; i++)
+	{
+		if (compactor->pieces[i].segment == NULL)
+			return false;
+	}
+	return patience > 0 &&
+		   (compactor->is_doomed ||
+			GetCurrentTimestamp() > TimestampTzPlusMilliseconds(compactor->started, patience));
+}
+
+static void
+compact_group(Compactor *compactor, Group group)
+{
+	if (is_put_off(compactor, group))
+		compactor->purge->unfinished = true;
+	else
+	{
+		rewrite_group(compactor, group);
+		aosi_stop_point("purge-after-group");
+	}
+}
+
 static void
 compact_partition(Compactor *compactor, uint64 id)
 {
@@ -295,6 +339,7 @@ compact_partition(Compactor *compactor, uint64 id)
 	partition = aosi_partition_by_id(view.directory, id);
 	compactor->pieces = aosi_partition_pieces(view.directory, partition, &count);
 	aosi_ranges_add_all(&dead, &partition->epochs.dead);
+	compactor->is_doomed = is_mostly_deleted(partition);
 	aosi_view_close(&view);
 
 	/* Groups start and end with live pieces, and may have dead ones inside. */
@@ -327,7 +372,7 @@ compact_partition(Compactor *compactor, uint64 id)
 		if (next < groups[i].first)
 			rewrite_group(compactor, (Group){next, groups[i].first});
 		if (groups[i].rewrite && !compactor->only_drop)
-			rewrite_group(compactor, groups[i]);
+			compact_group(compactor, groups[i]);
 		aosi_progress_advance(stored_rows(compactor, next, groups[i].end));
 	}
 	if (next < count)
@@ -364,6 +409,7 @@ compact(AosiPurge *purge, bool only_drop)
 	aosi_view_close(&view);
 	aosi_progress_expect(rows);
 
+	compactor.started = GetCurrentTimestamp();
 	old = MemoryContextSwitchTo(context);
 	for (uint32 i = 0; i < ids.count; i++)
 	{

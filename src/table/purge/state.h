@@ -17,6 +17,10 @@ typedef struct AosiPurge
 	/* A writer waits for this round, so merging is left to the worker where it can be. */
 	bool hurried;
 
+	/* If not 0, merging is left to the next round after so long, or if the rows are being deleted.
+	 */
+	int64 patience_ms;
+
 	/* Fail with 55P03 as soon as someone waits for the table or the database. */
 	bool give_way;
 
