@@ -166,8 +166,8 @@ aosi_column_load(Relation relation, const AosiPiece *piece, uint32 column, const
 	aosi_scratch_reset(scratch, SCRATCH_KEPT);
 }
 
-static AosiObjectKey
-derived_key(const AosiPiece *piece, const AosiDerivation *derivation)
+AosiObjectKey
+aosi_derived_key(const AosiPiece *piece, const AosiDerivation *derivation)
 {
 	AosiObjectKey key = aosi_column_key(piece, derivation->column, AOSI_OBJECT_VECTOR);
 
@@ -179,14 +179,14 @@ derived_key(const AosiPiece *piece, const AosiDerivation *derivation)
 bool
 aosi_derived_find(const AosiPiece *piece, const AosiDerivation *derivation, AosiColumn *result)
 {
-	return find(piece, derived_key(piece, derivation), result);
+	return find(piece, aosi_derived_key(piece, derivation), result);
 }
 
 void
 aosi_derived_keep(const AosiPiece *piece, const AosiDerivation *derivation,
 				  const AosiVector *vector, AosiColumn *result)
 {
-	keep(piece, derived_key(piece, derivation), vector, result);
+	keep(piece, aosi_derived_key(piece, derivation), vector, result);
 }
 
 void

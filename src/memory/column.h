@@ -46,15 +46,17 @@ extern void aosi_column_load(Relation relation, const AosiPiece *piece, uint32 c
 							 const AosiValue *values, AosiColumn *result);
 
 /*
- * Vectors that are computed from a column have a name, which is a strong hash of
- * how.  Nobody forgets them: they stay until they are evicted or their file goes.
+ * Vectors that a probe makes of a jsonb column have a name, which is a strong hash
+ * of it.  Nobody forgets them: they stay until they are evicted or their file goes.
  */
 typedef struct AosiDerivation
 {
 	uint32 column;
 	uint64 name[2];
+	const struct AosiProbe *probe;
 } AosiDerivation;
 
+extern AosiObjectKey aosi_derived_key(const AosiPiece *piece, const AosiDerivation *derivation);
 extern bool aosi_derived_find(const AosiPiece *piece, const AosiDerivation *derivation,
 							  AosiColumn *result);
 extern void aosi_derived_keep(const AosiPiece *piece, const AosiDerivation *derivation,

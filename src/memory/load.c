@@ -5,7 +5,10 @@
  */
 #include "postgres.h"
 
+#include "access/transam.h"
+#include "catalog/pg_type.h"
 #include "miscadmin.h"
+#include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
 #include "kernel/runtime/crew.h"
@@ -14,6 +17,7 @@
 #include "memory/load.h"
 #include "storage/direct.h"
 #include "vector/chunk.h"
+#include "vector/json/derive.h"
 #include "vector/sieve.h"
 
 #define MEGABYTE ((Size) 1024 * 1024)
@@ -33,12 +37,16 @@ typedef struct Load
 	const AosiPiece *piece;
 	AosiObjectKey key;
 	AosiColumn *result;
+	uint32 column;
+	const AosiProbe *probe; /* of it, if that is what is wanted */
+	bool is_shredded;
 	uint64 interval;
 
 	/* Its source is one of these. */
 	AosiColumn resident;
 	AosiDirectRead *direct;
 	uint8 *chunk;
+	AosiShreds *shreds;
 
 	/* In the landing.  Both are NULL if it has failed. */
 	const AosiVector *vector;
@@ -61,6 +69,7 @@ typedef struct Run
 } Run;
 
 static AosiScratch scratches[AOSI_MAX_WORKERS];
+static AosiScratch shreds_scratch;
 
 static Size
 vector_bytes(const AosiPiece *piece, uint32 column)
@@ -76,19 +85,54 @@ vector_bytes(const AosiPiece *piece, uint32 column)
 	return piece->rows * width + (zone->null_count > 0 ? piece->rows / 8 : 0);
 }
 
-void
-aosi_loads_add(AosiLoads *loads, const AosiPiece *piece, uint32 column, AosiObjectKind kind,
-			   AosiColumn *result)
+/* Others are seldom shredded, and then left to the backend. */
+static bool
+is_jsonb(Relation relation, uint32 column)
 {
-	Load *load = palloc(sizeof(Load));
+	Oid type = (int) column < RelationGetNumberOfAttributes(relation)
+				   ? TupleDescAttr(RelationGetDescr(relation), column)->atttypid
+				   : InvalidOid;
 
-	*load = (Load){piece, aosi_column_key(piece, column, kind), result};
+	return (type >= FirstGenbkiObjectId ? getBaseType(type) : type) == JSONBOID;
+}
+
+static void
+add_load(AosiLoads *loads, Load wanted)
+{
+	Load *load = memcpy(palloc(sizeof(Load)), &wanted, sizeof(Load));
+	const AosiPiece *piece = load->piece;
+	const AosiShreds *shreds =
+		aosi_segment_zones(piece->segment)[load->column].kind == AOSI_VECTOR_DICTIONARY &&
+				is_jsonb(loads->relation, load->column)
+			? aosi_piece_shreds(loads->relation, piece, load->column, aosi_backend_scratch())
+			: NULL;
+	bool is_needed[AOSI_MAX_JSON_NODES];
+
+	load->is_shredded = shreds != NULL;
 	if (loads->admission == AOSI_ADMIT_BY_USE)
 		load->interval = aosi_cache_recall(load->key);
 	else
 		load->interval = loads->admission == AOSI_ADMIT_ALWAYS ? AOSI_NEEDED_NOW : AOSI_NOT_NEEDED;
 	loads->waiting = lappend(loads->waiting, load);
-	loads->bytes += sizeof(Load) + 4 * sizeof(AosiVector) + vector_bytes(piece, column);
+	loads->bytes += sizeof(Load) + 4 * sizeof(AosiVector);
+	loads->bytes += shreds == NULL ? vector_bytes(piece, load->column)
+								   : piece->rows * sizeof(uint64) +
+										 aosi_probe_needs(load->probe, &shreds->tree, is_needed);
+}
+
+void
+aosi_loads_add(AosiLoads *loads, const AosiPiece *piece, uint32 column, AosiObjectKind kind,
+			   AosiColumn *result)
+{
+	add_load(loads, (Load){piece, aosi_column_key(piece, column, kind), result, column});
+}
+
+void
+aosi_loads_add_derived(AosiLoads *loads, const AosiPiece *piece, const AosiDerivation *derivation,
+					   AosiColumn *result)
+{
+	add_load(loads, (Load){piece, aosi_derived_key(piece, derivation), result, derivation->column,
+						   derivation->probe});
 }
 
 Size
@@ -102,6 +146,7 @@ aosi_loads_rest(void)
 {
 	for (int i = 0; i < AOSI_MAX_WORKERS && (i < aosi_max_threads || scratches[i].bytes > 0); i++)
 		aosi_scratch_reset(&scratches[i], KEPT_AT_REST);
+	aosi_scratch_reset(&shreds_scratch, 0);
 }
 
 /* On any thread. */
@@ -132,7 +177,7 @@ decode(const Load *load, AosiScratch *scratch)
 {
 	const uint8 *chunk = load->direct ? aosi_direct_read(load->direct, scratch) : load->chunk;
 	const AosiPiece *piece = load->piece;
-	uint32 column = load->key.column;
+	uint32 column = load->column;
 	AosiVector *vector;
 
 	if (chunk == NULL ||
@@ -141,6 +186,27 @@ decode(const Load *load, AosiScratch *scratch)
 						  &vector) != AOSI_OK)
 		return NULL;
 	return vector;
+}
+
+/* Makes what is wanted of a column's vector, or without that of its shreds. */
+static AosiStatus
+derive(const Load *load, AosiShreds *shreds, const AosiVector **vector, AosiScratch *scratch)
+{
+	AosiVector *made = NULL;
+	AosiStatus status;
+
+	if (shreds == NULL && load->probe == NULL)
+		return AOSI_OK;
+	if (shreds == NULL)
+		status = aosi_probe_vector(load->probe, *vector, scratch, &made);
+	else
+	{
+		shreds->input.scratch = scratch;
+		status = load->probe != NULL ? aosi_probe_shreds(load->probe, shreds, &made)
+									 : aosi_shreds_decode(shreds, &made);
+	}
+	*vector = made;
+	return status;
 }
 
 static void
@@ -183,7 +249,8 @@ decode_loads(void *context, AosiWorker *worker)
 		const AosiVector *vector = load->resident.vector;
 
 		aosi_scratch_reset(scratch, KEPT_AT_WORK);
-		if (vector == NULL && (vector = decode(load, scratch)) == NULL)
+		if ((vector == NULL && load->shreds == NULL && (vector = decode(load, scratch)) == NULL) ||
+			derive(load, load->shreds, &vector, scratch) != AOSI_OK)
 			continue;
 		if (load->key.kind == AOSI_OBJECT_SIEVE)
 			land_sieve(context, load, vector);
@@ -221,13 +288,25 @@ static Size
 open_source(Load *load, AosiDirectFiles *files)
 {
 	const AosiPiece *piece = load->piece;
-	uint32 column = load->key.column;
+	uint32 column = load->column;
 
-	if (load->key.kind == AOSI_OBJECT_SIEVE && aosi_column_find(piece, column, &load->resident))
-		return 0;
 	if (load->key.kind == AOSI_OBJECT_VECTOR &&
 		aosi_segment_zones(piece->segment)[column].kind == AOSI_VECTOR_DICTIONARY)
-		load->interned = aosi_dictionary_open(piece->file, column);
+		load->interned = aosi_dictionary_open(piece->file, load->key.column);
+	if (load->is_shredded)
+	{
+		bool is_needed[AOSI_MAX_JSON_NODES];
+
+		load->shreds = aosi_piece_shreds(files->relation, piece, column, &shreds_scratch);
+		aosi_probe_needs(load->probe, &load->shreds->tree, is_needed);
+		if (!aosi_shreds_gather(load->shreds, is_needed))
+			aosi_check_status(files->relation, aosi_piece_block(piece, column),
+							  load->shreds->input.status);
+		return 0;
+	}
+	if ((load->key.kind == AOSI_OBJECT_SIEVE || load->probe != NULL) &&
+		aosi_column_find(piece, column, &load->resident))
+		return 0;
 
 	AosiBlob blob = aosi_segment_blob(piece->segment);
 	uint64 size = aosi_piece_chunk_size(piece, column);
@@ -243,6 +322,7 @@ decode_all(Run *run, const AosiLoads *loads)
 	AosiDirectFiles files = {loads->relation};
 
 	run->capacity = loads->bytes;
+	aosi_scratch_reset(&shreds_scratch, KEPT_AT_REST);
 	for (int i = 0; i < run->count; i++)
 	{
 		CHECK_FOR_INTERRUPTS();
@@ -252,12 +332,12 @@ decode_all(Run *run, const AosiLoads *loads)
 	for (int i = 0; i < run->count; i++)
 	{
 		Load *load = run->loads[i];
-		uint64 size = aosi_piece_chunk_size(load->piece, load->key.column);
+		uint64 size = aosi_piece_chunk_size(load->piece, load->column);
 
-		if (load->resident.vector != NULL || load->direct != NULL)
+		if (load->resident.vector != NULL || load->direct != NULL || load->shreds != NULL)
 			continue;
 		load->chunk = land(run, size);
-		aosi_piece_read_chunk(loads->relation, load->piece, load->key.column, 0, size, load->chunk);
+		aosi_piece_read_chunk(loads->relation, load->piece, load->column, 0, size, load->chunk);
 	}
 	aosi_launch(loads->bytes / BYTES_PER_ROW, decode_loads, run);
 	aosi_direct_close(&files);
@@ -267,8 +347,12 @@ static void
 decode_here(Run *run, Load *load, Relation relation)
 {
 	AosiScratch *scratch = aosi_backend_scratch();
-	const AosiVector *vector = aosi_piece_decode(relation, load->piece, load->key.column, scratch);
+	AosiShreds *shreds = aosi_piece_shreds(relation, load->piece, load->column, scratch);
+	const AosiVector *vector =
+		shreds == NULL ? aosi_piece_decode(relation, load->piece, load->column, scratch) : NULL;
 
+	aosi_check_status(relation, aosi_piece_block(load->piece, load->column),
+					  derive(load, shreds, &vector, scratch));
 	if (load->key.kind == AOSI_OBJECT_SIEVE)
 		land_sieve(run, load, vector);
 	else

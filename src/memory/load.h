@@ -1,5 +1,5 @@
 /*
- * Loading many segments' columns, or their sieves, on all threads.
+ * Loading many segments' columns, their sieves or probes of them, on all threads.
  *
  * What the arena does not take stays in memory that the loads of one run share,
  * until the last of their columns is released.
@@ -21,10 +21,12 @@ typedef struct AosiLoads
 
 /*
  * `kind` is that of a vector or of a sieve.  The piece and `result` stay where
- * they are until the run.  Both functions use the current memory context.
+ * they are until the run.  These functions use the current memory context.
  */
 extern void aosi_loads_add(AosiLoads *loads, const AosiPiece *piece, uint32 column,
 						   AosiObjectKind kind, AosiColumn *result);
+extern void aosi_loads_add_derived(AosiLoads *loads, const AosiPiece *piece,
+								   const AosiDerivation *derivation, AosiColumn *result);
 extern void aosi_loads_run(AosiLoads *loads);
 
 /* The bytes that keep the threads busy for a while, and still fit the processor's cache. */

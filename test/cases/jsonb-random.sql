@@ -101,6 +101,8 @@ SELECT e, try(format(pick(ARRAY[
     'SELECT k, count(*) FROM (SELECT id %% 9 k FROM source WHERE id < 20) s JOIN notes ON k = length((%s)::text) GROUP BY k',
     'SELECT (id %% 5)::text, count(DISTINCT %s), count(doc) FROM notes GROUP BY ROLLUP (1)',
     'SELECT %s, count(*) FROM notes WHERE id > 100 AND jsonb_typeof(doc) = ''object'' GROUP BY ROLLUP (doc)',
+    'SELECT %s, count(*) FROM notes WHERE id > 100 AND jsonb_typeof(doc) = ''object'' GROUP BY doc',
+    'SELECT id FROM source WHERE id::text IN (SELECT length((%s)::text)::text FROM notes)',
     'SELECT id, lag(%1$s) OVER (ORDER BY id), %1$s FROM notes',
     'SELECT id %% 3, count(%s) FROM (SELECT id, doc::jsonb FROM notes UNION ALL SELECT id, doc FROM source) s GROUP BY 1']), e))
 FROM asked WHERE n <= 200 ORDER BY n;

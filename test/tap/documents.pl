@@ -90,6 +90,7 @@ for my $sql (
 	q{SELECT doc #>> '{http,host}' FROM ~ WHERE day = 3 LIMIT 1},
 	q{SELECT day::text, count(doc->'rare') FROM ~ GROUP BY 1 ORDER BY 1},
 	q{SELECT max(a.doc->'http'->>'host'), count(b.doc->'rare') FROM ~ a LEFT JOIN ~ b ON a.day = b.day + 7},
+	q{SELECT count(*) FROM ~ WHERE doc->'http'->>'host' IN (SELECT doc->'http'->>'host' FROM ~ WHERE day = 2)},
 	q{SELECT count(r) FROM (SELECT lag(doc->'rare') OVER (ORDER BY day) r FROM ~) s})
 {
 	$session->query('VACUUM FULL events', 'VACUUM events');

@@ -39,6 +39,7 @@ probe_both(Chunk chunk, const AosiZone *zone, const AosiVector *whole, bool has_
 	AosiProbe probe = draw_probe(steps);
 	AosiRoom rooms[2];
 	AosiJsonOutput output = aosi_json_output(&scratch);
+	bool is_needed[AOSI_MAX_JSON_NODES];
 	AosiVector *expected;
 	AosiVector *found;
 	AosiShreds shreds;
@@ -51,7 +52,12 @@ probe_both(Chunk chunk, const AosiZone *zone, const AosiVector *whole, bool has_
 		probe.operand = part.type != AOSI_JSON_MISSING ? part : probe.operand;
 	}
 	REQUIRE(open_shreds(&chunk, whole->rows, zone, &scratch, &shreds) == AOSI_OK);
+	aosi_probe_needs(&probe, &shreds.tree, is_needed);
+	REQUIRE(aosi_shreds_gather(&shreds, is_needed));
+	shreds.input.read = NULL;
 	REQUIRE(aosi_probe_shreds(&probe, &shreds, &found) == AOSI_OK);
+	require_sound(found);
+	REQUIRE(aosi_type_equal(found->type, aosi_probe_type(&probe)));
 	REQUIRE(aosi_probe_vector(&probe, whole, &scratch, &expected) == AOSI_OK);
 	for (uint32_t row = 0; row < whole->rows && !has_garbage; row++)
 	{

@@ -96,7 +96,9 @@ static Var *
 add_path(AosiPlanner *planner, AosiRel **rel, Node *path)
 {
 	check_stack_depth();
-	if (*rel == NULL || (*rel)->kind == AOSI_REL_AGGREGATE)
+
+	/* Among several grouping sets, a document may be made NULL where its paths are not. */
+	if (*rel == NULL || list_length((*rel)->sets) > 1)
 		return NULL;
 	if (aosi_column_place((*rel)->columns, aosi_document_of(path)) >= 0)
 	{

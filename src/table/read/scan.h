@@ -106,7 +106,7 @@ extern const AosiVector *aosi_scan_vector(AosiScan *scan, int piece, AttrNumber 
 extern void aosi_scan_release(AosiScan *scan, int piece);
 
 /*
- * Tells of a column that aosi_scan_vector() will be asked for, once for each.
+ * Tells of a column that aosi_scan_vector() will be asked for.
  * Those that must be loaded are so together, on all threads, when one of their
  * pieces is read or released.
  */

@@ -25,7 +25,7 @@ typedef struct AosiPieceSource
 	int column_count;
 	Size shared_bytes; /* that those take */
 	Size private_bytes;
-	bool is_waiting; /* for some of those */
+	Bitmapset *waiting; /* those that are still to be loaded */
 	AosiValue **tail_values;
 	MemoryContext tail_context;
 } AosiPieceSource;
@@ -70,12 +70,10 @@ extern AosiSight aosi_scan_see_all_but(AosiScan *scan, const AosiDirectory *dire
 /* In scan_probes.c.  How the column at this index is derived, or NULL if it is the table's own. */
 extern const AosiDerivation *aosi_scan_derivation(const AosiScan *scan, uint32 column);
 
-/*
- * Derives it from `documents`; or without them from the piece, and returns false
- * unless that is shredded.  Without a piece the vector is not shared.
- */
-extern bool aosi_scan_load_probed(AosiScan *scan, const AosiPiece *piece, uint32 column,
-								  const AosiColumn *documents, AosiColumn *result);
+/* Derives it on the backend's thread.  Without a piece the vector is not shared. */
+extern void aosi_scan_probe_here(AosiScan *scan, const AosiPiece *piece,
+								 const AosiDerivation *derivation, const AosiVector *documents,
+								 AosiColumn *result);
 
 /* What is known of a predicate's match with a piece, at first from its partition's key. */
 typedef struct AosiVerdict

@@ -13,12 +13,6 @@
 
 #define MAX_PROBES 1024
 
-typedef struct Probed
-{
-	AosiDerivation derivation;
-	const AosiProbe *probe;
-} Probed;
-
 static void
 spell_item(StringInfo spelling, AosiJson item)
 {
@@ -67,16 +61,16 @@ aosi_scan_column_count(const AosiScan *scan)
 AttrNumber
 aosi_scan_add_probe(AosiScan *scan, AttrNumber attnum, const AosiProbe *probe)
 {
-	Probed wanted = {{.column = attnum - 1}, probe};
+	AosiDerivation wanted = {.column = attnum - 1, .probe = probe};
 	ListCell *cell;
 
-	name_probe(probe, &wanted.derivation);
+	name_probe(probe, &wanted);
 	foreach (cell, scan->private->probes)
 	{
 		const AosiDerivation *known = lfirst(cell);
 
-		if (known->column == wanted.derivation.column &&
-			memcmp(known->name, wanted.derivation.name, sizeof(known->name)) == 0)
+		if (known->column == wanted.column &&
+			memcmp(known->name, wanted.name, sizeof(known->name)) == 0)
 			return (AttrNumber) (RelationGetNumberOfAttributes(scan->relation) +
 								 foreach_current_index(cell) + 1);
 	}
@@ -86,7 +80,7 @@ aosi_scan_add_probe(AosiScan *scan, AttrNumber attnum, const AosiProbe *probe)
 	MemoryContext before = MemoryContextSwitchTo(scan->private->context);
 
 	scan->private->probes =
-		lappend(scan->private->probes, memcpy(palloc(sizeof(Probed)), &wanted, sizeof(Probed)));
+		lappend(scan->private->probes, memcpy(palloc(sizeof(wanted)), &wanted, sizeof(wanted)));
 	MemoryContextSwitchTo(before);
 	return (AttrNumber) aosi_scan_column_count(scan);
 }
@@ -99,36 +93,21 @@ aosi_scan_derivation(const AosiScan *scan, uint32 column)
 	return index < 0 ? NULL : list_nth(scan->private->probes, index);
 }
 
-bool
-aosi_scan_load_probed(AosiScan *scan, const AosiPiece *piece, uint32 column,
-					  const AosiColumn *documents, AosiColumn *result)
+void
+aosi_scan_probe_here(AosiScan *scan, const AosiPiece *piece, const AosiDerivation *derivation,
+					 const AosiVector *documents, AosiColumn *result)
 {
-	const Probed *probed = (const Probed *) aosi_scan_derivation(scan, column);
-	uint32 stored = probed->derivation.column;
 	AosiVector *vector = NULL;
-	AosiStatus status;
 
 	CHECK_FOR_INTERRUPTS();
-	if (documents != NULL)
-		status =
-			aosi_probe_vector(probed->probe, documents->vector, aosi_backend_scratch(), &vector);
-	else
-	{
-		AosiShreds *shreds =
-			aosi_piece_shreds(scan->relation, piece, stored, aosi_backend_scratch());
-
-		if (shreds == NULL)
-			return false;
-		status = aosi_probe_shreds(probed->probe, shreds, &vector);
-	}
-	aosi_check_status(scan->relation,
-					  piece != NULL ? aosi_piece_block(piece, stored) : InvalidBlockNumber, status);
+	aosi_check_status(
+		scan->relation, InvalidBlockNumber,
+		aosi_probe_vector(derivation->probe, documents, aosi_backend_scratch(), &vector));
 	if (piece != NULL)
-		aosi_derived_keep(piece, &probed->derivation, vector, result);
+		aosi_derived_keep(piece, derivation, vector, result);
 	else
 		aosi_column_keep_private(vector, result);
 
 	/* This gives back what a large vector took. */
 	aosi_backend_scratch();
-	return true;
 }

@@ -109,17 +109,31 @@ is_stored_as_is(const AosiScan *scan, const AosiPiece *piece, uint32 column)
 }
 
 static void
+await_load(AosiScan *scan, AosiPieceSource *source, uint32 column)
+{
+	if (source->waiting == NULL)
+		scan->private->awaited = lappend(scan->private->awaited, source);
+	source->waiting = bms_add_member(source->waiting, (int) column);
+}
+
+static void
 load_probed(AosiScan *scan, AosiPieceSource *source, uint32 column, AosiColumn *result)
 {
 	const AosiDerivation *derivation = aosi_scan_derivation(scan, column);
 	bool is_stored = is_stored_as_is(scan, source->piece, derivation->column);
 	AosiColumn documents = {0};
 
-	if (is_stored && (aosi_derived_find(source->piece, derivation, result) ||
-					  aosi_scan_load_probed(scan, source->piece, column, NULL, result)))
+	if (is_stored && aosi_derived_find(source->piece, derivation, result))
 		return;
+	if (is_stored && source->piece->segment != NULL)
+	{
+		aosi_loads_add_derived(&scan->private->loads, source->piece, derivation, result);
+		await_load(scan, source, column);
+		return;
+	}
 	(is_stored ? load_stored : load_adapted)(scan, source, derivation->column, &documents);
-	aosi_scan_load_probed(scan, is_stored ? source->piece : NULL, column, &documents, result);
+	aosi_scan_probe_here(scan, is_stored ? source->piece : NULL, derivation, documents.vector,
+						 result);
 	aosi_column_release(&documents);
 }
 
@@ -151,7 +165,8 @@ run_loads(AosiScan *scan)
 	{
 		AosiPieceSource *source = lfirst(cell);
 
-		source->is_waiting = false;
+		bms_free(source->waiting);
+		source->waiting = NULL;
 		forget_counts(scan, source);
 		for (int i = 0; i < source->column_count; i++)
 			count_column(scan, source, &source->columns[i]);
@@ -166,7 +181,7 @@ make_room_for_columns(AosiScan *scan, AosiPieceSource *source)
 {
 	int count = aosi_scan_column_count(scan);
 
-	if (source->is_waiting && source->column_count < count)
+	if (source->waiting != NULL && source->column_count < count)
 		run_loads(scan);
 	if (source->columns == NULL)
 		source->columns = palloc0(count * sizeof(AosiColumn));
@@ -196,7 +211,7 @@ aosi_scan_announce(AosiScan *scan, int piece, AttrNumber attnum)
 	MemoryContext old;
 	AosiColumn *held;
 
-	if (held_vector(source, column) != NULL)
+	if (held_vector(source, column) != NULL || bms_is_member((int) column, source->waiting))
 		return;
 	old = MemoryContextSwitchTo(private->context);
 	make_room_for_columns(scan, source);
@@ -210,9 +225,7 @@ aosi_scan_announce(AosiScan *scan, int piece, AttrNumber attnum)
 	else if (!aosi_column_find(source->piece, column, held))
 	{
 		aosi_loads_add(&private->loads, source->piece, column, AOSI_OBJECT_VECTOR, held);
-		if (!source->is_waiting)
-			scan->private->awaited = lappend(private->awaited, source);
-		source->is_waiting = true;
+		await_load(scan, source, column);
 	}
 	count_column(scan, source, held);
 	MemoryContextSwitchTo(old);
@@ -231,10 +244,10 @@ aosi_scan_vector(AosiScan *scan, int piece, AttrNumber attnum)
 
 	if (held_vector(source, attnum - 1) != NULL)
 		return held_vector(source, attnum - 1);
-	if (source->is_waiting)
+	if (source->waiting != NULL)
 		run_loads(scan);
 	aosi_scan_announce(scan, piece, attnum);
-	if (source->is_waiting)
+	if (source->waiting != NULL)
 		run_loads(scan);
 	return held_vector(source, attnum - 1);
 }
@@ -331,7 +344,7 @@ aosi_scan_release(AosiScan *scan, int piece)
 
 	if (source->columns == NULL)
 		return;
-	if (source->is_waiting)
+	if (source->waiting != NULL)
 		run_loads(scan);
 	for (int i = 0; i < source->column_count; i++)
 		aosi_column_release(&source->columns[i]);

@@ -35,26 +35,55 @@ aosi_shreds_open(AosiShreds *shreds, AosiChunkReader read, void *context, size_t
 	return input->status;
 }
 
+static const uint8_t *
+chunk_of(AosiShreds *shreds, uint32_t node)
+{
+	AosiInput *input = &shreds->input;
+
+	if (shreds->chunks != NULL)
+		return aosi_input_check(input, shreds->chunks[node] != NULL) ? shreds->chunks[node] : NULL;
+	input->position = shreds->tree.nodes[node].offset;
+	return aosi_input_bytes(input, shreds->tree.nodes[node].size);
+}
+
+bool
+aosi_shreds_gather(AosiShreds *shreds, const bool *is_needed)
+{
+	const uint8_t **chunks =
+		(const uint8_t **) aosi_input_alloc(&shreds->input, shreds->tree.count * sizeof(uint8_t *));
+
+	for (uint32_t node = 0; chunks != NULL && node < shreds->tree.count; node++)
+		chunks[node] = is_needed[node] ? chunk_of(shreds, node) : NULL;
+	shreds->chunks = chunks;
+	return shreds->input.status == AOSI_OK;
+}
+
 const AosiVector *
-aosi_shreds_vector(AosiShreds *shreds, uint32_t node)
+aosi_shreds_subcolumn(AosiShreds *shreds, uint32_t node)
 {
 	const AosiJsonNode *stored = &shreds->tree.nodes[node];
+	const uint8_t *bytes = chunk_of(shreds, node);
 	AosiInput *input = &shreds->input;
 	AosiVector *vector;
-
-	if (shreds->vectors[node] != NULL)
-		return shreds->vectors[node];
-	input->position = stored->offset;
-
-	const uint8_t *bytes = aosi_input_bytes(input, stored->size);
 
 	if (bytes == NULL)
 		return NULL;
 	input->status = aosi_chunk_decode(bytes, stored->size, aosi_json_subcolumn_type(stored->kind),
 									  shreds->rows, &stored->zone, input->scratch, &vector);
-	if (input->status == AOSI_OK &&
-		(shreds->vectors[node] = aosi_vector_expand(vector, input->scratch)) == NULL)
-		aosi_input_fail(input, AOSI_NO_MEMORY);
+	return input->status == AOSI_OK ? vector : NULL;
+}
+
+const AosiVector *
+aosi_shreds_vector(AosiShreds *shreds, uint32_t node)
+{
+	if (shreds->vectors[node] != NULL)
+		return shreds->vectors[node];
+
+	const AosiVector *stored = aosi_shreds_subcolumn(shreds, node);
+
+	if (stored != NULL &&
+		(shreds->vectors[node] = aosi_vector_expand(stored, shreds->input.scratch)) == NULL)
+		aosi_input_fail(&shreds->input, AOSI_NO_MEMORY);
 	return shreds->vectors[node];
 }
 
@@ -75,8 +104,9 @@ value_of(AosiShreds *shreds, uint32_t node, uint32_t row)
 
 	if (shreds->vectors != NULL)
 	{
-		const AosiVector *vector = aosi_shreds_vector(shreds, node);
+		const AosiVector *vector = shreds->vectors[node];
 
+		vector = vector != NULL ? vector : aosi_shreds_vector(shreds, node);
 		return vector != NULL ? aosi_vector_value(vector, row, shreds->room) : value;
 	}
 	if (input->status == AOSI_OK)

@@ -14,6 +14,7 @@ typedef struct AosiShreds
 	AosiJsonTree tree;
 	uint32_t rows;
 	const AosiVector **vectors; /* by node; NULL if values are fetched one by one */
+	const uint8_t **chunks;     /* by node, once they are gathered */
 
 	uint64_t parts; /* values of leaves that have gone into documents */
 	uint32_t row;   /* in hand */
@@ -25,11 +26,18 @@ extern AosiStatus aosi_shreds_open(AosiShreds *shreds, AosiChunkReader read, voi
 								   size_t size, AosiType type, uint32_t rows, const AosiZone *zone,
 								   AosiScratch *scratch);
 
+/*
+ * Reads the bytes of these nodes' subcolumns.  The reader is not called again, so
+ * any thread may go on, with a scratch of its own.  No other node can then be had.
+ */
+extern bool aosi_shreds_gather(AosiShreds *shreds, const bool *is_needed);
+
 /* The whole documents, as aosi_chunk_decode() and aosi_chunk_fetch() would give them. */
 extern AosiStatus aosi_shreds_decode(AosiShreds *shreds, AosiVector **result);
 extern AosiStatus aosi_shreds_fetch(AosiShreds *shreds, uint32_t row, AosiValue *result);
 
-/* A node's subcolumn, not compressed; or NULL on failure. */
+/* A node's subcolumn, or NULL on failure.  The second is not compressed, and is remembered. */
+extern const AosiVector *aosi_shreds_subcolumn(AosiShreds *shreds, uint32_t node);
 extern const AosiVector *aosi_shreds_vector(AosiShreds *shreds, uint32_t node);
 
 /* Completes what a row's remainder has at a branch. */

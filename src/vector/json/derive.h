@@ -14,4 +14,10 @@ extern AosiStatus aosi_probe_vector(const AosiProbe *probe, const AosiVector *do
 extern AosiStatus aosi_probe_shreds(const AosiProbe *probe, AosiShreds *shreds,
 									AosiVector **result);
 
+/*
+ * Flags the nodes whose subcolumns that takes; without a probe, whole documents do.
+ * Returns about how many bytes their values have.
+ */
+extern size_t aosi_probe_needs(const AosiProbe *probe, const AosiJsonTree *tree, bool *is_needed);
+
 #endif

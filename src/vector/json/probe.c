@@ -90,13 +90,19 @@ parse_integer(AosiJson string, int64_t *number)
 	return true;
 }
 
+int64_t
+aosi_probe_limit(const AosiProbe *probe)
+{
+	return probe->form == AOSI_PROBE_INT2   ? INT16_MAX
+		   : probe->form == AOSI_PROBE_INT4 ? INT32_MAX
+		   : probe->form == AOSI_PROBE_INT8 ? INT64_MAX
+											: EXACT_IN_DOUBLE;
+}
+
 static AosiValue
 cast(const AosiProbe *probe, AosiJson item)
 {
-	int64_t limit = probe->form == AOSI_PROBE_INT2   ? INT16_MAX
-					: probe->form == AOSI_PROBE_INT4 ? INT32_MAX
-					: probe->form == AOSI_PROBE_INT8 ? INT64_MAX
-													 : EXACT_IN_DOUBLE;
+	int64_t limit = aosi_probe_limit(probe);
 	int64_t number;
 	int scale = 0;
 

@@ -57,6 +57,9 @@ aosi_probe_is_cast(const AosiProbe *probe)
 	return probe->form >= AOSI_PROBE_BOOLEAN;
 }
 
+/* A cast to an integer or a float vouches for no whole number of a greater magnitude. */
+extern int64_t aosi_probe_limit(const AosiProbe *probe);
+
 /* The result may point into the document.  Returns false if memory ran out. */
 extern bool aosi_probe_document(const AosiProbe *probe, AosiValue document, AosiJsonOutput *output,
 								AosiValue *result);

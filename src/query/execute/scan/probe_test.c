@@ -202,3 +202,18 @@ aosi_passes_probe_tests(AosiScan *scan, int piece, List *tests)
 			return false;
 	return true;
 }
+
+void
+aosi_announce_probe_tests(AosiScan *scan, int piece, List *tests)
+{
+	ListCell *cell;
+
+	foreach (cell, tests)
+	{
+		const ProbeTest *test = lfirst(cell);
+
+		aosi_scan_announce(scan, piece, test->column);
+		if (test->rest != InvalidAttrNumber)
+			aosi_scan_announce(scan, piece, test->rest);
+	}
+}

@@ -12,4 +12,7 @@ extern List *aosi_probe_tests(AosiCompiler *compiler, List *quals);
 /* False proves that no row of the piece passes.  It pins what it looks at. */
 extern bool aosi_passes_probe_tests(AosiScan *scan, int piece, List *tests);
 
+/* Has the subcolumns that they read of a piece loaded along with others. */
+extern void aosi_announce_probe_tests(AosiScan *scan, int piece, List *tests);
+
 #endif

@@ -261,6 +261,8 @@ pin_columns(Rows *rows, int piece)
 	if (rows->pinned >= 0 && rows->pinned < piece)
 		aosi_scan_release(scan, rows->pinned);
 	foreach (cell, rows->columns)
+		aosi_scan_announce(scan, piece, (AttrNumber) (lfirst_int(cell) + 1));
+	foreach (cell, rows->columns)
 		rows->vectors[foreach_current_index(cell)] =
 			aosi_scan_vector(scan, piece, (AttrNumber) (lfirst_int(cell) + 1));
 	rows->pinned = piece;

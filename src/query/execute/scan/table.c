@@ -22,6 +22,8 @@
 #define FIRST_WAVE_ROWS 8192
 #define WAVE_GROWTH 4
 
+#define LOOK_AHEAD_PIECES 16
+
 /* The share of the arena that one backend pins for the dictionaries of operators' rows. */
 #define KEPT_SHARE 3
 
@@ -219,6 +221,7 @@ aosi_table_add_piece(AosiTableSource *table, int piece)
 	CHECK_FOR_INTERRUPTS();
 	if (!passes_screens(table, piece))
 	{
+		aosi_scan_release(table->scan, piece);
 		table->node->pieces_ruled_out++;
 		return true;
 	}
@@ -251,6 +254,29 @@ aosi_table_add_piece(AosiTableSource *table, int piece)
 }
 
 static bool
+is_wanted(const AosiTableSource *table, int piece)
+{
+	return table->wanted == NULL || table->wanted[piece];
+}
+
+/* Probe tests need their subcolumns at once, so those of the next pieces are loaded together. */
+static void
+look_ahead(AosiTableSource *table)
+{
+	int end = Min(table->next_piece + LOOK_AHEAD_PIECES, table->scan->piece_count);
+
+	if (table->probe_tests == NIL || table->stream->may_pause ||
+		table->next_piece < table->next_unannounced)
+		return;
+	for (table->next_unannounced = table->next_piece;
+		 table->next_unannounced < end && !aosi_scan_is_full(table->scan);
+		 table->next_unannounced++)
+		if (is_wanted(table, table->next_unannounced) &&
+			passes_screens(table, table->next_unannounced))
+			aosi_announce_probe_tests(table->scan, table->next_unannounced, table->probe_tests);
+}
+
+static bool
 gather_wave(AosiTableSource *table)
 {
 	bool has_room = true;
@@ -260,8 +286,11 @@ gather_wave(AosiTableSource *table)
 	for (; has_room && table->next_piece < table->scan->piece_count &&
 		   table->wave_rows < table->most_rows;
 		 table->next_piece++)
-		if (table->wanted == NULL || table->wanted[table->next_piece])
+	{
+		look_ahead(table);
+		if (is_wanted(table, table->next_piece))
 			has_room = aosi_table_add_piece(table, table->next_piece);
+	}
 	return table->input_count > 0;
 }
 

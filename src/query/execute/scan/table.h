@@ -45,7 +45,8 @@ typedef struct AosiTableSource
 	const AosiPicks *picks; /* likewise; if a piece has some, its other rows may be left out */
 	List *probe_tests;      /* by which pieces are ruled out */
 	int next_piece;
-	uint64 most_rows; /* in the next wave */
+	int next_unannounced; /* for those tests */
+	uint64 most_rows;     /* in the next wave */
 
 	/* The wave. */
 	AosiPile pile;
