@@ -1,6 +1,5 @@
 // What aosi.advise() says of each table, and how far its sizes are from those of the advised table.
 import { figure, ratio, table } from '../lib/format.js';
-import { timed } from '../lib/measure.js';
 import { SUITES } from '../lib/suite.js';
 
 const MB = 2 ** 20;
@@ -8,11 +7,10 @@ const LEAST_BYTES = 10 * MB;
 const ERROR = 0.3;
 
 async function follow(connection, name) {
-	const { ms, value } = await timed(() =>
-		connection.query(`SELECT definition, dimensions, order_by, disk_bytes, arena_bytes
-			FROM aosi.advise('${name}')`),
-	);
-	const [definition, dimensions, order, disk, arena] = value.rows[0];
+	const advice =
+		await connection.query(`SELECT definition, dimensions, order_by, disk_bytes, arena_bytes
+		FROM aosi.advise('${name}')`);
+	const [definition, dimensions, order, disk, arena] = advice.rows[0];
 	const made = `${name}_aosi`;
 
 	await connection.query(definition);
@@ -24,7 +22,7 @@ async function follow(connection, name) {
 	);
 	const [realDisk, realArena] = rows[0];
 	await connection.query(`DROP TABLE ${made}`);
-	return { name, dimensions, order, ms, disk, arena, realDisk, realArena };
+	return { name, dimensions, order, disk, arena, realDisk, realArena };
 }
 
 async function followAll(connection) {
@@ -46,7 +44,6 @@ export default async function report(lab) {
 		'Table',
 		'Dimensions',
 		'Order',
-		'Advice, s',
 		'Disk, MB',
 		'estimate / real',
 		'Arena, MB',
@@ -56,7 +53,6 @@ export default async function report(lab) {
 		result.name,
 		result.dimensions ?? '',
 		result.order ?? '',
-		figure(result.ms / 1000),
 		figure(result.realDisk / MB),
 		ratio(result.disk / result.realDisk),
 		figure(result.realArena / MB),

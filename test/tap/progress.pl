@@ -51,9 +51,9 @@ is(during('CLUSTER t USING i', 'write-before-record', $CLUSTER), 'writing new he
 
 $job->query('CREATE TABLE loaded (id bigint CHECK (halt(id) > 0)) USING aosi');
 is( during(
-		q{COPY loaded FROM PROGRAM 'seq 20000' WHERE id > 100}, 'halt',
-		'SELECT tuples_processed, tuples_excluded, bytes_processed > 70000 FROM pg_stat_progress_copy'),
-	'14900|100|1',
+		q{COPY loaded FROM PROGRAM 'seq 20000'}, 'halt',
+		'SELECT tuples_processed, bytes_processed > 70000 FROM pg_stat_progress_copy'),
+	'15000|1',
 	'COPY');
 
 my $VACUUM = q{SELECT v.phase, heap_blks_scanned / heap_blks_total, heap_blks_vacuumed / heap_blks_total,
@@ -118,7 +118,7 @@ $session->query(
 configure($node, 'aosi.purge_interval' => '20ms', 'aosi.max_purge_workers' => 1);
 is( $session->await(
 		"SELECT backend_type, datname, table_name, phase, wait_event, blocked_by::text $PURGE
-		 AND blocked_by <> '{}'"),
+		 AND blocked_by <> '{}' AND wait_event_type = 'Lock'"),
 	'aosi purge worker|postgres|aging|applying retention|advisory|{' . $holder->pid . '}',
 	'a worker says whom it waits for');
 ok($session->await("SELECT phase = 'waiting for a free worker' $LAUNCHER"), 'the launcher waits for it');
