@@ -221,13 +221,32 @@ changes_key(Relation relation, ItemPointer old_tid, TupleTableSlot *new_row)
 	return changed;
 }
 
+/* The marker names the new version, so that is written first, and taken back if we lose. */
+static TM_Result
+update_in_turn(Relation relation, AosiMark *mark, TupleTableSlot *slot, TM_FailureData *failure)
+{
+	TM_Result result;
+
+	mark->only_wait = true;
+	result = remove_row(relation, mark, failure);
+	if (result != TM_Ok)
+		return result;
+	aosi_write_rows(relation, &slot, 1, aosi_current_author(mark->command), true);
+	mark->successor = aosi_tid_to_id(&slot->tts_tid);
+	mark->only_wait = false;
+	result = remove_row(relation, mark, failure);
+	if (result != TM_Ok)
+		aosi_kill_row(relation, mark->successor);
+	return result;
+}
+
 static TM_Result
 update_row(Relation relation, ItemPointer tid, TupleTableSlot *slot, CommandId command,
 		   Snapshot snapshot, Snapshot crosscheck, bool wait, TM_FailureData *failure,
 		   LockTupleMode *mode, TU_UpdateIndexes *update_indexes)
 {
 	AosiMark mark = {aosi_tid_to_id(tid), command, .wait = wait ? LockWaitBlock : LockWaitSkip,
-					 .crosscheck = crosscheck, .only_wait = true};
+					 .crosscheck = crosscheck};
 	TM_Result result;
 
 	aosi_check_updatable(relation);
@@ -235,19 +254,11 @@ update_row(Relation relation, ItemPointer tid, TupleTableSlot *slot, CommandId c
 	*mode = mark.kind == AOSI_MARKER_UPDATE ? LockTupleExclusive : LockTupleNoKeyExclusive;
 	*update_indexes = TU_None;
 
-	/* The marker names the new version, so that is written first, and taken back if we lose. */
-	result = remove_row(relation, &mark, failure);
+	result = aosi_replace_row(relation, &mark, slot)
+				 ? TM_Ok
+				 : update_in_turn(relation, &mark, slot, failure);
 	if (result != TM_Ok)
 		return result;
-	aosi_write_rows(relation, &slot, 1, aosi_current_author(command), true);
-	mark.successor = aosi_tid_to_id(&slot->tts_tid);
-	mark.only_wait = false;
-	result = remove_row(relation, &mark, failure);
-	if (result != TM_Ok)
-	{
-		aosi_kill_row(relation, mark.successor);
-		return result;
-	}
 	publish_removal(relation, mark.id, slot);
 	*update_indexes = TU_All;
 	pgstat_count_heap_update(relation, false, true);

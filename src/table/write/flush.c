@@ -78,6 +78,15 @@ add_batches(AosiRecorder *recorder, AosiLayout layout, AosiBatch *const *batches
 		aosi_recorder_add_batch(recorder, layout, additions[i].batch, additions[i].segment);
 }
 
+static void
+after_record(Relation relation, AosiLayout layout, const AosiBatch *batches, uint32 count,
+			 AosiBacklog backlog)
+{
+	aosi_stop_point("write-after-record");
+	aosi_serializable_inserted(relation, layout, batches, count);
+	aosi_purge_if_log_is_long(relation, backlog);
+}
+
 /* Writes one record.  `set` has the segments of those batches that become one. */
 static void
 record_batches(Relation relation, AosiLayout layout, AosiBatch *const *batches, uint32 count,
@@ -112,9 +121,7 @@ record_batches(Relation relation, AosiLayout layout, AosiBatch *const *batches, 
 
 	if (set.segments != NIL)
 		aosi_claim_end();
-	aosi_stop_point("write-after-record");
-	aosi_serializable_inserted(relation, layout, flushed, count);
-	aosi_purge_if_log_is_long(relation, backlog);
+	after_record(relation, layout, flushed, count, backlog);
 }
 
 /* Writes one record, and returns how many batches it took. */
@@ -180,6 +187,27 @@ aosi_flush_batches(Relation relation, AosiLayout layout, AosiBatch *const *batch
 	}
 	MemoryContextSwitchTo(old);
 	MemoryContextDelete(context);
+}
+
+bool
+aosi_flush_lone_row(Relation relation, AosiLayout layout, AosiBatch *batch, AosiRider *rider)
+{
+	AosiRecorder recorder;
+
+	GetCurrentTransactionId();
+	if (rider == NULL)
+		aosi_stop_point("write-before-record");
+	aosi_recorder_open_for_batches(relation, &recorder, &batch, 1);
+	if (rider != NULL && !rider->accepts(rider, &recorder))
+	{
+		aosi_recorder_close(&recorder);
+		return false;
+	}
+	aosi_recorder_add_batch(&recorder, layout, batch, NULL);
+	if (rider != NULL)
+		rider->adds(rider, &recorder, batch);
+	after_record(relation, layout, batch, 1, aosi_recorder_close(&recorder));
+	return true;
 }
 
 bool

@@ -22,4 +22,18 @@ extern void aosi_flush_batches(Relation relation, AosiLayout layout, AosiBatch *
 extern bool aosi_flush_begin(Relation relation, AosiLayout layout, const AosiBatch *batch);
 extern void aosi_flush_finish(Relation relation, AosiLayout layout, AosiBatch *batch);
 
+/* Adds an entry to the record of a lone row, or calls it off. */
+typedef struct AosiRider
+{
+	bool (*accepts)(struct AosiRider *rider, const AosiRecorder *recorder);
+	void (*adds)(struct AosiRider *rider, AosiRecorder *recorder, const AosiBatch *batch);
+} AosiRider;
+
+/* The largest row that the next one takes. */
+#define AOSI_LONE_ROW_BYTES ((Size) 8192)
+
+/* A short way for a batch of one row.  Returns false if the rider, which may be NULL, refuses. */
+extern bool aosi_flush_lone_row(Relation relation, AosiLayout layout, AosiBatch *batch,
+								AosiRider *rider);
+
 #endif

@@ -12,6 +12,7 @@
 #include "table/log/recorder.h"
 #include "table/purge/round.h"
 #include "table/write/mark.h"
+#include "table/write/writer.h"
 
 /* Waiters queue on a heavyweight lock, so that they get the row in the order they came. */
 static const LOCKMODE queue_modes[] = {[LockTupleKeyShare] = AccessShareLock,
@@ -185,6 +186,13 @@ lock_later_versions(Relation relation, AosiMark mark, const AosiMarker *update)
 	return TM_Ok;
 }
 
+static void
+after_removal(Relation relation, uint64 id)
+{
+	aosi_stop_point("delete-after-record");
+	aosi_serializable_removed_row(relation, id);
+}
+
 TM_Result
 aosi_mark_row(Relation relation, AosiMark *mark, TM_FailureData *failure)
 {
@@ -198,11 +206,58 @@ aosi_mark_row(Relation relation, AosiMark *mark, TM_FailureData *failure)
 	if (verdict.result != TM_Ok)
 		describe_failure(mark, verdict.cause, failure);
 	else if (aosi_marker_removes(mark->kind) && !mark->only_wait)
-	{
-		aosi_stop_point("delete-after-record");
-		aosi_serializable_removed_row(relation, mark->id);
-	}
+		after_removal(relation, mark->id);
 	return verdict.result;
+}
+
+typedef struct Replacement
+{
+	AosiRider rider;
+	AosiMark *mark;
+	AosiAuthor author;
+	AosiPlace place;
+} Replacement;
+
+static bool
+is_undisputed(AosiRider *rider, const AosiRecorder *recorder)
+{
+	Replacement *replacement = (Replacement *) rider;
+	const AosiMark *mark = replacement->mark;
+	AosiPlace *place = &replacement->place;
+
+	if (aosi_partition_locks(recorder) != NIL ||
+		!aosi_directory_locate(recorder->directory, mark->id, place))
+		return false;
+
+	AosiHistory history = aosi_epochs_history(&place->partition->epochs, place->row);
+
+	/* Every lock conflicts with the strongest. */
+	AosiVerdict verdict = aosi_history_verdict(&history, mark->command, LockTupleExclusive);
+
+	return verdict.result == TM_Ok && !verdict.holds_some_lock;
+}
+
+static void
+add_update_marker(AosiRider *rider, AosiRecorder *recorder, const AosiBatch *batch)
+{
+	Replacement *replacement = (Replacement *) rider;
+	AosiMark *mark = replacement->mark;
+
+	mark->successor = aosi_tid_to_id(batch->tids[0]);
+	put_marker(recorder, &replacement->place, replacement->author, mark->kind, mark->successor);
+}
+
+bool
+aosi_replace_row(Relation relation, AosiMark *mark, TupleTableSlot *new_row)
+{
+	Replacement replacement = {
+		{is_undisputed, add_update_marker}, mark, aosi_current_author(mark->command)};
+
+	if (mark->crosscheck != InvalidSnapshot ||
+		!aosi_write_lone_row(relation, new_row, replacement.author, &replacement.rider))
+		return false;
+	after_removal(relation, mark->id);
+	return true;
 }
 
 void

@@ -35,6 +35,12 @@ typedef struct AosiMark
 /* Fills in `failure` unless it returns TM_Ok or TM_Invisible. */
 extern TM_Result aosi_mark_row(Relation relation, AosiMark *mark, TM_FailureData *failure);
 
+/*
+ * Writes an update's new version and its marker as one record, and sets `successor`.  Returns
+ * false, and writes nothing, unless that is sure to give TM_Ok with no wait and no lock to carry.
+ */
+extern bool aosi_replace_row(Relation relation, AosiMark *mark, TupleTableSlot *new_row);
+
 /* Takes back a row that this command has written, so that nobody sees it or waits for it. */
 extern void aosi_kill_row(Relation relation, uint64 id);
 

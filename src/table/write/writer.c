@@ -11,7 +11,6 @@
 #include "table/log/encode.h"
 #include "table/option/catalog.h"
 #include "table/write/buffer.h"
-#include "table/write/flush.h"
 #include "table/write/writer.h"
 #include "vector/row.h"
 
@@ -261,16 +260,13 @@ relieve_memory(Writer *current, Relation relation)
 	}
 }
 
-static void
-add_row(Writer *writer, Relation relation, TupleTableSlot *slot, AosiBatchRun run, ItemPointer tid)
+/* Sets the writer's `values` and `key`, and returns a bound on the row's size. */
+static Size
+take_row(Writer *writer, Relation relation, const TupleTableSlot *slot)
 {
 	AosiLayout layout = writer->layout;
-	MemoryContext old;
-	AosiBuffer *buffer;
 	Size size;
 
-	slot_getallattrs(slot);
-	old = MemoryContextSwitchTo(writer->row_context);
 	for (uint32 i = 0; i < layout.columns; i++)
 		writer->values[i] =
 			aosi_datum_to_value(layout.types[i], slot->tts_values[i], slot->tts_isnull[i]);
@@ -283,7 +279,20 @@ add_row(Writer *writer, Relation relation, TupleTableSlot *slot, AosiBatchRun ru
 			errhint("Split large values over several rows."));
 	resetStringInfo(&writer->key);
 	aosi_dimensions_key(writer->dimensions, slot->tts_values, slot->tts_isnull, &writer->key);
+	return size;
+}
 
+static void
+add_row(Writer *writer, Relation relation, TupleTableSlot *slot, AosiBatchRun run, ItemPointer tid)
+{
+	AosiLayout layout = writer->layout;
+	MemoryContext old;
+	AosiBuffer *buffer;
+	Size size;
+
+	slot_getallattrs(slot);
+	old = MemoryContextSwitchTo(writer->row_context);
+	size = take_row(writer, relation, slot);
 	buffer =
 		aosi_buffer_for_key(&writer->buffers, (const uint8 *) writer->key.data, writer->key.len);
 	if (buffer->batch.rows == AOSI_SEGMENT_ROWS ||
@@ -299,10 +308,62 @@ add_row(Writer *writer, Relation relation, TupleTableSlot *slot, AosiBatchRun ru
 	MemoryContextReset(writer->row_context);
 }
 
+/* A row that is too large to go alone is not detoasted twice. */
+static bool
+may_be_large(const Writer *writer, const TupleTableSlot *slot)
+{
+	for (uint32 i = 0; i < writer->layout.columns; i++)
+		if (writer->layout.types[i].class == AOSI_CLASS_BYTES && !slot->tts_isnull[i] &&
+			VARATT_IS_EXTERNAL(DatumGetPointer(slot->tts_values[i])))
+			return true;
+	return false;
+}
+
+bool
+aosi_write_lone_row(Relation relation, TupleTableSlot *slot, AosiAuthor author, AosiRider *rider)
+{
+	Writer *writer = writer_for(relation);
+	AosiLayout layout = writer->layout;
+	bool is_written = false;
+
+	slot_getallattrs(slot);
+	if (may_be_large(writer, slot))
+		return false;
+	flush_writer(writer, relation);
+
+	MemoryContext old = MemoryContextSwitchTo(writer->row_context);
+	Size bound = take_row(writer, relation, slot);
+
+	if (bound <= AOSI_LONE_ROW_BYTES)
+	{
+		uint8 *bytes = palloc(bound);
+		AosiBatch batch = {
+			.key = (const uint8 *) writer->key.data,
+			.key_size = writer->key.len,
+			.rows = 1,
+			.bytes = bytes,
+			.size = aosi_row_write(layout.types, (int) layout.columns, writer->values, bytes),
+			.runs = &(AosiBatchRun){.author = author, .rows = 1},
+			.run_count = 1,
+			.tids = &(ItemPointer){&slot->tts_tid}};
+
+		slot->tts_tableOid = RelationGetRelid(relation);
+		is_written = aosi_flush_lone_row(relation, layout, &batch, rider);
+	}
+	if (aosi_buffered_bytes + writer_bytes > BUFFER_BUDGET)
+		relieve_memory(writer, relation);
+	MemoryContextSwitchTo(old);
+	MemoryContextReset(writer->row_context);
+	return is_written;
+}
+
 void
 aosi_write_rows(Relation relation, TupleTableSlot **slots, int count, AosiAuthor author,
 				bool need_tids)
 {
+	if (need_tids && count == 1 && aosi_write_lone_row(relation, slots[0], author, NULL))
+		return;
+
 	Writer *writer = writer_for(relation);
 
 	/* A batch has TIDs for all of its rows or for none. */

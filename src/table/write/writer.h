@@ -11,7 +11,7 @@
 
 #include "executor/tuptable.h"
 
-#include "storage/entry.h"
+#include "table/write/flush.h"
 
 /* The sum of a row's values, uncompressed. */
 #define AOSI_MAX_ROW_BYTES ((Size) 1000 * 1024 * 1024)
@@ -19,6 +19,13 @@
 /* With `need_tids` the rows are logged at once, and their slots get their TIDs. */
 extern void aosi_write_rows(Relation relation, TupleTableSlot **slots, int count, AosiAuthor author,
 							bool need_tids);
+
+/*
+ * Logs one row at once and gives it a TID, in a record that the rider may add to.
+ * Returns false, and writes nothing, if the row is large or the rider refuses.
+ */
+extern bool aosi_write_lone_row(Relation relation, TupleTableSlot *slot, AosiAuthor author,
+								AosiRider *rider);
 
 /* For a rewrite: keeps the row's author, and its remover if that epoch is not 0. */
 extern void aosi_write_old_row(Relation relation, TupleTableSlot *slot, AosiAuthor author,
