@@ -98,7 +98,7 @@ open_scan(AosiRowScan *scan, Snapshot snapshot, const AosiRange *ids)
 	if (scan->vectors == NULL)
 		scan->vectors = palloc(RelationGetNumberOfAttributes(relation) * sizeof(AosiVector *));
 	scan->scan = ids != NULL ? aosi_scan_begin_for_ids(relation, snapshot, *ids)
-							 : aosi_scan_begin(relation, snapshot, scan->predicate);
+							 : aosi_scan_begin_lazily(relation, snapshot, scan->predicate);
 	scan->held = scan->piece = -1;
 	MemoryContextSwitchTo(old);
 	if (scan->base.rs_flags & SO_TYPE_SEQSCAN)
@@ -109,7 +109,11 @@ open_scan(AosiRowScan *scan, Snapshot snapshot, const AosiRange *ids)
 AosiScan *
 aosi_row_scan_open(AosiRowScan *scan, Snapshot snapshot)
 {
-	return scan->scan != NULL ? scan->scan : open_scan(scan, snapshot, NULL);
+	if (scan->scan == NULL)
+		open_scan(scan, snapshot, NULL);
+	if (scan->scan->has_more)
+		aosi_scan_list_all(scan->scan);
+	return scan->scan;
 }
 
 AosiScan *
@@ -165,9 +169,15 @@ static bool
 next_piece(AosiRowScan *scan, int step)
 {
 	ParallelScan *parallel = (ParallelScan *) scan->base.rs_parallel;
-	int count = scan->scan->piece_count;
 
 	CHECK_FOR_INTERRUPTS();
+	if (parallel != NULL || (step < 0 && scan->piece < 0))
+		aosi_scan_list_all(scan->scan);
+	else if (step > 0 && scan->piece + 1 == scan->scan->piece_count)
+		aosi_scan_list_more(scan->scan);
+
+	int count = scan->scan->piece_count;
+
 	if (parallel != NULL)
 		scan->piece = aosi_scan_claim(scan->scan, &parallel->cursor);
 	else if (scan->piece < 0)
@@ -203,7 +213,8 @@ scan_next(TableScanDesc base, ScanDirection direction, TupleTableSlot *slot)
 	AosiRowScan *scan = (AosiRowScan *) base;
 	Snapshot snapshot = base->rs_snapshot;
 
-	aosi_row_scan_open(scan, snapshot);
+	if (scan->scan == NULL)
+		open_scan(scan, snapshot, NULL);
 	while (next_row(scan, ScanDirectionIsBackward(direction) ? -1 : 1))
 	{
 		/* A dirty snapshot reports, for each row, whom its caller should wait for. */

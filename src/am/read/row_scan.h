@@ -36,7 +36,7 @@ typedef struct AosiRowScan
 extern void aosi_row_scan_narrow(TableScanDesc base, const AosiPredicate *predicate,
 								 bool all_columns, const Bitmapset *columns);
 
-/* Lists the pieces, if that is still to do. */
+/* Lists all the pieces, if that is still to do. */
 extern AosiScan *aosi_row_scan_open(AosiRowScan *scan, Snapshot snapshot);
 
 /* Lists anew the pieces that may have rows with these ids. */

@@ -32,11 +32,11 @@ predicate_of(ScanState *scan, List *quals)
 static bool
 is_passed(ScanState *scan, List *quals)
 {
-	AosiScan *pieces = aosi_scan_begin(scan->ss_currentRelation, scan->ps.state->es_snapshot,
-									   quals != NIL ? predicate_of(scan, quals) : NULL);
+	AosiScan *pieces = aosi_scan_begin_lazily(scan->ss_currentRelation, scan->ps.state->es_snapshot,
+											  quals != NIL ? predicate_of(scan, quals) : NULL);
 	bool is_proved = false;
 
-	for (int i = 0; i < pieces->piece_count && !is_proved; i++)
+	for (int i = 0; !is_proved && (i < pieces->piece_count || aosi_scan_list_more(pieces)); i++)
 		is_proved = quals == NIL || pieces->pieces[i].all_match;
 	aosi_scan_end(pieces);
 	return is_proved;

@@ -2,12 +2,44 @@
 
 #include "catalog/pg_type.h"
 #include "fmgr.h"
+#include "utils/expandeddatum.h"
 #include "utils/lsyscache.h"
 
 #include "compat.h"
 #include "table/base/datum.h"
 
 StaticAssertDecl(sizeof(Datum) == 8, "aosi needs a 64-bit build");
+
+typedef struct LentValue
+{
+	ExpandedObjectHeader header;
+	AosiValue value;
+} LentValue;
+
+static Size
+lent_size(ExpandedObjectHeader *header)
+{
+	return VARHDRSZ + (Size) ((LentValue *) header)->value.size;
+}
+
+static void
+copy_lent(ExpandedObjectHeader *header, void *into, Size size)
+{
+	SET_VARSIZE(into, size);
+	memcpy(VARDATA(into), ((LentValue *) header)->value.data, size - VARHDRSZ);
+}
+
+static const ExpandedObjectMethods lent_methods = {lent_size, copy_lent};
+
+Datum
+aosi_lend_value(AosiValue value)
+{
+	LentValue *lent = palloc(sizeof(LentValue));
+
+	EOH_init_header(&lent->header, &lent_methods, CurrentMemoryContext);
+	lent->value = value;
+	return EOHPGetRODatum(&lent->header);
+}
 
 AosiType
 aosi_attribute_type(Form_pg_attribute attribute)
@@ -45,6 +77,9 @@ aosi_datum_to_value(AosiType type, Datum datum, bool isnull)
 		return (AosiValue){.integer = (int64) ((uint64) datum << unused_bits) >> unused_bits};
 	if (type.class == AOSI_CLASS_FIXED)
 		return (AosiValue){.data = (const uint8 *) DatumGetPointer(datum), .size = type.length};
+	if (VARATT_IS_EXTERNAL_EXPANDED(DatumGetPointer(datum)) &&
+		DatumGetEOHP(datum)->eoh_methods == &lent_methods)
+		return ((LentValue *) DatumGetEOHP(datum))->value;
 	plain = PG_DETOAST_DATUM_PACKED(datum);
 	return (AosiValue){.data = (const uint8 *) VARDATA_ANY(plain),
 					   .size = VARSIZE_ANY_EXHDR(plain)};

@@ -5,6 +5,7 @@
 #define AOSI_TABLE_BASE_DATUM_H
 
 #include "access/tupdesc.h"
+#include "catalog/pg_type_d.h"
 
 #include "vector/value.h"
 
@@ -22,5 +23,20 @@ extern Datum aosi_value_to_datum(AosiType type, AosiValue value);
  * dropped, or they belong to one whose ADD COLUMN was rolled back.
  */
 extern bool aosi_type_fits(AosiType stored, Form_pg_attribute attribute);
+
+/* Copying more than this takes longer than lending it. */
+#define AOSI_LENT_BYTES 4096
+
+/* Functions of arrays and rows take any expanded datum for one of their own kind. */
+static inline bool
+aosi_is_worth_lending(Oid type, AosiValue value)
+{
+	return value.size > AOSI_LENT_BYTES &&
+		   (type == TEXTOID || type == VARCHAROID || type == BYTEAOID || type == JSONBOID ||
+			type == JSONOID);
+}
+
+/* A read-only expanded datum, which is copied only if it is used.  The bytes must outlast it. */
+extern Datum aosi_lend_value(AosiValue value);
 
 #endif

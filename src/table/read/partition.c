@@ -4,10 +4,10 @@
 #include "table/write/writer.h"
 
 AosiPartitionList
-aosi_partition_list_and_close(Relation relation, AosiView *view)
+aosi_partition_part_and_close(Relation relation, AosiView *view, uint32 first, uint32 end)
 {
-	AosiPartition *const *partitions = view->directory->partitions.items;
-	AosiPartitionList list = {.count = view->directory->partitions.count};
+	AosiPartition *const *partitions = view->directory->partitions.items + first;
+	AosiPartitionList list = {.count = end - first};
 	Size key_bytes = view->meta.dimensions_size;
 	uint8 *keys;
 
@@ -25,6 +25,12 @@ aosi_partition_list_and_close(Relation relation, AosiView *view)
 	memcpy(keys, view->meta.dimensions, view->meta.dimensions_size);
 	list.dimensions = aosi_dimensions_open(relation, keys, (int) view->meta.dimensions_size);
 	return list;
+}
+
+AosiPartitionList
+aosi_partition_list_and_close(Relation relation, AosiView *view)
+{
+	return aosi_partition_part_and_close(relation, view, 0, view->directory->partitions.count);
 }
 
 AosiPartitionList

@@ -27,4 +27,8 @@ extern AosiPartitionList aosi_partition_list(Relation relation);
 /* The same from an open view, which it closes. */
 extern AosiPartitionList aosi_partition_list_and_close(Relation relation, AosiView *view);
 
+/* Only those at these indexes of its directory. */
+extern AosiPartitionList aosi_partition_part_and_close(Relation relation, AosiView *view,
+													   uint32 first, uint32 end);
+
 #endif

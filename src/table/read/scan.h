@@ -1,8 +1,8 @@
 /*
  * A scan: the pieces of a table that a snapshot sees, and their vectors.
  *
- * A piece is a segment, or a stretch of a partition's tail.  The list is fixed
- * when the scan begins and stays readable while the snapshot is held, whatever
+ * A piece is a segment, or a stretch of a partition's tail.  What is listed is
+ * fixed and stays readable while the snapshot is held, whatever
  * writers and purge do.  Only the backend's own thread calls these functions;
  * any thread may read a piece's fields and a vector that is pinned.
  *
@@ -45,6 +45,7 @@ typedef struct AosiScan
 	Snapshot snapshot;
 	int piece_count;
 	AosiScanPiece *pieces;
+	bool has_more; /* partitions that are not listed yet */
 
 	/* For EXPLAIN.  Segments are counted within the partitions that are not skipped. */
 	int64 partitions;
@@ -72,7 +73,16 @@ extern AosiScan *aosi_scan_begin(Relation relation, Snapshot snapshot,
 								 const AosiPredicate *predicate);
 extern void aosi_scan_end(AosiScan *scan);
 
-/* Likewise, but lists only the partitions that have some of these row ids. */
+/*
+ * For a reader that may stop early: lists the first partitions, and leaves the rest to these two.
+ * They move `pieces`, and the predicate must last.  The first returns whether it has added any.
+ */
+extern AosiScan *aosi_scan_begin_lazily(Relation relation, Snapshot snapshot,
+										const AosiPredicate *predicate);
+extern bool aosi_scan_list_more(AosiScan *scan);
+extern void aosi_scan_list_all(AosiScan *scan);
+
+/* Like aosi_scan_begin(), but lists only the partitions that have some of these row ids. */
 extern AosiScan *aosi_scan_begin_for_ids(Relation relation, Snapshot snapshot, AosiRange ids);
 
 /*

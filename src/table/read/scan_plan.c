@@ -15,6 +15,11 @@
 #include "table/read/scan_private.h"
 #include "table/write/writer.h"
 
+/* A lazy scan lists so many partitions at first, and more each time. */
+#define FIRST_STRIDE 32
+#define STRIDE_GROWTH 4
+#define ALL_PARTITIONS PG_INT32_MAX
+
 /* A partition that the predicate does not rule out, and where its pieces are in the scan. */
 typedef struct Chosen
 {
@@ -97,18 +102,41 @@ add_partition(Planner *planner, const AosiDirectory *directory, const AosiPartit
 		note_unseen(planner, partition);
 }
 
+/* The indexes of the partitions to list now.  Any that come later are invisible. */
+static AosiRange
+take_stride(AosiScan *scan, const AosiDirectory *directory)
+{
+	AosiPartition *const *partitions = directory->partitions.items;
+	uint32 count = directory->partitions.count;
+	uint32 first;
+
+	AOSI_LOWER_BOUND(first, count, partitions[probe]->id < scan->private->next_partition);
+
+	uint32 end = first + Min(scan->private->stride, count - first);
+
+	scan->partitions += end - first;
+	scan->has_more = end < count;
+	if (scan->has_more)
+		scan->private->next_partition = partitions[end]->id;
+	scan->private->stride = Min((uint64) scan->private->stride * STRIDE_GROWTH, ALL_PARTITIONS);
+	return (AosiRange){first, end};
+}
+
 static void
 plan_all(Planner *planner)
 {
 	AosiScan *scan = planner->scan;
+	int first_piece = scan->piece_count;
 	AosiView view;
 
 	aosi_view_open_for(scan->relation, scan->snapshot, &view);
-	scan->partitions = view.directory->partitions.count;
-	for (uint32 i = 0; i < view.directory->partitions.count; i++)
+
+	AosiRange stride = take_stride(scan, view.directory);
+
+	for (uint64 i = stride.first; i < stride.end; i++)
 		add_partition(planner, view.directory, view.directory->partitions.items[i], true);
 	aosi_view_close(&view);
-	for (int i = 0; i < scan->piece_count; i++)
+	for (int i = first_piece; i < scan->piece_count; i++)
 		scan->segments += scan->pieces[i].source->piece->segment != NULL;
 }
 
@@ -140,45 +168,51 @@ plan_ids(Planner *planner, AosiRange ids)
 }
 
 static void
-skip_segments(AosiScan *scan, const AosiPredicate *predicate, const AosiDimensions *dimensions,
-			  Chosen *chosen)
+skip_segments(AosiScan *scan, int first, const AosiDimensions *dimensions, Chosen *chosen)
 {
-	AosiVerdict *verdicts =
-		palloc_extended(scan->piece_count * sizeof(AosiVerdict), MCXT_ALLOC_HUGE);
-	int kept = 0;
+	AosiScanPiece *pieces = scan->pieces + first;
+	int count = scan->piece_count - first;
+	AosiVerdict *verdicts = palloc_extended(count * sizeof(AosiVerdict), MCXT_ALLOC_HUGE);
 
-	for (int i = 0; i < scan->piece_count; i++)
+	for (int i = 0; i < count; i++)
 	{
-		while (i >= chosen->end_piece)
+		while (first + i >= chosen->end_piece)
 			chosen++;
-		verdicts[i] = (AosiVerdict){scan->pieces[i].source->piece, chosen->key, chosen->match};
-		scan->pieces[i].source->partly_matches = &chosen->partly_matches;
+		verdicts[i] = (AosiVerdict){pieces[i].source->piece, chosen->key, chosen->match};
+		pieces[i].source->partly_matches = &chosen->partly_matches;
 	}
-	aosi_scan_match_segments(scan, predicate, dimensions, verdicts, scan->piece_count);
-	for (int i = 0; i < scan->piece_count; i++)
+	aosi_scan_match_segments(scan, scan->private->predicate, dimensions, verdicts, count);
+	scan->piece_count = first;
+	for (int i = 0; i < count; i++)
 	{
 		AosiMatch match = verdicts[i].match;
 
 		scan->segments += verdicts[i].piece->segment != NULL;
 		scan->segments_skipped += match == AOSI_MATCH_NONE;
-		scan->pieces[i].all_match = match == AOSI_MATCH_ALL;
-		*scan->pieces[i].source->partly_matches |= match != AOSI_MATCH_ALL;
+		pieces[i].all_match = match == AOSI_MATCH_ALL;
+		*pieces[i].source->partly_matches |= match != AOSI_MATCH_ALL;
 		if (match != AOSI_MATCH_NONE)
-			scan->pieces[kept++] = scan->pieces[i];
+			scan->pieces[scan->piece_count++] = pieces[i];
 	}
-	scan->piece_count = kept;
 	pfree(verdicts);
 }
 
 /* Predicates call operators, so they are tested between views.  New partitions are invisible. */
 static void
-plan_matching(Planner *planner, const AosiPredicate *predicate)
+plan_matching(Planner *planner)
 {
 	AosiScan *scan = planner->scan;
-	AosiPartitionList list = aosi_partition_list(scan->relation);
-	Chosen *chosen = palloc(list.count * sizeof(Chosen));
+	const AosiPredicate *predicate = scan->private->predicate;
+	int first_piece = scan->piece_count;
 	uint32 count = 0;
 	AosiView view;
+
+	aosi_view_open(scan->relation, &view);
+
+	AosiRange stride = take_stride(scan, view.directory);
+	AosiPartitionList list =
+		aosi_partition_part_and_close(scan->relation, &view, stride.first, stride.end);
+	Chosen *chosen = palloc(list.count * sizeof(Chosen));
 
 	for (uint32 i = 0; i < list.count; i++)
 	{
@@ -190,8 +224,7 @@ plan_matching(Planner *planner, const AosiPredicate *predicate)
 		if (match != AOSI_MATCH_NONE)
 			chosen[count++] = (Chosen){key, match};
 	}
-	scan->partitions = list.count;
-	scan->partitions_skipped = list.count - count;
+	scan->partitions_skipped += list.count - count;
 
 	aosi_view_open_for(scan->relation, scan->snapshot, &view);
 	for (uint32 i = 0; i < count; i++)
@@ -203,7 +236,7 @@ plan_matching(Planner *planner, const AosiPredicate *predicate)
 		chosen[i].end_piece = scan->piece_count;
 	}
 	aosi_view_close(&view);
-	skip_segments(scan, predicate, list.dimensions, chosen);
+	skip_segments(scan, first_piece, list.dimensions, chosen);
 }
 
 static AosiScan *
@@ -219,6 +252,7 @@ make_scan(Relation relation, Snapshot snapshot)
 	scan->pieces = palloc(0);
 	scan->private = palloc0(sizeof(AosiScanPrivate));
 	scan->private->context = context;
+	scan->private->stride = ALL_PARTITIONS;
 	scan->private->loads = (AosiLoads){relation, &scan->private->bitmaps};
 	scan->private->at_end = (MemoryContextCallback){free_bitmaps, &scan->private->bitmaps};
 	MemoryContextRegisterResetCallback(context, &scan->private->at_end);
@@ -226,8 +260,22 @@ make_scan(Relation relation, Snapshot snapshot)
 	return scan;
 }
 
+/*
+ * Only an MVCC snapshot sees the same rows later on.  A standby's may be overtaken by a freeze,
+ * and SERIALIZABLE wants to know of all the writers at once.
+ */
+static bool
+may_list_later(const Planner *planner)
+{
+	Snapshot snapshot = planner->scan->snapshot;
+
+	return snapshot->snapshot_type == SNAPSHOT_MVCC && !snapshot->takenDuringRecovery &&
+		   !planner->see_all && !planner->serializable;
+}
+
 static AosiScan *
-begin(Relation relation, Snapshot snapshot, const AosiPredicate *predicate, const AosiRange *ids)
+begin(Relation relation, Snapshot snapshot, const AosiPredicate *predicate, const AosiRange *ids,
+	  bool lazily)
 {
 	AosiScan *scan = make_scan(relation, snapshot);
 	MemoryContext old = MemoryContextSwitchTo(scan->private->context);
@@ -238,16 +286,19 @@ begin(Relation relation, Snapshot snapshot, const AosiPredicate *predicate, cons
 	planner.see_all =
 		aosi_read_uncommitted && ActiveSnapshotSet() && snapshot == GetActiveSnapshot();
 	planner.serializable = aosi_serializable_scan(relation, snapshot, predicate);
+	scan->private->predicate = predicate;
+	if (lazily && may_list_later(&planner))
+		scan->private->stride = FIRST_STRIDE;
 	aosi_stop_point("scan-before-plan");
 	if (predicate != NULL)
-		plan_matching(&planner, predicate);
+		plan_matching(&planner);
 	else if (ids != NULL)
 		plan_ids(&planner, *ids);
 	else
 		plan_all(&planner);
 	aosi_serializable_scanned(relation, snapshot, predicate, planner.unseen);
 	aosi_stop_point("scan-after-plan");
-	aosi_scan_use_order(scan, predicate);
+	aosi_scan_use_order(scan, 0);
 	MemoryContextSwitchTo(old);
 	return scan;
 }
@@ -266,13 +317,42 @@ aosi_scan_begin_warily(Relation relation, Snapshot snapshot)
 AosiScan *
 aosi_scan_begin(Relation relation, Snapshot snapshot, const AosiPredicate *predicate)
 {
-	return begin(relation, snapshot, predicate, NULL);
+	return begin(relation, snapshot, predicate, NULL, false);
+}
+
+AosiScan *
+aosi_scan_begin_lazily(Relation relation, Snapshot snapshot, const AosiPredicate *predicate)
+{
+	return begin(relation, snapshot, predicate, NULL, true);
+}
+
+bool
+aosi_scan_list_more(AosiScan *scan)
+{
+	MemoryContext old = MemoryContextSwitchTo(scan->private->context);
+	int first = scan->piece_count;
+
+	while (scan->has_more && scan->piece_count == first)
+	{
+		CHECK_FOR_INTERRUPTS();
+		(scan->private->predicate != NULL ? plan_matching : plan_all)(&(Planner){scan});
+		aosi_scan_use_order(scan, first);
+	}
+	MemoryContextSwitchTo(old);
+	return scan->piece_count > first;
+}
+
+void
+aosi_scan_list_all(AosiScan *scan)
+{
+	scan->private->stride = ALL_PARTITIONS;
+	aosi_scan_list_more(scan);
 }
 
 AosiScan *
 aosi_scan_begin_for_ids(Relation relation, Snapshot snapshot, AosiRange ids)
 {
-	return begin(relation, snapshot, NULL, &ids);
+	return begin(relation, snapshot, NULL, &ids, false);
 }
 
 AosiScan *
@@ -291,7 +371,7 @@ aosi_scan_begin_for_rows(Relation relation, Snapshot snapshot, uint64 partition,
 
 	add_pieces(scan, found, aosi_scan_see_all_but(scan, view.directory, found, &others), true);
 	aosi_view_close(&view);
-	aosi_scan_use_order(scan, NULL);
+	aosi_scan_use_order(scan, 0);
 	MemoryContextSwitchTo(old);
 	return scan;
 }

@@ -45,6 +45,9 @@ typedef struct AosiScanPrivate
 	List *settled_pins;
 	Size settled_bytes; /* found or offered */
 	AosiRanges hidden;  /* of the partition in hand */
+	const AosiPredicate *predicate;
+	uint64 next_partition; /* to list */
+	uint32 stride;         /* how many are listed next */
 	int capacity;
 	int next_claim;
 	AosiHeldMap positions;
@@ -95,10 +98,11 @@ extern void aosi_scan_hide(AosiScan *scan, AosiSeenPiece *seen, uint32 first, ui
 extern uint64 *aosi_scan_bitmap(AosiScan *scan, uint32 rows, bool shows_all);
 
 /*
- * In scan_sorted.c, and the last step of planning.  Turns the bitmaps to go by position,
- * and hides the rows that a segment's order proves to fail the predicate, which may be NULL.
+ * In scan_sorted.c, and the last step of listing the pieces from `first` on.
+ *  Turns the bitmaps to go by position,
+ * and hides the rows that a segment's order proves to fail the predicate.
  */
-extern void aosi_scan_use_order(AosiScan *scan, const AosiPredicate *predicate);
+extern void aosi_scan_use_order(AosiScan *scan, int first);
 extern uint32 aosi_scan_rank(const AosiScan *scan, const AosiPiece *piece, uint32 position);
 
 #endif

@@ -188,15 +188,15 @@ search_segment(AosiScan *scan, const AosiPiece *piece, Search *search)
 }
 
 void
-aosi_scan_use_order(AosiScan *scan, const AosiPredicate *predicate)
+aosi_scan_use_order(AosiScan *scan, int first)
 {
-	Search search = {predicate};
-	int kept = 0;
+	Search search = {scan->private->predicate};
+	int kept = first;
 
-	for (int i = 0; i < scan->piece_count; i++)
+	for (int i = first; i < scan->piece_count; i++)
 	{
 		AosiScanPiece *listed = &scan->pieces[i];
-		bool is_narrowed = predicate != NULL && !listed->all_match &&
+		bool is_narrowed = search.predicate != NULL && !listed->all_match &&
 						   search_segment(scan, listed->source->piece, &search);
 
 		if (!is_narrowed || search.found.count > 0)

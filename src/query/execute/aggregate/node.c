@@ -136,8 +136,9 @@ aggregate_input(AggregateState *state)
 	state->scratch = AllocSetContextCreate(op->context, "aosi result", ALLOCSET_DEFAULT_SIZES);
 	state->round = AllocSetContextCreate(op->context, "aosi round", ALLOCSET_DEFAULT_SIZES);
 	state->blocks = (AosiBlocks){.parent = &op->workspace->blocks};
-	begin_round(state, NULL,
-				Max(outerPlan(aosi_plan_of(op))->plan_rows, stream != NULL ? stream->rows : 0));
+	begin_round(
+		state, NULL,
+		Max(outerPlan(aosi_plan_of(op))->plan_rows, stream != NULL ? aosi_stream_rows(stream) : 0));
 	for (int64 first = 0; stream != NULL; stream = aosi_child_next(op->outer))
 	{
 		AosiNode *place = aosi_add_node(stream->compiler, AOSI_OP_PLACE, AOSI_LANE_INT, NIL);

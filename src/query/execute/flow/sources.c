@@ -41,6 +41,10 @@ typedef struct SlotSource
 	bool is_over;
 	uint64 wave_rows;
 
+	AosiSlotTest test;
+	void *test_context;
+	int tested;
+
 	AosiStore store;
 	AosiValueType *types;
 	AosiBuilder *builders;
@@ -177,7 +181,7 @@ gather_chunk(SlotSource *source)
 	size_t bytes = 0;
 	uint32 rows = 0;
 
-	for (; rows < most && bytes < SLOT_CHUNK_BYTES; rows++)
+	while (rows < most && bytes < SLOT_CHUNK_BYTES)
 	{
 		TupleTableSlot *slot = source->next(source->context);
 
@@ -185,7 +189,12 @@ gather_chunk(SlotSource *source)
 		if (source->is_over)
 			break;
 		slot_getsomeattrs(slot, source->store.column_count);
+		if (source->test != NULL && !slot->tts_isnull[source->tested] &&
+			!source->test(source->test_context, source->types[source->tested].physical,
+						  slot->tts_values[source->tested]))
+			continue;
 		bytes = add_slot(source, slot);
+		rows++;
 	}
 	if (rows > 0)
 		aosi_store_add(&source->store, NULL, source->builders, rows, 0);
@@ -230,6 +239,20 @@ aosi_read_slots(AosiStream *stream, AosiNextSlot next, void *context, AosiWorksp
 		aosi_builder_init(&source->builders[c], source->types[c].lane, SLOT_CHUNK_ROWS,
 						  workspace->simd, stream->pipeline.run.owner);
 	MemoryContextSwitchTo(before);
+}
+
+/* Waves start small, since what they give makes the test stricter. */
+void
+aosi_sift_slots(AosiStream *stream, int column, AosiSlotTest test, void *context)
+{
+	SlotSource *source = (SlotSource *) stream->source;
+
+	if (stream->source->run != run_slots)
+		return;
+	source->test = test;
+	source->test_context = context;
+	source->tested = column;
+	stream->may_pause = true;
 }
 
 AosiValueType *

@@ -21,6 +21,12 @@ typedef TupleTableSlot *(*AosiNextSlot)(void *context);
 extern void aosi_read_slots(AosiStream *stream, AosiNextSlot next, void *context,
 							AosiWorkspace *workspace);
 
+/* Tells by one column, which is not NULL, whether a row is worth making vectors of. */
+typedef bool (*AosiSlotTest)(void *context, AosiType type, Datum value);
+
+/* Has no effect on a stream with another source. */
+extern void aosi_sift_slots(AosiStream *stream, int column, AosiSlotTest test, void *context);
+
 /* The type of each expression, and its lane's, in the current memory context. */
 extern AosiValueType *aosi_value_types(List *exprs);
 extern AosiLaneType *aosi_lane_types(List *exprs);

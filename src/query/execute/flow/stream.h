@@ -16,6 +16,8 @@
 /* No stream has so many rows, so a sink can give those of the next later places. */
 #define AOSI_STREAM_PLACES (UINT64CONST(1) << 44)
 
+#define AOSI_UNCOUNTED (-1.0)
+
 typedef struct AosiStream AosiStream;
 
 typedef struct AosiSource
@@ -27,6 +29,9 @@ typedef struct AosiSource
 	 * the columns that are read.
 	 */
 	bool (*run)(struct AosiSource *source, AosiStream *stream);
+
+	/* Gives the stream's `rows`, for a source that has set those to AOSI_UNCOUNTED. */
+	double (*count)(struct AosiSource *source);
 
 	/* If set, called when the stream is closed, at its end or before. */
 	void (*close)(struct AosiSource *source);
@@ -48,6 +53,12 @@ struct AosiStream
 	AosiSession *session;
 	List *gauges;
 };
+
+static inline double
+aosi_stream_rows(const AosiStream *stream)
+{
+	return stream->rows == AOSI_UNCOUNTED ? stream->source->count(stream->source) : stream->rows;
+}
 
 /* `columns` give the types of the source's.  The caller sets `source`, in the stream's context. */
 extern AosiStream *aosi_stream_create(AosiSession *session, MemoryContext parent, List *columns);

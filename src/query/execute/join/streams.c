@@ -195,6 +195,24 @@ discard(AosiSink *sink, AosiFrame *frame, AosiMorsel *morsel, const AosiMask *ac
 {
 }
 
+/*
+ * Once every kept row has a match, the rest can change nothing.  But a source of unknown size may
+ * make volatile calls, and another join's step may need all rows.
+ */
+static void
+flag_matches(const AosiJoinRound *round, AosiStream *stream)
+{
+	AosiSink sink = {.consume = discard};
+	const uint8 *unmatched = round->matched_rows + 1;
+	const uint8 *end = round->matched_rows + round->sheet.rows;
+
+	stream->may_pause = stream->rows != 0 && stream->joins == 1 && round->history == NULL;
+	while (aosi_stream_run(stream, &sink))
+		if (stream->may_pause && (unmatched = memchr(unmatched, 0, end - unmatched)) == NULL)
+			break;
+	aosi_stream_close(stream);
+}
+
 AosiStream *
 aosi_join_round_stream(AosiJoinState *join)
 {
@@ -208,7 +226,7 @@ aosi_join_round_stream(AosiJoinState *join)
 		if (stream != NULL && !only_flags)
 			return stream;
 		if (stream != NULL)
-			aosi_stream_drain(stream, &(AosiSink){.consume = discard});
+			flag_matches(round, stream);
 	}
 	if (round->stage == AOSI_ROUND_OVER)
 		return NULL;

@@ -159,14 +159,16 @@ static void
 open_table(AosiScanState *node, Rows *rows)
 {
 	AosiStream *stream = aosi_table_stream(node, rows->quals);
+	bool may_stop_early = boolVal(aosi_own(&node->op, AOSI_MAY_STOP_EARLY));
 
 	stream->pipeline.wants_helpers = rows->quals > 0 && node->cursor == NULL;
 	project_subcolumns(node, rows, stream);
 	rows->table = aosi_table_of(stream);
 	rows->first_piece = 0;
 	rows->last_piece = -1;
-	rows->wave_rows =
-		boolVal(aosi_own(&node->op, AOSI_MAY_STOP_EARLY)) ? FIRST_WAVE_ROWS : MAX_WAVE_ROWS;
+	rows->wave_rows = may_stop_early ? FIRST_WAVE_ROWS : MAX_WAVE_ROWS;
+	if (!may_stop_early || node->cursor != NULL)
+		aosi_table_list_all(rows->table);
 }
 
 static void
@@ -213,6 +215,8 @@ gather_pieces(Rows *rows, bool is_forward)
 	bool has_room = true;
 
 	rows->first_piece = rows->last_piece + 1;
+	if (rows->first_piece == count)
+		count = aosi_table_list_more(table);
 	while (has_room && rows->last_piece + 1 < count && table->wave_rows < rows->wave_rows)
 		has_room = aosi_table_add_piece(table, ++rows->last_piece);
 	rows->wave_rows = Min(rows->wave_rows * WAVE_GROWTH, MAX_WAVE_ROWS);
@@ -269,7 +273,7 @@ pin_columns(Rows *rows, int piece)
 }
 
 static inline Datum
-vector_datum(const AosiVector *vector, uint32 row, bool *isnull)
+vector_datum(const AosiVector *vector, Oid type, uint32 row, bool *isnull)
 {
 	AosiRoom room;
 
@@ -278,7 +282,12 @@ vector_datum(const AosiVector *vector, uint32 row, bool *isnull)
 		return (Datum) 0;
 	if (vector->zone.kind == AOSI_VECTOR_INT)
 		return (Datum) (vector->base + aosi_vector_code(vector, row) * vector->stride);
-	return aosi_value_to_datum(vector->type, aosi_vector_value(vector, row, &room));
+
+	AosiValue value = aosi_vector_value(vector, row, &room);
+
+	if (vector->dictionary.phrases == NULL && aosi_is_worth_lending(type, value))
+		return aosi_lend_value(value);
+	return aosi_value_to_datum(vector->type, value);
 }
 
 static void
@@ -299,9 +308,10 @@ fill_slot(AosiOperator *op, Rows *rows, const AosiMorsel *morsel)
 	{
 		int column = lfirst_int(cell);
 		TupleTableSlot *into = column < slot->tts_tupleDescriptor->natts ? slot : rows->parts;
+		Oid type = TupleDescAttr(into->tts_tupleDescriptor, column)->atttypid;
 
-		into->tts_values[column] = vector_datum(rows->vectors[foreach_current_index(cell)], row,
-												&into->tts_isnull[column]);
+		into->tts_values[column] = vector_datum(rows->vectors[foreach_current_index(cell)], type,
+												row, &into->tts_isnull[column]);
 	}
 	MemoryContextSwitchTo(before);
 	slot->tts_tableOid = RelationGetRelid(rows->table->scan->relation);

@@ -22,6 +22,9 @@
 #define FIRST_WAVE_ROWS 8192
 #define WAVE_GROWTH 4
 
+/* Taking a piece up costs as much as reading so many rows. */
+#define PIECE_ROWS 512
+
 #define LOOK_AHEAD_PIECES 16
 
 /* The share of the arena that one backend pins for the dictionaries of operators' rows. */
@@ -247,10 +250,57 @@ aosi_table_add_piece(AosiTableSource *table, int piece)
 	if (!take_picks(table, input))
 		foreach (cell, table->stream->compiler->columns)
 			aosi_scan_announce(table->scan, piece, (AttrNumber) lfirst_int(cell));
-	table->wave_rows += listed->rows;
+	table->wave_rows += Max(listed->rows, PIECE_ROWS);
 	if (relation->pgstat_info != NULL)
 		AOSI_ROWS_RETURNED(relation) += listed->visible_rows;
 	return table->input_count < table->input_capacity && !aosi_scan_is_full(table->scan);
+}
+
+/* Takes over the scan's counts, and makes room for a wave of its pieces. */
+static int
+note_listing(AosiTableSource *table)
+{
+	AosiScanState *node = table->node;
+	AosiScan *scan = table->scan;
+
+	node->partitions += scan->partitions;
+	node->partitions_skipped += scan->partitions_skipped;
+	node->segments += scan->segments;
+	node->segments_skipped += scan->segments_skipped;
+	scan->partitions = scan->partitions_skipped = scan->segments = scan->segments_skipped = 0;
+	if (table->input_capacity < Min(scan->piece_count, MAX_WAVE_PIECES))
+	{
+		table->input_capacity = Min(scan->piece_count, MAX_WAVE_PIECES);
+		table->inputs =
+			MemoryContextAlloc(table->stream->context, table->input_capacity * sizeof(AosiInput));
+	}
+	return scan->piece_count;
+}
+
+int
+aosi_table_list_more(AosiTableSource *table)
+{
+	aosi_scan_list_more(table->scan);
+	return note_listing(table);
+}
+
+int
+aosi_table_list_all(AosiTableSource *table)
+{
+	aosi_scan_list_all(table->scan);
+	return note_listing(table);
+}
+
+static double
+count_rows(AosiSource *source)
+{
+	AosiTableSource *table = (AosiTableSource *) source;
+	int count = aosi_table_list_all(table);
+	uint64 rows = 0;
+
+	for (int i = 0; i < count; i++)
+		rows += table->scan->pieces[i].visible_rows;
+	return (double) rows;
 }
 
 static bool
@@ -283,10 +333,13 @@ gather_wave(AosiTableSource *table)
 
 	table->most_rows = table->stream->may_pause ? Min(table->most_rows * WAVE_GROWTH, PG_UINT32_MAX)
 												: PG_UINT64_MAX;
-	for (; has_room && table->next_piece < table->scan->piece_count &&
-		   table->wave_rows < table->most_rows;
-		 table->next_piece++)
+	if (!table->stream->may_pause)
+		aosi_table_list_all(table);
+	for (; has_room && table->wave_rows < table->most_rows; table->next_piece++)
 	{
+		if (table->next_piece == table->scan->piece_count &&
+			(table->input_count > 0 || aosi_table_list_more(table) == table->next_piece))
+			break;
 		look_ahead(table);
 		if (is_wanted(table, table->next_piece))
 			has_room = aosi_table_add_piece(table, table->next_piece);
@@ -325,21 +378,13 @@ aosi_table_of(const AosiStream *stream)
 static void
 begin_scan(AosiTableSource *table)
 {
-	AosiScanState *node = table->node;
-	ScanState *state = &node->op.css.ss;
-	AosiScan *scan = table->scan =
-		aosi_scan_begin(state->ss_currentRelation, state->ps.state->es_snapshot,
-						aosi_predicate_of(state, state->ps.plan->qual));
+	ScanState *state = &table->node->op.css.ss;
 
+	table->scan = aosi_scan_begin_lazily(state->ss_currentRelation, state->ps.state->es_snapshot,
+										 aosi_predicate_of(state, state->ps.plan->qual));
+	table->stream->rows = AOSI_UNCOUNTED;
 	pgstat_count_heap_scan(state->ss_currentRelation);
-	node->partitions += scan->partitions;
-	node->partitions_skipped += scan->partitions_skipped;
-	node->segments += scan->segments;
-	node->segments_skipped += scan->segments_skipped;
-	for (int i = 0; i < scan->piece_count; i++)
-		table->stream->rows += scan->pieces[i].visible_rows;
-	table->input_capacity = Min(scan->piece_count, MAX_WAVE_PIECES);
-	table->inputs = palloc(table->input_capacity * sizeof(AosiInput));
+	note_listing(table);
 }
 
 static List *
@@ -379,7 +424,7 @@ aosi_table_stream(AosiScanState *node, int quals)
 	MemoryContext before = MemoryContextSwitchTo(stream->context);
 	AosiTableSource *table = palloc0(sizeof(AosiTableSource));
 
-	table->source = (AosiSource){.run = run_table, .close = close_table};
+	table->source = (AosiSource){.run = run_table, .count = count_rows, .close = close_table};
 	table->node = node;
 	table->stream = stream;
 	table->most_rows = FIRST_WAVE_ROWS / WAVE_GROWTH;

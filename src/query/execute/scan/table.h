@@ -67,6 +67,10 @@ extern AosiTableSource *aosi_table_of(const AosiStream *stream);
 extern const AosiZone *aosi_table_zone(const AosiTableSource *table, int piece,
 									   const AosiNode *node);
 
+/* Pieces are listed between waves, as they are needed.  These return how many there are now. */
+extern int aosi_table_list_more(AosiTableSource *table);
+extern int aosi_table_list_all(AosiTableSource *table);
+
 /* Adds a piece, unless a screen rules it out.  Returns whether the wave has room for more. */
 extern bool aosi_table_add_piece(AosiTableSource *table, int piece);
 

@@ -225,6 +225,7 @@ read_stream(Input *input, AosiStream *stream)
 
 	AosiTop *top = stream->needs_all_rows ? NULL : input->top;
 
+	aosi_sift_rows(stream, top, &input->order);
 	if (!aosi_has_promises(stream, &input->order))
 		aosi_stream_drain(stream, &input->sorter.sink);
 	else if (top != NULL && aosi_survey_pays(stream, top, sifted_columns))
@@ -276,7 +277,7 @@ aosi_sort_input(AosiOperator *op, const AosiSortRequest *request)
 	(is_grouped ? start_group_bounds : start_bound)(input);
 	if (stream != NULL && input->group_top == NULL)
 		choose_parts(input, Max(outerPlan(aosi_plan_of(op))->plan_rows,
-								stream->pipeline.step_count == 0 ? stream->rows : 0));
+								stream->pipeline.step_count == 0 ? aosi_stream_rows(stream) : 0));
 	aosi_sorter_start(sorter);
 	for (; stream != NULL; stream = aosi_child_next(op->outer))
 		read_stream(input, stream);

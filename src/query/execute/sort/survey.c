@@ -3,8 +3,11 @@
  */
 #include "postgres.h"
 
+#include "query/execute/flow/sources.h"
 #include "query/execute/scan/table.h"
 #include "query/execute/sort/survey.h"
+#include "table/base/datum.h"
+#include "table/dimension/family.h"
 
 /* The first wave has one piece. */
 #define WAVE_GROWTH 16
@@ -141,7 +144,7 @@ static void
 read_pieces(AosiStream *stream, Reading *reading)
 {
 	AosiTableSource *table = aosi_table_of(stream);
-	int count = table->scan->piece_count;
+	int count = aosi_table_list_all(table);
 	int *sequence = MemoryContextAlloc(stream->context, count * sizeof(int));
 	int next = 0;
 
@@ -241,7 +244,7 @@ aosi_survey(AosiStream *stream, AosiTop *top, const AosiOrder *order, List *colu
 {
 	AosiTableSource *table = aosi_table_of(stream);
 	Reading reading = {.sink = {.consume = observe}, .top = top, .order = order};
-	bool *wanted = MemoryContextAlloc(stream->context, table->scan->piece_count * sizeof(bool));
+	bool *wanted = MemoryContextAlloc(stream->context, aosi_table_list_all(table) * sizeof(bool));
 	List *all_columns = stream->compiler->columns;
 
 	if (top->limit <= MAX_PICKED_LIMIT)
@@ -263,12 +266,37 @@ bool
 aosi_survey_pays(const AosiStream *stream, const AosiTop *top, const List *columns)
 {
 	const AosiScan *scan = aosi_table_of(stream)->scan;
+	int count = aosi_table_list_all(aosi_table_of(stream));
 	List *others = list_difference_int(stream->compiler->columns, columns);
-	int samples = top->limit <= MAX_PICKED_LIMIT ? Min(scan->piece_count, SAMPLED_PIECES) : 0;
+	int samples = top->limit <= MAX_PICKED_LIMIT ? Min(count, SAMPLED_PIECES) : 0;
 	bool pays = list_length(others) >= SURVEYED_COLUMNS;
 
 	for (int i = 0; i < samples && !pays; i++)
-		pays = aosi_scan_would_load(scan, (int) ((int64) scan->piece_count * i / samples), others);
+		pays = aosi_scan_would_load(scan, (int) ((int64) count * i / samples), others);
 	list_free(others);
 	return pays && stream->joins == 0;
+}
+
+static bool
+may_make_limit(void *context, AosiType type, Datum value)
+{
+	const Reading *reading = context;
+	int64 position = aosi_value_position(type, aosi_datum_to_value(type, value, false));
+
+	return aosi_zone_lead(reading->order, &(AosiZone){position, position}, 1) <=
+		   atomic_load_explicit(&reading->top->lead, memory_order_relaxed);
+}
+
+void
+aosi_sift_rows(AosiStream *stream, AosiTop *top, const AosiOrder *order)
+{
+	const AosiNode *column = order->count > 0 ? aosi_zoned_column(order->keys[0].node) : NULL;
+
+	if (top == NULL || column == NULL || column->source != 0)
+		return;
+
+	Reading *reading = MemoryContextAlloc(stream->context, sizeof(Reading));
+
+	*reading = (Reading){.top = top, .order = order};
+	aosi_sift_slots(stream, column->index, may_make_limit, reading);
 }

@@ -8,7 +8,7 @@
 
 #include "query/execute/flow/stream.h"
 
-/* Whether a stream can be read so.  The other functions need that. */
+/* Whether a stream can be read so.  The next two functions need that. */
 extern bool aosi_has_promises(const AosiStream *stream, const AosiOrder *order);
 
 /* Like aosi_stream_drain().  With `top`, which the sink tightens, it leaves out what is behind. */
@@ -22,5 +22,8 @@ extern void aosi_drain_by_promise(AosiStream *stream, AosiTop *top, const AosiOr
  */
 extern void aosi_survey(AosiStream *stream, AosiTop *top, const AosiOrder *order, List *columns);
 extern bool aosi_survey_pays(const AosiStream *stream, const AosiTop *top, const List *columns);
+
+/* For any stream: PostgreSQL's rows that are behind `top` are not copied into vectors. */
+extern void aosi_sift_rows(AosiStream *stream, AosiTop *top, const AosiOrder *order);
 
 #endif
