@@ -1,4 +1,4 @@
-INGEST_REPORTS = load publish transactions batches epochs isolation dashboard delete lookup changes serializable
+INGEST_REPORTS = load publish transactions batches epochs isolation dashboard delete lookup rows changes serializable
 
 # One after another, even under -j.
 .PHONY: bench-ingest
