@@ -103,23 +103,29 @@ gives_one_row(const AosiRel *rel)
 	return rel->kind == AOSI_REL_AGGREGATE && rel->group_keys == NIL && list_length(rel->sets) == 1;
 }
 
-/* A test of one value against the subquery's one column, by an equality that a join can hash. */
-static bool
-is_plain_in(const SubPlan *subplan)
-{
-	Expr *test = (Expr *) subplan->testexpr;
-
-	return subplan->subLinkType == ANY_SUBLINK && list_length(subplan->paramIds) == 1 &&
-		   aosi_is_join_key(test) && contain_var_clause(get_leftop(test)) &&
-		   !aosi_has_exec_params(get_leftop(test));
-}
-
-/* The planner writes some of these as an IN that is never NULL. */
+/* The planner writes some of these as an IN that is never NULL, or whose NULL counts as false. */
 static bool
 is_exists(const SubPlan *subplan)
 {
 	return subplan->subLinkType == EXISTS_SUBLINK ||
-		   (subplan->useHashTable && subplan->unknownEqFalse);
+		   (subplan->subLinkType == ANY_SUBLINK && subplan->parParam == NIL &&
+			subplan->unknownEqFalse);
+}
+
+/* An IN by equalities that a join can hash.  The join tells NULL from false for only one. */
+static bool
+is_plain_in(const SubPlan *subplan)
+{
+	ListCell *cell;
+
+	if (subplan->subLinkType != ANY_SUBLINK ||
+		(list_length(subplan->paramIds) > 1 && !is_exists(subplan)))
+		return false;
+	foreach (cell, make_ands_implicit((Expr *) subplan->testexpr))
+		if (!aosi_is_join_key(lfirst(cell)) || !contain_var_clause(get_leftop(lfirst(cell))) ||
+			aosi_has_exec_params(get_leftop(lfirst(cell))))
+			return false;
+	return subplan->testexpr != NULL && !IsA(subplan->testexpr, Const);
 }
 
 static bool
@@ -174,11 +180,16 @@ add_test(Unnesting *unnesting, const SubPlan *subplan, List *outputs, Use use, A
 
 	if (subplan->parParam == NIL)
 	{
-		List *args = ((OpExpr *) test)->args;
+		ListCell *cell;
 
-		linitial(args) = aosi_guarded(linitial(args), unnesting->guard);
-		join->exprs = list_make1(test);
-		join->trusted = 1;
+		join->exprs = make_ands_implicit(test);
+		foreach (cell, join->exprs)
+		{
+			List *args = lfirst_node(OpExpr, cell)->args;
+
+			linitial(args) = aosi_guarded(linitial(args), unnesting->guard);
+		}
+		join->trusted = subplan->useHashTable ? list_length(join->exprs) : 1;
 		join->is_in = use != TO_KEEP_ROWS && !is_exists(subplan);
 	}
 	else if (subplan->subLinkType == ANY_SUBLINK && use == TO_KEEP_ROWS)
