@@ -36,6 +36,7 @@ static AosiKernel *const kernels[] = {
 	[AOSI_OP_PAYLOAD] = aosi_op_payload,
 	[AOSI_OP_INTERN] = aosi_op_intern,
 	[AOSI_OP_SAME] = aosi_op_same,
+	[AOSI_OP_ORDER] = aosi_op_order,
 	[AOSI_OP_HASH] = aosi_op_hash,
 	[AOSI_OP_TEXT] = aosi_op_text,
 	[AOSI_OP_PROBE] = aosi_op_probe,

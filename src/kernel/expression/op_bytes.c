@@ -106,6 +106,30 @@ aosi_op_same(AosiFrame *frame, const AosiNode *node, const AosiMask *active, Aos
 }
 
 void
+aosi_op_order(AosiFrame *frame, const AosiNode *node, const AosiMask *active, AosiRegister *out)
+{
+	bool wants_less = node->comparison < AOSI_EQUAL;
+	bool wants_equal =
+		node->comparison == AOSI_LESS_EQUAL || node->comparison == AOSI_GREATER_EQUAL;
+	const AosiRegister *args[2];
+	AosiMask live;
+
+	aosi_strict_arguments(frame, node, active, out, args, &live);
+	aosi_mask_fill(&out->truth, false);
+	aosi_for_each_lane(lane, &live)
+	{
+		AosiValue a = compared_bytes(node, args[0]->words[lane]);
+		AosiValue b = compared_bytes(node, args[1]->words[lane]);
+		int order = memcmp(a.data, b.data, a.size < b.size ? a.size : b.size);
+
+		if (order == 0)
+			order = (a.size > b.size) - (a.size < b.size);
+		if (order == 0 ? wants_equal : (order < 0) == wants_less)
+			aosi_mask_set(&out->truth, lane);
+	}
+}
+
+void
 aosi_op_hash(AosiFrame *frame, const AosiNode *node, const AosiMask *active, AosiRegister *out)
 {
 	const AosiRegister *in;

@@ -13,7 +13,8 @@ typedef void AosiKernel(AosiFrame *frame, const AosiNode *node, const AosiMask *
 						AosiRegister *out);
 
 extern AosiKernel aosi_op_column, aosi_op_text;
-extern AosiKernel aosi_op_view, aosi_op_payload, aosi_op_intern, aosi_op_same, aosi_op_hash;
+extern AosiKernel aosi_op_view, aosi_op_payload, aosi_op_intern, aosi_op_same, aosi_op_order,
+	aosi_op_hash;
 extern AosiKernel aosi_op_constant, aosi_op_ask, aosi_op_per_entry, aosi_op_symbol;
 extern AosiKernel aosi_op_and_or, aosi_op_case, aosi_op_coalesce, aosi_op_not, aosi_op_is_null,
 	aosi_op_is_true;

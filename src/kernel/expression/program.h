@@ -71,6 +71,7 @@ typedef enum AosiOp
 	AOSI_OP_PAYLOAD, /* a view of a number as PostgreSQL keeps it */
 	AOSI_OP_INTERN,  /* the symbol of a view */
 	AOSI_OP_SAME,    /* two views have the same bytes */
+	AOSI_OP_ORDER,   /* of two views' bytes, by `comparison` */
 	AOSI_OP_HASH,    /* of a view or a number */
 	AOSI_OP_TEXT,    /* of views and integers, by `text` */
 

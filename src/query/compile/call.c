@@ -13,6 +13,7 @@
 #include "utils/array.h"
 #include "utils/lsyscache.h"
 
+#include "query/base/collation.h"
 #include "query/compile/internal.h"
 
 static bool
@@ -134,6 +135,14 @@ compile_same(AosiCompiler *compiler, const AosiCall *call, bool is_negated)
 	return is_negated ? aosi_wrap(compiler, AOSI_OP_NOT, AOSI_LANE_BOOL, node) : node;
 }
 
+static bool
+orders_as_bytes(Oid type, Oid collation)
+{
+	if (type == TEXTOID || type == BPCHAROID)
+		return aosi_collation_orders_bytes(collation);
+	return type == BYTEAOID || type == UUIDOID;
+}
+
 static const AosiNode *
 compile_comparison(AosiCompiler *compiler, const AosiCall *call, AosiComparison comparison)
 {
@@ -163,6 +172,13 @@ compile_comparison(AosiCompiler *compiler, const AosiCall *call, AosiComparison 
 	}
 	if (is_equality && aosi_value_type(type).lane == AOSI_LANE_BYTES)
 		return compile_same(compiler, call, comparison == AOSI_NOT_EQUAL);
+	if (type == other && orders_as_bytes(type, call->collation))
+	{
+		node = aosi_strict_node(compiler, call, AOSI_OP_ORDER);
+		node->comparison = comparison;
+		node->is_padded = type == BPCHAROID;
+		return node;
+	}
 	if (are_alike(type, other) ||
 		(type == other && (aosi_type_orders_as_integer(type) || type == BOOLOID ||
 						   (is_equality && (type == OIDOID || type_is_enum(type))))))
