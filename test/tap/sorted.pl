@@ -47,6 +47,18 @@ for my $case ([ 1, qr/^40001/, 'conflicts with' ], [ 9, qr/^$/, 'does not confli
 	like($writer->error('COMMIT'), $outcome, "a scan for $wanted $words a new 1");
 }
 
+# VACUUM FULL sorts whole partitions, so their segments do not overlap.
+$writer->query(
+	q{CREATE TABLE readings (junk int, day int, device text, doc json) USING aosi
+	  WITH (aosi.dimensions = day, aosi.order_by = 'device DESC, doc')},
+	q{INSERT INTO readings SELECT 0, g / 270000, 'device ' || g % 1000, '1' FROM generate_series(1, 270100) g},
+	'ALTER TABLE readings DROP junk');
+my $history = q{SELECT count(*), sum(day) FROM readings WHERE device = 'device 7'};
+like($writer->query("EXPLAIN ANALYZE $history"), qr/Segments: read=[34] skipped=0/, 'a load puts a device into each segment');
+$writer->query('VACUUM FULL readings');
+like($writer->query("EXPLAIN ANALYZE $history"), qr/Segments: read=1 skipped=2/, 'and VACUUM FULL into one');
+is($writer->query($history), '271|1', 'with all of its rows');
+
 # After a restart a look-up reads single blocks, also of the positions.
 $writer->query('CREATE INDEX ON t (id)');
 $node->restart;

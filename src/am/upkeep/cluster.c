@@ -14,6 +14,7 @@
 #include "am/read/row_scan.h"
 #include "am/read/slot.h"
 #include "am/upkeep/callbacks.h"
+#include "am/upkeep/presort.h"
 #include "am/upkeep/scan_progress.h"
 #include "compat.h"
 #include "epoch/visibility.h"
@@ -94,6 +95,17 @@ count_scanned(Copier *copier)
 	pgstat_progress_update_param(PROGRESS_CLUSTER_HEAP_TUPLES_SCANNED, ++copier->rows_scanned);
 }
 
+/* `frozen` says that the rows are all of one frozen run. */
+static void
+copy_presorted(Copier *copier, AosiPresort *presort, bool frozen)
+{
+	TupleTableSlot *slot;
+	uint64 id;
+
+	for (bool is_first = true; (slot = aosi_presort_next(presort, &id)) != NULL; is_first = false)
+		copy_row(copier, slot, id, frozen && !is_first);
+}
+
 /* With `sort`, the rows only go into it. */
 static void
 copy_in_table_order(Copier *copier, Tuplesortstate *sort)
@@ -102,25 +114,40 @@ copy_in_table_order(Copier *copier, Tuplesortstate *sort)
 	const AosiRowScan *scan = (const AosiRowScan *) base;
 	AosiScanProgress progress = aosi_scan_progress_begin(base, PROGRESS_CLUSTER_TOTAL_HEAP_BLKS,
 														 PROGRESS_CLUSTER_HEAP_BLKS_SCANNED);
+	AosiPresort *presort = sort == NULL ? aosi_presort_begin(copier->from) : NULL;
 	int last_piece = -1;
 
 	pgstat_progress_update_param(PROGRESS_CLUSTER_PHASE, PROGRESS_CLUSTER_PHASE_SEQ_SCAN_HEAP);
 	while (table_scan_getnextslot(base, ForwardScanDirection, copier->slot))
 	{
-		HeapTuple tuple;
+		uint64 id = aosi_tid_to_id(&copier->slot->tts_tid);
 
 		count_scanned(copier);
 		aosi_scan_progress_update(&progress);
-		if (sort == NULL)
+		if (sort != NULL)
 		{
-			copy_row(copier, copier->slot, aosi_tid_to_id(&copier->slot->tts_tid),
-					 scan->piece == last_piece && aosi_scan_is_frozen(scan->scan, scan->piece));
-			last_piece = scan->piece;
-			continue;
+			HeapTuple tuple = ExecCopySlotHeapTuple(copier->slot);
+
+			tuplesort_putheaptuple(sort, tuple);
+			heap_freetuple(tuple);
 		}
-		tuple = ExecCopySlotHeapTuple(copier->slot);
-		tuplesort_putheaptuple(sort, tuple);
-		heap_freetuple(tuple);
+		else if (presort == NULL)
+			copy_row(copier, copier->slot, id,
+					 scan->piece == last_piece && aosi_scan_is_frozen(scan->scan, scan->piece));
+		else
+		{
+			if (last_piece >= 0 && aosi_scan_partition(scan->scan, last_piece) !=
+									   aosi_scan_partition(scan->scan, scan->piece))
+				copy_presorted(copier, presort, aosi_scan_is_frozen(scan->scan, last_piece));
+			aosi_presort_add(presort, copier->slot, id);
+		}
+		last_piece = scan->piece;
+	}
+	if (presort != NULL)
+	{
+		copy_presorted(copier, presort,
+					   last_piece >= 0 && aosi_scan_is_frozen(scan->scan, last_piece));
+		aosi_presort_end(presort);
 	}
 	aosi_scan_progress_update(&progress);
 	table_endscan(base);

@@ -158,6 +158,7 @@ extern bool aosi_scan_is_full(const AosiScan *scan);
 extern const AosiZone *aosi_scan_zone(const AosiScan *scan, int piece, AttrNumber attnum);
 
 extern bool aosi_scan_is_segment(const AosiScan *scan, int piece);
+extern uint64 aosi_scan_partition(const AosiScan *scan, int piece);
 
 /* The size of all its pieces' rows when decoded. */
 extern uint64 aosi_scan_plain_bytes(const AosiScan *scan);

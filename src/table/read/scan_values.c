@@ -386,6 +386,12 @@ aosi_scan_is_segment(const AosiScan *scan, int piece)
 }
 
 uint64
+aosi_scan_partition(const AosiScan *scan, int piece)
+{
+	return scan->pieces[piece].source->piece->partition;
+}
+
+uint64
 aosi_scan_plain_bytes(const AosiScan *scan)
 {
 	uint64 bytes = 0;
