@@ -11,9 +11,9 @@ use Test::More;
 my %SOUND = (
 	'compat.h' => '"postgres.h"',
 	'vector/vector.h' => '<stdint.h>',
-	'storage/crc.h' => '"vector/vector.h"',
+	'storage/hidden.h' => '"vector/vector.h"',
 	'storage/page.h' => '"storage/bufmgr.h"',
-	'storage/page.c' => '"storage/crc.h"',
+	'storage/page.c' => '"storage/hidden.h"',
 	'storage/log.h' => '"storage/page.h"',
 	'table/log/recorder.h' => '"storage/log.h"',
 	'table/write/writer.h' => '"table/log/recorder.h"');
@@ -41,7 +41,7 @@ like(complaints($_->[0], $_->[1]), qr/^src.*$_->[2]/, "$_->[0] may not include $
 	[ 'storage/log.c', '"table/log/recorder.h"', 'higher layer' ],
 	[ 'table/log/recorder.c', '"table/write/writer.h"', 'higher layer' ],
 	[ 'storage/crc.c', '"storage/log.h"', 'circle' ],
-	[ 'table/log/recorder.c', '"storage/crc.h"', 'private' ],
+	[ 'table/log/recorder.c', '"storage/hidden.h"', 'private' ],
 	[ 'vector/read.c', '"postgres.h"', 'not plain C' ],
 	[ 'vector/row.c', '"compat.h"', 'not plain C' ],
 	[ 'kernel/runtime/pool.c', '<utils/palloc.h>', 'not plain C' ],
