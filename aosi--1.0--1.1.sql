@@ -116,3 +116,48 @@ CREATE FUNCTION aosi.advise(regclass,
     OUT estimated_rows bigint, OUT heap_bytes bigint, OUT disk_bytes bigint, OUT arena_bytes bigint,
     OUT reasons text)
 RETURNS SETOF record AS 'MODULE_PATHNAME', 'aosi_advise_function' LANGUAGE c STRICT ROWS 1;
+
+-- Shards.  aosi.add_shard() makes the tables in which the servers keep their records.
+
+CREATE FUNCTION aosi.distributed_handler(internal) RETURNS table_am_handler
+AS 'MODULE_PATHNAME', 'aosi_distributed_handler' LANGUAGE c;
+
+CREATE ACCESS METHOD aosi_distributed TYPE TABLE HANDLER aosi.distributed_handler;
+COMMENT ON ACCESS METHOD aosi_distributed IS 'aosi table whose rows are on shards';
+
+CREATE OR REPLACE VIEW aosi.relations AS
+SELECT c.oid::regclass AS table_name
+FROM pg_class c JOIN pg_am a ON a.oid = c.relam
+WHERE a.amname IN ('aosi', 'aosi_distributed') AND c.relkind IN ('r', 'm');
+
+CREATE FUNCTION aosi.add_shard(name text, conninfo text) RETURNS void
+AS 'MODULE_PATHNAME', 'aosi_add_shard' LANGUAGE c STRICT;
+
+CREATE FUNCTION aosi.remove_shard(name text) RETURNS void
+AS 'MODULE_PATHNAME', 'aosi_remove_shard' LANGUAGE c STRICT;
+
+CREATE FUNCTION aosi.distribute(regclass, key name) RETURNS void
+AS 'MODULE_PATHNAME', 'aosi_distribute' LANGUAGE c STRICT;
+
+CREATE FUNCTION aosi.rebalance(regclass) RETURNS void
+AS 'MODULE_PATHNAME', 'aosi_rebalance' LANGUAGE c STRICT;
+
+CREATE FUNCTION aosi.leave_cluster() RETURNS void
+AS 'MODULE_PATHNAME', 'aosi_leave_cluster' LANGUAGE c;
+
+CREATE FUNCTION aosi.serve(request text) RETURNS SETOF text
+AS 'MODULE_PATHNAME', 'aosi_serve' LANGUAGE c STRICT ROWS 1;
+REVOKE EXECUTE ON FUNCTION aosi.serve(text) FROM PUBLIC;
+
+CREATE FUNCTION aosi.shard_report(
+    OUT name text, OUT address text, OUT answers boolean, OUT in_doubt integer,
+    OUT in_doubt_for interval, OUT tables integer, OUT leaving boolean, OUT last_error text)
+RETURNS SETOF record AS 'MODULE_PATHNAME', 'aosi_shard_report' LANGUAGE c ROWS 3;
+
+CREATE VIEW aosi.shards AS SELECT * FROM aosi.shard_report();
+GRANT SELECT ON aosi.shards TO PUBLIC;
+
+-- Combines the shards' states of a variance.
+CREATE AGGREGATE aosi.merge_moments(float8[]) (
+    STYPE = float8[], SFUNC = float8_combine, COMBINEFUNC = float8_combine, INITCOND = '{0,0,0}',
+    PARALLEL = SAFE);

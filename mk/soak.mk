@@ -5,7 +5,7 @@ SOAK = AOSI_SEED=$(or $(AOSI_SEED),$(shell date +%s)) TEST_TIMEOUT=14400 $(SUBMA
 .PHONY: soak power-cuts random-queries
 soak: ## run the crash, model, fault, damage, power and query tests at length, with a new seed
 	+AOSI_CRASHES=500 AOSI_ROUNDS=100 AOSI_DAMAGES=5000 $(SOAK) test \
-		T='tap/crash tap/model tap/publish_model tap/faults tap/damage'
+		T='tap/crash tap/shard_crash tap/model tap/publish_model tap/faults tap/damage'
 	+AOSI_CRASHES=50 AOSI_WAL_CONSISTENCY=generic $(SOAK) test T=tap/crash
 	+AOSI_CUTS=100 $(SOAK) power-cuts
 	+$(SUBMAKE) random-queries SEED=$(or $(AOSI_SEED),$(shell date +%s)) QUERIES=1000000

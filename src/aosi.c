@@ -14,6 +14,13 @@
 #include "admin/vacuum_retention.h"
 #include "am/handler.h"
 #include "am/write/statement.h"
+#include "cluster/link/wake.h"
+#include "cluster/manage/resolver.h"
+#include "cluster/plan/hooks.h"
+#include "cluster/shard/branch.h"
+#include "cluster/table/alter.h"
+#include "cluster/table/method.h"
+#include "cluster/table/sender.h"
 #include "copy/command.h"
 #include "ddl/command.h"
 #include "memory/activity.h"
@@ -58,6 +65,7 @@ request_shared_memory(void)
 	RequestAddinShmemSpace(aosi_launcher_shmem_size());
 	RequestAddinShmemSpace(aosi_retention_pause_shmem_size());
 	RequestAddinShmemSpace(aosi_claims_shmem_size());
+	RequestAddinShmemSpace(aosi_resolvers_shmem_size());
 	RequestAddinShmemSpace(aosi_progress_shmem_size());
 	aosi_waits_shmem_request();
 	aosi_locks_shmem_request();
@@ -81,6 +89,7 @@ start_shared_memory(void)
 	aosi_launcher_shmem_init();
 	aosi_retention_pause_shmem_init();
 	aosi_claims_shmem_init();
+	aosi_resolvers_shmem_init();
 	aosi_progress_shmem_init();
 	aosi_waits_shmem_init();
 	aosi_locks_shmem_init();
@@ -116,13 +125,21 @@ _PG_init(void)
 	aosi_serializable_init();
 	aosi_decode_init();
 	aosi_handler_init();
+	aosi_wake_init();
+	aosi_sender_init();
+	aosi_distributed_method_init();
+	aosi_resolver_init(&aosi_purge_interval_ms);
+	aosi_shard_paths_init();
 	aosi_query_init();
+	aosi_shard_planner_init();
 	aosi_delete_init();
 
 	/* A hook that is installed later runs earlier. */
 	aosi_copy_init();
 	aosi_ddl_init();
 	aosi_vacuum_retention_init();
+	aosi_alter_init();
+	aosi_branch_init();
 	aosi_statement_init();
 	aosi_launcher_register();
 	aosi_warmer_register();

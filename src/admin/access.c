@@ -49,6 +49,10 @@ aosi_open_table(Oid table, LOCKMODE mode)
 	if (relation == NULL)
 		ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
 				errmsg("relation with OID %u does not exist", table));
+	if (aosi_is_distributed(relation))
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("table \"%s\" is distributed", RelationGetRelationName(relation)),
+				errhint("Call the function on a shard, for its table in schema aosi_shard."));
 	if (!aosi_is_table(relation))
 		ereport(
 			ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),

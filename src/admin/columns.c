@@ -9,6 +9,7 @@
 
 #include "admin/inspect.h"
 #include "admin/json_paths.h"
+#include "cluster/manage/report.h"
 #include "compat.h"
 #include "memory/column.h"
 #include "memory/piece.h"
@@ -147,5 +148,7 @@ add_columns(Relation relation, void *result)
 Datum
 aosi_column_figures(PG_FUNCTION_ARGS)
 {
+	if (aosi_view_from_shards(fcinfo))
+		PG_RETURN_VOID();
 	return aosi_inspect_for_view(fcinfo, add_columns);
 }

@@ -11,6 +11,7 @@
 
 #include "admin/access.h"
 #include "admin/inspect.h"
+#include "cluster/manage/report.h"
 #include "storage/file_lock.h"
 #include "storage/space.h"
 #include "table/dimension/key.h"
@@ -180,6 +181,9 @@ read_report(Relation relation, void *argument)
 Datum
 aosi_table_figures(PG_FUNCTION_ARGS)
 {
+	if (aosi_view_from_shards(fcinfo))
+		PG_RETURN_VOID();
+
 	AosiResult result = aosi_result_begin(fcinfo);
 	Relation relation = aosi_open_for_view(PG_GETARG_OID(0));
 	Report report = {0};
@@ -230,5 +234,7 @@ add_partitions(Relation relation, void *result)
 Datum
 aosi_partition_figures(PG_FUNCTION_ARGS)
 {
+	if (aosi_view_from_shards(fcinfo))
+		PG_RETURN_VOID();
 	return aosi_inspect_for_view(fcinfo, add_partitions);
 }

@@ -12,6 +12,7 @@
 #include "utils/timestamp.h"
 
 #include "admin/launcher.h"
+#include "cluster/link/wake.h"
 #include "memory/activity.h"
 #include "storage/wait.h"
 #include "table/base/background.h"
@@ -167,6 +168,16 @@ start_worker(const Database *database, uint64 round)
 	return started;
 }
 
+/* It also sees to the resolvers of clusters, whether or not purge is on. */
+static void
+doze(long milliseconds)
+{
+	long longest = aosi_start_resolvers();
+
+	aosi_doze(milliseconds < 0 || (longest >= 0 && longest < milliseconds) ? longest : milliseconds,
+			  aosi_wait_event(AOSI_WAIT_LAUNCHER));
+}
+
 /* If the server has no slot for another worker, one of ours that ends will free one. */
 static void
 visit(const Database *database, uint64 round)
@@ -183,7 +194,7 @@ visit(const Database *database, uint64 round)
 		if (running == 0)
 			break;
 		aosi_progress_phase(AOSI_PHASE_NO_WORKER);
-		aosi_doze(-1, aosi_wait_event(AOSI_WAIT_LAUNCHER));
+		doze(-1);
 	}
 	ereport(LOG, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
 			errmsg("no background worker slot is free for aosi's purge"),
@@ -199,7 +210,7 @@ pause_between_rounds(void)
 	do
 	{
 		aosi_progress_phase(aosi_purge_interval_ms > 0 ? AOSI_PHASE_SLEEPING : AOSI_PHASE_OFF);
-		aosi_doze(aosi_purge_interval_ms > 0 ? left : -1, aosi_wait_event(AOSI_WAIT_LAUNCHER));
+		doze(aosi_purge_interval_ms > 0 ? left : -1);
 		collect_workers();
 		left = TimestampDifferenceMilliseconds(
 			GetCurrentTimestamp(), TimestampTzPlusMilliseconds(started, aosi_purge_interval_ms));

@@ -10,6 +10,7 @@
 
 #include "admin/access.h"
 #include "admin/result.h"
+#include "cluster/manage/report.h"
 #include "table/policy/retention.h"
 #include "table/policy/retention_pause.h"
 #include "table/purge/round.h"
@@ -40,6 +41,9 @@ sees_all_rows(Oid table)
 Datum
 aosi_purge_function(PG_FUNCTION_ARGS)
 {
+	if (aosi_work_on_shards(fcinfo))
+		PG_RETURN_VOID();
+
 	AosiResult result = aosi_result_begin(fcinfo);
 	AosiPurge purge = {.thorough = true};
 	uint64 expired = 0;
@@ -104,6 +108,9 @@ aosi_prewarm(PG_FUNCTION_ARGS)
 
 	foreach (cell, owned_tables(PG_GETARG_OID(0)))
 	{
+		if (aosi_prewarm_shards(lfirst_oid(cell), &rows))
+			continue;
+
 		Relation relation = aosi_open_table(lfirst_oid(cell), AccessShareLock);
 
 		rows += prewarm_table(relation);
@@ -117,6 +124,9 @@ aosi_prewarm(PG_FUNCTION_ARGS)
 Datum
 aosi_verify(PG_FUNCTION_ARGS)
 {
+	if (aosi_work_on_shards(fcinfo))
+		PG_RETURN_VOID();
+
 	AosiResult result = aosi_result_begin(fcinfo);
 	ListCell *table;
 

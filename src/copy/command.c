@@ -157,6 +157,7 @@ concerns_aosi(const CopyStmt *statement)
 {
 	Oid table = RangeVarGetRelid(statement->relation, NoLock, true);
 	Oid method = get_table_am_oid("aosi", true);
+	Oid distributed = get_table_am_oid(AOSI_DISTRIBUTED_METHOD, true);
 	bool descend =
 		has_skip_option(statement) && get_rel_relkind(table) == RELKIND_PARTITIONED_TABLE;
 	List *tables = descend ? find_all_inheritors(table, NoLock, NULL) : list_make1_oid(table);
@@ -169,7 +170,10 @@ concerns_aosi(const CopyStmt *statement)
 
 		if (!HeapTupleIsValid(tuple))
 			continue;
-		found |= OidIsValid(method) && ((Form_pg_class) GETSTRUCT(tuple))->relam == method;
+
+		Oid its = ((Form_pg_class) GETSTRUCT(tuple))->relam;
+
+		found |= OidIsValid(its) && (its == method || its == distributed);
 		ReleaseSysCache(tuple);
 	}
 	return found;

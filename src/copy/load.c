@@ -9,6 +9,7 @@
 #include "copy/line.h"
 #include "copy/load.h"
 #include "table/base/relation.h"
+#include "table/base/shell.h"
 #include "table/publish/change.h"
 
 bool
@@ -19,7 +20,8 @@ aosi_copy_can_load(Relation relation, List *options)
 	for (int i = 0; i < descriptor->natts; i++)
 		if (TupleDescAttr(descriptor, i)->attgenerated != '\0')
 			return false;
-	return relation->rd_rel->relkind == RELKIND_RELATION && aosi_is_table(relation) &&
+	return relation->rd_rel->relkind == RELKIND_RELATION &&
+		   (aosi_is_table(relation) || aosi_is_distributed(relation)) &&
 		   !relation->rd_rel->relhasindex && relation->trigdesc == NULL &&
 		   aosi_line_reader_supports(options);
 }
@@ -35,7 +37,7 @@ aosi_copy_load(CopyFromState copy)
 	AosiLineReader *reader = aosi_line_reader_create(copy);
 	CommandId command = GetCurrentCommandId(true);
 	ErrorContextCallback where = {error_context_stack, CopyFromErrorCallback, copy};
-	bool is_published = aosi_is_published(relation);
+	bool is_published = aosi_is_table(relation) && aosi_is_published(relation);
 	/* These may write to heap tables, whose changes must come in their turn. */
 	bool is_volatile = copy->volatile_defexprs || contain_volatile_functions(copy->whereClause);
 	int64 loaded = 0;

@@ -12,6 +12,7 @@
 #include "ddl/options.h"
 #include "ddl/pending.h"
 #include "table/base/relation.h"
+#include "table/base/shell.h"
 #include "table/dimension/definition.h"
 
 typedef struct Change
@@ -73,7 +74,7 @@ is_partitioned(Relation relation)
 bool
 aosi_takes_options(Relation relation)
 {
-	return aosi_is_table(relation) ||
+	return aosi_is_table(relation) || aosi_is_distributed(relation) ||
 		   (is_partitioned(relation) && OidIsValid(get_table_am_oid("aosi", true)));
 }
 

@@ -10,6 +10,7 @@
 #include "query/algebra/inspect.h"
 #include "query/base/expression.h"
 #include "query/execute/nodes.h"
+#include "table/base/shell.h"
 
 AosiInspector
 aosi_inspector(PlannedStmt *statement)
@@ -258,6 +259,13 @@ has_harmful_argument(Node *node, void *context)
 		   (IsA(node, WindowFunc) || expression_tree_walker(node, has_harmful_argument, context));
 }
 
+static bool
+reads_shards(const Plan *plan)
+{
+	return IsA(plan, CustomScan) &&
+		   strcmp(((const CustomScan *) plan)->methods->CustomName, AOSI_SHARDS_NODE) == 0;
+}
+
 static int
 own_traits(AosiInspector *inspector, Plan *plan)
 {
@@ -268,7 +276,7 @@ own_traits(AosiInspector *inspector, Plan *plan)
 		traits |= AOSI_IS_VOLATILE;
 	if (!aosi_is_harmless(exprs) || has_harmful_argument(exprs, NULL) || IsA(plan, RecursiveUnion))
 		traits |= AOSI_IS_HARMFUL;
-	if (aosi_plan_is(plan, &aosi_scan_methods))
+	if (aosi_plan_is(plan, &aosi_scan_methods) || reads_shards(plan))
 		traits |= AOSI_READS_VECTORS;
 	if (IsA(plan, IndexScan) || IsA(plan, IndexOnlyScan) || IsA(plan, BitmapHeapScan))
 		traits |= AOSI_USES_INDEX;
@@ -333,7 +341,7 @@ aosi_may_be_ordered(const AosiInspector *inspector, Plan *plan)
 		case T_ForeignScan:
 			return true;
 		case T_CustomScan:
-			return !aosi_plan_is(plan, &aosi_scan_methods);
+			return !aosi_plan_is(plan, &aosi_scan_methods) && !reads_shards(plan);
 		case T_FunctionScan:
 			return ((FunctionScan *) plan)->funcordinality;
 		case T_CteScan:

@@ -20,6 +20,7 @@
 #include "query/base/settings.h"
 #include "query/execute/nodes.h"
 #include "query/plan/scan_path.h"
+#include "table/base/shell.h"
 
 /* Below this many times cpu_tuple_cost, a plan takes less time than making another would save. */
 #define CHEAP_TUPLES 10000
@@ -53,6 +54,11 @@ add_rel_paths(PlannerInfo *root, RelOptInfo *rel, Index index, RangeTblEntry *en
 		aosi_shun_lookups(rel);
 	if (next_rel_hook != NULL)
 		next_rel_hook(root, rel, index, entry);
+	if (aosi_vectorize != AOSI_VECTORIZE_OFF && rel->pathlist != NIL &&
+		IsA(linitial(rel->pathlist), CustomPath) &&
+		strcmp(((CustomPath *) linitial(rel->pathlist))->methods->CustomName, AOSI_SHARDS_NODE) ==
+			0)
+		ours->has_table = true;
 }
 
 static bool

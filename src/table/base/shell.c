@@ -11,6 +11,8 @@
 /* The column of Citus's catalog that names the table. */
 #define LOGICAL_RELID 1
 
+const TableAmRoutine *aosi_distributed_routine;
+
 bool
 aosi_is_shell(Oid table)
 {

@@ -35,6 +35,12 @@ refuse(AosiOption option, const char *text, const char *problem)
 			 errhint("%s", known[option].hint)));
 }
 
+const char *
+aosi_option_name(AosiOption option)
+{
+	return known[option].name;
+}
+
 AosiOption
 aosi_option_by_name(const char *name)
 {

@@ -56,6 +56,7 @@ aosi_option_is_switch(AosiOption option)
 
 /* `name` is without "aosi.". */
 extern AosiOption aosi_option_by_name(const char *name);
+extern const char *aosi_option_name(AosiOption option);
 
 /* NULL stands for the default, both ways.  Equal values have equal text. */
 extern void aosi_option_set(AosiOptions *options, AosiOption option, const char *text);

@@ -111,19 +111,16 @@ first_time_dimension(const AosiDimensions *dimensions)
 	return NULL;
 }
 
-/* The first position that stays.  A date lasts until its day ends, and no zone means UTC. */
-static int64
-cutoff_of(const AosiDimension *dimension, const Interval *retention)
+TimestampTz
+aosi_retention_cutoff(const Interval *retention)
 {
-	TimestampTz cutoff = DatumGetTimestampTz(DirectFunctionCall2(
+	return DatumGetTimestampTz(DirectFunctionCall2(
 		timestamptz_mi_interval, TimestampTzGetDatum(GetCurrentTransactionStartTimestamp()),
 		IntervalPGetDatum(retention)));
-
-	return aosi_position_at(dimension, cutoff);
 }
 
 static Expiry
-find_expired(Relation relation, const Interval *retention)
+find_expired(Relation relation, TimestampTz before)
 {
 	AosiPartitionList all = aosi_partition_list(relation);
 	Expiry expiry = {all, first_time_dimension(all.dimensions), PG_INT64_MIN};
@@ -132,7 +129,7 @@ find_expired(Relation relation, const Interval *retention)
 	if (expiry.dimension == NULL)
 		return expiry;
 
-	int64 cutoff = cutoff_of(expiry.dimension, retention);
+	int64 cutoff = aosi_position_at(expiry.dimension, before);
 
 	for (uint32 i = 0; i < all.count; i++)
 	{
@@ -154,10 +151,19 @@ find_expired(Relation relation, const Interval *retention)
 uint64
 aosi_count_expired(Relation relation, const Interval *retention, uint32 *partitions)
 {
-	Expiry expiry = find_expired(relation, retention);
+	Expiry expiry = find_expired(relation, aosi_retention_cutoff(retention));
 
 	*partitions = expiry.list.count;
 	return expiry.rows;
+}
+
+char *
+aosi_expiry_condition(Relation relation, TimestampTz cutoff, int64 *latest)
+{
+	Expiry expiry = find_expired(relation, cutoff);
+
+	*latest = expiry.latest;
+	return expiry.rows > 0 ? aosi_condition_up_to(expiry.dimension, expiry.latest) : NULL;
 }
 
 char *
@@ -213,6 +219,17 @@ check_replica_identity(Relation relation)
 	CheckCmdReplicaIdentity(relation, CMD_DELETE);
 }
 
+void
+aosi_log_expiry(Relation relation, const Interval *retention, const char *condition, uint64 rows)
+{
+	ereport(LOG_SERVER_ONLY,
+			errmsg_plural("aosi.retention of %s deletes %llu row of table \"%s\"",
+						  "aosi.retention of %s deletes %llu rows of table \"%s\"", rows,
+						  aosi_retention_in_words(retention), (unsigned long long) rows,
+						  full_name(relation)),
+			errdetail("The expired partitions have %s.", condition), errhidestmt(true));
+}
+
 uint64
 aosi_apply_retention(Relation relation)
 {
@@ -221,7 +238,7 @@ aosi_apply_retention(Relation relation)
 	if (!aosi_retention_enabled || !aosi_option_retention(relation, &retention))
 		return 0;
 
-	Expiry expiry = find_expired(relation, &retention);
+	Expiry expiry = find_expired(relation, aosi_retention_cutoff(&retention));
 
 	if (expiry.rows == 0 || is_paused_for(relation) ||
 		!ConditionalLockRelation(relation, RowExclusiveLock))
@@ -238,13 +255,7 @@ aosi_apply_retention(Relation relation)
 
 	aosi_progress_end(outer);
 
-	/* Not for the client, from whom row security may hide the rows. */
 	if (rows > 0)
-		ereport(LOG_SERVER_ONLY,
-				errmsg_plural("aosi.retention of %s deletes %llu row of table \"%s\"",
-							  "aosi.retention of %s deletes %llu rows of table \"%s\"", rows,
-							  aosi_retention_in_words(&retention), (unsigned long long) rows,
-							  full_name(relation)),
-				errdetail("The expired partitions have %s.", condition), errhidestmt(true));
+		aosi_log_expiry(relation, &retention, condition, rows);
 	return rows;
 }
