@@ -3,6 +3,7 @@
 #include "memory/arena.h"
 #include "memory/column.h"
 #include "vector/grams.h"
+#include "vector/sieve.h"
 
 #define SCRATCH_KEPT ((size_t) 16 * 1024 * 1024)
 
@@ -213,47 +214,75 @@ aosi_column_pin_dictionary(const AosiColumn *column)
 	return object != NULL ? aosi_cache_pin(object) : (AosiPin){0};
 }
 
-/* A search that stops at its first rows must not wait for all segments to be loaded. */
+/* Pins the sieve or the grams that a key names.  Builds them if need be, and there is a source. */
 static AosiPin
-build_grams(const AosiPiece *piece, uint32 column, AosiObjectKind kind, int length)
+pin_filter(const AosiPiece *piece, AosiObjectKey key, const AosiVector *source)
 {
-	AosiColumn source;
+	AosiPin pin = aosi_cache_find(key);
 
-	if (!aosi_column_find(piece, column, &source))
-		return (AosiPin){0};
+	if (pin.object != NULL || source == NULL)
+		return pin;
 
-	bool *used = palloc0(source.vector->dictionary.count * sizeof(bool));
-	Size size = aosi_grams_size(source.vector, length, used);
-	AosiPin pin = aosi_cache_create(aosi_column_key(piece, column, kind), size);
+	int length = key.kind == AOSI_OBJECT_SHORT_GRAMS ? AOSI_SHORT_GRAM : AOSI_LONG_GRAM;
+	bool is_sieve = key.kind == AOSI_OBJECT_SIEVE;
+	bool *used = palloc0(is_sieve ? 0 : source->dictionary.count * sizeof(bool));
+	Size size = is_sieve ? aosi_sieve_size(source) : aosi_grams_size(source, length, used);
 
+	pin = aosi_cache_create(key, size);
 	if (pin.object != NULL)
 	{
-		aosi_grams_build(source.vector, length, used, size, pin.object->data);
+		if (is_sieve)
+			aosi_sieve_build(source, pin.object->data);
+		else
+			aosi_grams_build(source, length, used, size, pin.object->data);
 		pin.object->partition = piece->partition;
 		aosi_cache_publish(pin.object, true);
 	}
 	pfree(used);
-	aosi_column_release(&source);
 	return pin;
 }
 
 bool
-aosi_column_may_hold(const AosiPiece *piece, uint32 column, AosiValue substring, bool folds,
-					 bool may_build)
+aosi_filters_pass(const AosiPiece *piece, AosiObjectKey key, AosiSought sought,
+				  const AosiVector *source)
 {
 	static const int lengths[] = {AOSI_SHORT_GRAM, AOSI_LONG_GRAM};
 	bool result = true;
+	AosiPin pin;
 
-	for (int i = 0; i < lengthof(lengths) && result && substring.size >= lengths[i]; i++)
+	if (!sought.is_substring)
 	{
-		AosiObjectKind kind = i == 0 ? AOSI_OBJECT_SHORT_GRAMS : AOSI_OBJECT_LONG_GRAMS;
-		AosiPin pin = aosi_cache_find(aosi_column_key(piece, column, kind));
-
-		if (pin.object == NULL && may_build)
-			pin = build_grams(piece, column, kind, lengths[i]);
-		result = pin.object == NULL || aosi_grams_may_hold(pin.object->data, substring, folds);
+		key.kind = AOSI_OBJECT_SIEVE;
+		pin = pin_filter(piece, key, source);
+		result = pin.object == NULL || aosi_sieve_may_contain(pin.object->data, sought.value);
+		aosi_cache_unpin(&pin);
+		return result;
+	}
+	for (int i = 0; i < lengthof(lengths) && result && sought.value.size >= lengths[i]; i++)
+	{
+		key.kind = i == 0 ? AOSI_OBJECT_SHORT_GRAMS : AOSI_OBJECT_LONG_GRAMS;
+		pin = pin_filter(piece, key, source);
+		result =
+			pin.object == NULL || aosi_grams_may_hold(pin.object->data, sought.value, sought.folds);
 		aosi_cache_unpin(&pin);
 	}
+	return result;
+}
+
+/* A search that stops at its first rows must not wait for all segments to be loaded. */
+bool
+aosi_column_may_hold(const AosiPiece *piece, uint32 column, AosiValue substring, bool folds,
+					 bool may_build)
+{
+	AosiObjectKey key = aosi_column_key(piece, column, AOSI_OBJECT_VECTOR);
+	AosiSought sought = {substring, true, folds};
+	bool result = aosi_filters_pass(piece, key, sought, NULL);
+	AosiColumn source;
+
+	if (!result || !may_build || !aosi_column_find(piece, column, &source))
+		return result;
+	result = aosi_filters_pass(piece, key, sought, source.vector);
+	aosi_column_release(&source);
 	return result;
 }
 

@@ -11,6 +11,7 @@
 #include "memory/cache.h"
 #include "memory/dictionary.h"
 #include "memory/piece.h"
+#include "vector/sieve.h"
 
 #define AOSI_VECTOR_ALIGNMENT 64
 
@@ -86,6 +87,13 @@ extern AosiPin aosi_column_offer(const AosiPiece *piece, AosiObjectKey key, Size
 								 uint64 interval);
 extern void *aosi_column_memory(AosiObject *object);
 extern void aosi_column_publish(const AosiPiece *piece, AosiPin place, AosiColumn *column);
+
+/*
+ * False proves that a segment's vector, which has this key, lacks what is sought.
+ * The sieve or grams that tell are built from `source`, unless that is NULL.
+ */
+extern bool aosi_filters_pass(const AosiPiece *piece, AosiObjectKey key, AosiSought sought,
+							  const AosiVector *source);
 
 /* Asks aosi_grams_may_hold() of a segment, if it has grams or they can be built without a load. */
 extern bool aosi_column_may_hold(const AosiPiece *piece, uint32 column, AosiValue substring,

@@ -10,6 +10,14 @@
 
 typedef struct AosiSieve AosiSieve;
 
+/* What a search wants of some row: a whole value, or a substring as grams.h has it. */
+typedef struct AosiSought
+{
+	AosiValue value;
+	bool is_substring;
+	bool folds;
+} AosiSought;
+
 extern size_t aosi_sieve_size(const AosiVector *vector);
 
 /* `memory` is aligned to 64.  The sieve does not point into the vector. */

@@ -60,7 +60,7 @@ CREATE FUNCTION any_keys() RETURNS text LANGUAGE sql RETURN pick('{"","",.a}') |
 CREATE FUNCTION any_comparison() RETURNS text LANGUAGE sql
 RETURN pick('{==,==,==,<,<=,>,>=,!=}') || pick(ARRAY['1', '1', '1.5', '-2', '7', '"a"', 'true', 'false', 'null']);
 
-CREATE FUNCTION any_condition() RETURNS text LANGUAGE sql RETURN CASE floor(random() * 12)
+CREATE FUNCTION any_condition() RETURNS text LANGUAGE sql RETURN CASE floor(random() * 13)
     WHEN 0 THEN format('%s ? %L', any_path(''), any_key())
     WHEN 1 THEN format('%s %s %L', any_path(''), pick('{?|,?&}'), pick('{"{}","{NULL}","{a,NULL}","{a,b}","{c,\"\",0}"}'))
     WHEN 2 THEN format('%s @> %L', any_path(''), any_part(0))
@@ -71,6 +71,7 @@ CREATE FUNCTION any_condition() RETURNS text LANGUAGE sql RETURN CASE floor(rand
     WHEN 7 THEN format($$doc @? '%s $.a."%s" %s'$$, pick('{lax,strict}'), any_key(), pick(ARRAY['', '? (@ > 2)', '.*', '? (@ == $.a.b)', '? (@ == $.b)']))
     WHEN 8 THEN format($$doc @@ '%s $%s %s'$$, pick('{lax,strict}'), any_keys(), any_comparison())
     WHEN 9 THEN format($$doc @? '%s $%s %s'$$, pick('{lax,strict}'), any_keys(), pick(ARRAY['', format('? (@%s %s)', any_keys(), any_comparison())]))
+    WHEN 11 THEN format('%s %s %L', any_path('>'), pick('{LIKE,ILIKE,NOT LIKE}'), pick(ARRAY['%999%', '%RUE%', '%"a": %', '-12']))
     WHEN 10 THEN format('%s @> %L', any_path(''), any_part(2))
     ELSE format('jsonb_typeof(%s) = %L', any_path(''), pick('{object,array,string,number,boolean,null}')) END;
 

@@ -47,7 +47,8 @@ for my $table (sort keys %shapes)
 $session->query(
 	q{CREATE TABLE events_twin AS SELECT n / 1000 AS day, jsonb_strip_nulls(jsonb_build_object(
 		'id', CASE n WHEN 7500 THEN '[1500]' ELSE to_jsonb(n) END, 'tags', jsonb_build_array('all', 't' || n),
-		'http', jsonb_build_object('host', 'h' || n / 1000), 'rare', CASE n WHEN 4321 THEN true END)) doc
+		'http', jsonb_build_object('host', 'h' || n / 1000), 'job', 'job ' || md5(n::text), 'user', n * 7919 % 8000,
+		'rare', CASE n WHEN 4321 THEN true END)) doc
 	  FROM generate_series(0, 7999) n},
 	q{CREATE TABLE events (LIKE events_twin) USING aosi WITH (aosi.dimensions = 'day')},
 	q{INSERT INTO events VALUES (0, '{}')}, 'VACUUM events');
@@ -59,13 +60,17 @@ is($session->query($version), 2, 'a shredded segment raises it');
 is( $session->query(
 		q{SELECT array_to_string(paths, ' '), 0 < ALL (path_bytes) AND disk_bytes > (SELECT sum(b) FROM unnest(path_bytes) b)
 		  FROM aosi.columns WHERE table_name = 'events'::regclass AND column_name = 'doc'}),
-	'$ $."http"."host" $."id" $."tags"|1', 'aosi.columns has the frequent paths and their sizes');
+	'$ $."http"."host" $."id" $."job" $."tags" $."user"|1', 'aosi.columns has the frequent paths and their sizes');
 
 # Each condition, and the segments that it reads.
 for my $search (
 	[ q{doc->'http'->>'host' = 'h3'}, 1 ],
 	[ q{doc @> '{"http": {"host": "h3"}}'}, 1 ],
 	[ q{doc @> '{"id": 2500.0}'}, 1 ],
+	[ q{doc->>'job' = 'job c4ca4238a0b923820dcc509a6f75849b'}, 1 ],
+	[ q{doc->>'job' ILIKE '%A0B923820DCC%'}, 1 ],
+	[ q{doc->>'job' !~ 'a0b923820dcc'}, 8 ],
+	[ q{(doc->>'user')::int = 4000::bigint}, 1 ],
 	[ q{doc ? 'rare'}, 1 ],
 	[ q{doc['rare'] IS NOT NULL}, 1 ],
 	[ q{doc @? '$.rare'}, 1 ],

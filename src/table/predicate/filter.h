@@ -9,6 +9,7 @@
 
 #include "nodes/execnodes.h"
 
+#include "table/base/locale.h"
 #include "table/dimension/definition.h"
 #include "vector/vector.h"
 
@@ -71,5 +72,9 @@ typedef struct AosiBounds
  */
 extern AosiMatch aosi_predicate_match_column(const AosiPredicate *predicate,
 											 const AosiBounds *bounds);
+
+/* What every string that matches a pattern holds, if grams can tell of it; else it is empty. */
+extern AosiValue aosi_required_substring(const AosiMatchOperator *match, Oid collation,
+										 Datum constant);
 
 #endif

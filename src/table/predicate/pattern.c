@@ -41,26 +41,33 @@ required_by(const AosiMatchOperator *match, AosiValue pattern)
 	return required;
 }
 
+AosiValue
+aosi_required_substring(const AosiMatchOperator *match, Oid collation, Datum constant)
+{
+	if (!aosi_encoding_is_searchable() || !aosi_compares_bytes(collation))
+		return (AosiValue){0};
+
+	text *spelling = DatumGetTextPP(constant);
+	AosiValue pattern = {.data = (uint8 *) VARDATA_ANY(spelling),
+						 .size = VARSIZE_ANY_EXHDR(spelling)};
+
+	if (pattern.size > AOSI_MAX_PATTERN_BYTES ||
+		(match->folds && (!aosi_is_ascii(pattern) || !aosi_folds_ascii_plainly(collation))))
+		return (AosiValue){0};
+
+	AosiValue required = required_by(match, pattern);
+
+	return required.size >= AOSI_SHORT_GRAM ? required : (AosiValue){0};
+}
+
 void
 aosi_test_find_substring(AosiTest *test, Oid function, const AosiOperatorCall *call)
 {
 	const AosiMatchOperator *match = aosi_match_operator(function);
 
 	if (match == NULL || match->is_negated != call->negated || call->column_on_right ||
-		call->count != 1 || !aosi_encoding_is_searchable() || !aosi_compares_bytes(call->collation))
+		call->count != 1)
 		return;
-
-	text *constant = DatumGetTextPP(call->constants[0]);
-	AosiValue pattern = {.data = (uint8 *) VARDATA_ANY(constant),
-						 .size = VARSIZE_ANY_EXHDR(constant)};
-
-	if (pattern.size > AOSI_MAX_PATTERN_BYTES ||
-		(match->folds && (!aosi_is_ascii(pattern) || !aosi_folds_ascii_plainly(call->collation))))
-		return;
-
-	AosiValue required = required_by(match, pattern);
-
 	test->folds = match->folds;
-	if (required.size >= AOSI_SHORT_GRAM)
-		test->substring = required;
+	test->substring = aosi_required_substring(match, call->collation, call->constants[0]);
 }

@@ -23,6 +23,8 @@
 #include "table/predicate/filter.h"
 #include "vector/json/probe.h"
 
+struct AosiSought;
+
 typedef struct AosiScanPiece
 {
 	uint32 rows;           /* a vector of the piece has this many */
@@ -140,6 +142,10 @@ extern bool aosi_scan_pick(AosiScan *scan, int piece, const List *attnums, const
  */
 extern AttrNumber aosi_scan_add_probe(AosiScan *scan, AttrNumber attnum, const AosiProbe *probe);
 extern int aosi_scan_column_count(const AosiScan *scan);
+
+/* False proves that such a column lacks what is sought.  It tells more once it is pinned. */
+extern bool aosi_scan_may_find(AosiScan *scan, int piece, AttrNumber attnum,
+							   const struct AosiSought *sought);
 
 /* Pins the shared dictionary of a pinned column beyond the scan's end, if it has one. */
 extern AosiPin aosi_scan_pin_dictionary(AosiScan *scan, int piece, AttrNumber attnum);

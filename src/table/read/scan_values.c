@@ -331,6 +331,18 @@ aosi_scan_pick(AosiScan *scan, int piece, const List *attnums, const uint32 *pos
 	return true;
 }
 
+bool
+aosi_scan_may_find(AosiScan *scan, int piece, AttrNumber attnum, const AosiSought *sought)
+{
+	const AosiPieceSource *source = scan->pieces[piece].source;
+	const AosiDerivation *derivation = aosi_scan_derivation(scan, attnum - 1);
+
+	return source->piece->segment == NULL ||
+		   !is_stored_as_is(scan, source->piece, derivation->column) ||
+		   aosi_filters_pass(source->piece, aosi_derived_key(source->piece, derivation), *sought,
+							 held_vector(source, attnum - 1));
+}
+
 AosiPin
 aosi_scan_pin_dictionary(AosiScan *scan, int piece, AttrNumber attnum)
 {

@@ -1,5 +1,5 @@
 /*
- * Tests of the zones of jsonb subcolumns.
+ * Tests of the zones, sieves and grams of jsonb subcolumns.
  */
 #include "postgres.h"
 
@@ -15,6 +15,7 @@
 #include "query/compile/json_path.h"
 #include "query/execute/scan/probe_test.h"
 #include "table/base/datum.h"
+#include "vector/sieve.h"
 
 /* Some row's value is not NULL, and with a strategy it compares so with `bound`. */
 typedef struct ProbeTest
@@ -25,6 +26,8 @@ typedef struct ProbeTest
 	int strategy;
 	Datum bound;
 	FmgrInfo compare; /* for integers and numerics */
+	bool is_search;
+	AosiSought sought;
 } ProbeTest;
 
 /* For COALESCE(x, call), where the call is strict and of a subcolumn: that subcolumn.  Else 0. */
@@ -63,17 +66,28 @@ static void
 add_bound(AosiCompiler *compiler, OpExpr *comparison, ProbeTest *test)
 {
 	Expr *bound = lsecond(comparison->args);
+	const AosiMatchOperator *match = aosi_match_operator(comparison->opfuncid);
 	Oid type = test->type;
 
 	if (!aosi_known_value(compiler, bound, &test->bound))
 		return;
-	if (comparison->opfuncid == F_TEXTEQ && OidIsValid(comparison->inputcollid) &&
-		get_collation_isdeterministic(comparison->inputcollid))
+	if (match != NULL && !match->is_negated)
+	{
+		test->sought =
+			(AosiSought){aosi_required_substring(match, comparison->inputcollid, test->bound), true,
+						 match->folds};
+		test->is_search = test->sought.value.size > 0;
+	}
+	else if (comparison->opfuncid == F_TEXTEQ && OidIsValid(comparison->inputcollid) &&
+			 get_collation_isdeterministic(comparison->inputcollid))
 	{
 		AosiJson text = aosi_json_of_text(test->bound);
 
 		test->bound = Int64GetDatum(aosi_bytes_order(text.data, text.size));
 		test->strategy = BTEqualStrategyNumber;
+		test->sought.value =
+			(AosiValue){.data = memcpy(palloc(text.size), text.data, text.size), .size = text.size};
+		test->is_search = true;
 	}
 	else if (type == INT2OID || type == INT4OID || type == INT8OID || type == NUMERICOID)
 	{
@@ -84,6 +98,11 @@ add_bound(AosiCompiler *compiler, OpExpr *comparison, ProbeTest *test)
 			return;
 		test->strategy = get_op_opfamily_strategy(comparison->opno, family);
 		fmgr_info(compare, &test->compare);
+		test->is_search = test->strategy == BTEqualStrategyNumber && type != NUMERICOID;
+		if (test->is_search)
+			test->sought.value = aosi_datum_to_value(
+				(AosiType){AOSI_CLASS_INT, get_typlen(exprType((Node *) bound))}, test->bound,
+				false);
 	}
 }
 
@@ -158,16 +177,8 @@ compare_end(ProbeTest *test, const AosiZone *zone, int64 end)
 }
 
 static bool
-passes(AosiScan *scan, int piece, ProbeTest *test)
+zone_passes(ProbeTest *test, const AosiZone *zone, uint32 rows)
 {
-	uint32 rows = scan->pieces[piece].rows;
-
-	if (test->rest != InvalidAttrNumber &&
-		aosi_scan_vector(scan, piece, test->rest)->zone.null_count < rows)
-		return true;
-
-	const AosiZone *zone = &aosi_scan_vector(scan, piece, test->column)->zone;
-
 	if (zone->null_count == rows)
 		return false;
 	if (test->strategy == InvalidStrategy ||
@@ -192,6 +203,26 @@ passes(AosiScan *scan, int piece, ProbeTest *test)
 	}
 }
 
+static bool
+may_find(AosiScan *scan, int piece, const ProbeTest *test)
+{
+	return !test->is_search || aosi_scan_may_find(scan, piece, test->column, &test->sought);
+}
+
+/* A filter that is in the arena spares reading the subcolumn, from which it is otherwise built. */
+static bool
+passes(AosiScan *scan, int piece, ProbeTest *test)
+{
+	uint32 rows = scan->pieces[piece].rows;
+
+	if (test->rest != InvalidAttrNumber &&
+		aosi_scan_vector(scan, piece, test->rest)->zone.null_count < rows)
+		return true;
+	return may_find(scan, piece, test) &&
+		   zone_passes(test, &aosi_scan_vector(scan, piece, test->column)->zone, rows) &&
+		   may_find(scan, piece, test);
+}
+
 bool
 aosi_passes_probe_tests(AosiScan *scan, int piece, List *tests)
 {
@@ -212,8 +243,10 @@ aosi_announce_probe_tests(AosiScan *scan, int piece, List *tests)
 	{
 		const ProbeTest *test = lfirst(cell);
 
-		aosi_scan_announce(scan, piece, test->column);
 		if (test->rest != InvalidAttrNumber)
 			aosi_scan_announce(scan, piece, test->rest);
+		if (!may_find(scan, piece, test))
+			break;
+		aosi_scan_announce(scan, piece, test->column);
 	}
 }
