@@ -12,7 +12,7 @@ sub same_as_twin
 {
 	my ($table, $sql, $name) = @_;
 
-	return is($session->query($sql =~ s/~/$table/gr), $session->query($sql =~ s/~/${table}_twin/gr), $name);
+	return is($session->query($sql =~ s/(?<= )~/$table/gr), $session->query($sql =~ s/(?<= )~/${table}_twin/gr), $name);
 }
 
 sub plan_of { return $session->query("EXPLAIN (ANALYZE, VERBOSE) $_[0]") }

@@ -56,7 +56,7 @@ compress(const AosiVector *vector, AosiScratch *scratch)
 	return chunk;
 }
 
-/* Takes a part of some entry, perhaps changed, and searches the first entries for it both ways. */
+/* Takes a part of some entry, perhaps changed, and searches some entries for it both ways. */
 static inline void
 require_search(const AosiDictionary *compressed, const AosiDictionary *plain)
 {
@@ -65,8 +65,10 @@ require_search(const AosiDictionary *compressed, const AosiDictionary *plain)
 	uint8_t text[64];
 	AosiNeedle needle = {{.data = text}, below(2)};
 	int count = (int) aosi_min(plain->count, AOSI_LANES);
-	int64_t codes[AOSI_LANES];
+	_Alignas(64) int64_t codes[AOSI_LANES] = {0};
+	uint32_t first = below(plain->count - count + 1);
 	AosiPhraseSearch search;
+	const AosiSimd *simd = aosi_simd(below(2) ? AOSI_SIMD_AVX512 : AOSI_SIMD_PORTABLE);
 	AosiMask lanes;
 
 	needle.text.size = (uint32_t) aosi_min(source.size - start, 1 + below(below(2) ? 10 : 64));
@@ -78,14 +80,14 @@ require_search(const AosiDictionary *compressed, const AosiDictionary *plain)
 	if (needle.text.size == 0 || !aosi_phrase_search_start(&search, compressed->phrases, needle))
 		return;
 	for (int lane = 0; lane < count; lane++)
-		codes[lane] = lane;
+		codes[lane] = below(50) == 0 ? below(first + lane + 1) : first + lane;
 	aosi_mask_first(&lanes, count);
 
-	bool is_sure = aosi_search_compressed(&search, compressed, codes, &lanes);
+	bool is_sure = aosi_search_compressed(simd, &search, compressed, codes, &lanes);
 
 	for (int lane = 0; lane < count; lane++)
 	{
-		AosiValue entry = aosi_dictionary_value(plain, lane);
+		AosiValue entry = aosi_dictionary_value(plain, (uint32_t) codes[lane]);
 
 		if (needle.folds && !aosi_is_ascii(entry))
 			REQUIRE(!is_sure && aosi_mask_test(&lanes, lane));

@@ -48,7 +48,8 @@ sift_entries(AosiFrame *frame, const AosiNode *node, AosiMask *live)
 	{
 		const AosiPhraseSearch *search = phrase_search(frame, node, dictionary);
 
-		return search != NULL && aosi_search_compressed(search, dictionary, codes, live);
+		return search != NULL &&
+			   aosi_search_compressed(frame->simd, search, dictionary, codes, live);
 	}
 
 	bool holds[MAX_SPREAD * AOSI_LANES];

@@ -57,6 +57,7 @@ typedef struct AosiPhraseSearch
 {
 	AosiNeedle needle;
 	uint64_t misfits[256]; /* by phrase */
+	uint8_t covers[256];   /* bit i: the phrase could hold byte i of a match */
 } AosiPhraseSearch;
 
 /* False if the needle is too long, or folds and not all of the phrases are ASCII. */
@@ -64,7 +65,8 @@ extern bool aosi_phrase_search_start(AosiPhraseSearch *search, const struct Aosi
 									 AosiNeedle needle);
 
 /* Keeps the lanes whose entries hold it.  If it returns false, some that are kept may not. */
-extern bool aosi_search_compressed(const AosiPhraseSearch *search, const AosiDictionary *dictionary,
-								   const int64_t *codes, AosiMask *lanes);
+extern bool aosi_search_compressed(const AosiSimd *simd, const AosiPhraseSearch *search,
+								   const AosiDictionary *dictionary, const int64_t *codes,
+								   AosiMask *lanes);
 
 #endif
