@@ -30,6 +30,12 @@
 #define COLLAPSING PG_UINT32_MAX
 #define TRIES 3
 
+/* What gather_bookkeeping() expects of the arena and of the allocator. */
+#define USUAL_OBJECT_BYTES ((Size) 128 * 1024)
+#define MAX_EXPECTED_OBJECTS 32768
+#define OBJECTS_PER_PAGE 64
+#define ROOMY_BYTES ((Size) 48 * 1024 * 1024)
+
 StaticAssertDecl(AOSI_ARENA_PAGE == FPM_PAGE_SIZE, "the allocator has another size of page");
 
 typedef struct Arena
@@ -209,6 +215,33 @@ map_apart(void)
 				errhint("Lower aosi.memory_size."));
 }
 
+/*
+ * The allocator takes a page to describe every few dozen large objects, and keeps a
+ * block for each size of small ones.  Eviction moves neither, so if they were taken as
+ * the arena fills, no long stretch could ever be freed.  They are taken now, at its
+ * start.  One object that is never freed holds on to each of those pages.
+ */
+static void
+gather_bookkeeping(dsa_area *created)
+{
+	int count = (int) Min(aosi_arena_size() / USUAL_OBJECT_BYTES, MAX_EXPECTED_OBJECTS);
+	dsa_pointer *objects;
+
+	if (aosi_arena_size() < ROOMY_BYTES)
+		return;
+	for (Size size = MAXIMUM_ALIGNOF; size <= AOSI_ARENA_LARGE; size += size / 16 + 1)
+		dsa_free(created, dsa_allocate(created, size));
+	objects = palloc(count * sizeof(dsa_pointer));
+	for (int i = 0; i < count; i++)
+		objects[i] = dsa_allocate(created, AOSI_ARENA_LARGE + 1);
+	for (int i = 0; i < count; i++)
+	{
+		if (i % OBJECTS_PER_PAGE != 0)
+			dsa_free(created, objects[i]);
+	}
+	pfree(objects);
+}
+
 void
 aosi_arena_shmem_init(void)
 {
@@ -230,6 +263,7 @@ aosi_arena_shmem_init(void)
 		created = dsa_create_in_place(base, aosi_arena_size(), arena->tranche, NULL);
 		dsa_pin(created);
 		dsa_set_size_limit(created, aosi_arena_size());
+		gather_bookkeeping(created);
 		dsa_detach(created);
 	}
 	LWLockRegisterTranche(arena->tranche, "aosi_arena");

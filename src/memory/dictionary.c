@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "access/xact.h"
 #include "storage/lwlock.h"
 
 #include "memory/arena.h"
@@ -18,6 +19,14 @@
 
 /* A dictionary with less than this share of the arena always gets room. */
 #define NEGLIGIBLE_SHARE 256
+
+/* A first copy of more than this share would be in the way of a second, so it is made to last. */
+#define UNWIELDY_SHARE 16
+
+/* A dictionary serves many vectors, so it bids as if it were used so much more often than one. */
+#define USES_PER_VECTOR 4
+
+#define REFUSALS 16
 
 /* Common values make an overlap look larger than it is.  A copy has so many times more, at most. */
 #define SKEW 1.5
@@ -122,17 +131,34 @@ aosi_dictionary_look_up(AosiInterned *interned, const AosiVector *vector, uint32
 	return is_complete;
 }
 
+/* Looking for a large room evicts what is there even if it fails, so a statement tries once. */
+static AosiPin
+find_room(AosiObjectKey key, Size size, uint64 interval)
+{
+	static uint64 refusals[REFUSALS];
+	uint64 *refusal = &refusals[key.column % REFUSALS];
+	uint64 attempt = aosi_object_hash(key) ^ (uint64) GetCurrentStatementStartTimestamp();
+	AosiBid bid = {interval, AOSI_WORTH_DICTIONARY};
+	AosiPin pin = {0};
+
+	if (interval != AOSI_NOT_NEEDED)
+		bid.interval = size < aosi_arena_size() / NEGLIGIBLE_SHARE
+						   ? AOSI_NEEDED_NOW
+						   : (interval + USES_PER_VECTOR - 1) / USES_PER_VECTOR;
+	if (*refusal != attempt)
+		pin = aosi_cache_offer(key, size, bid);
+	if (pin.object == NULL)
+		*refusal = attempt;
+	return pin;
+}
+
 /* Publishes a dictionary with room for `more`, which continues `from` if there is one. */
 static AosiPin
 replace(AosiObjectKey key, const SharedDictionary *from, AosiAddition more, uint64 interval)
 {
 	const AosiIntern *intern = from != NULL ? from->intern : NULL;
 	Size size = sizeof(SharedDictionary) + aosi_intern_size(intern, more, size_limit());
-	AosiBid bid = {size < aosi_arena_size() / NEGLIGIBLE_SHARE && interval != AOSI_NOT_NEEDED
-					   ? AOSI_NEEDED_NOW
-					   : interval,
-				   AOSI_WORTH_DICTIONARY};
-	AosiPin pin = aosi_cache_offer(key, size, bid);
+	AosiPin pin = find_room(key, size, interval);
 	SharedDictionary *shared;
 
 	if (pin.object == NULL)
@@ -154,26 +180,41 @@ is_worth_growing(const SharedDictionary *shared, const AosiDictionary *own, Aosi
 			own->count - missing.entries >= own->count / 16);
 }
 
+/* Raises an addition towards so many entries, as far as the limit allows. */
+static AosiAddition
+enlarge(const AosiIntern *intern, AosiAddition least, double wanted)
+{
+	for (size_t entries = (size_t) Max(wanted, 0); entries > least.entries;
+		 entries -= entries / 8 + 1)
+	{
+		AosiAddition more = {entries, least.bytes * entries / least.entries};
+
+		if (aosi_intern_size(intern, more, size_limit()) <= size_limit())
+			return more;
+	}
+	return least;
+}
+
 /*
  * Each copy stays for as long as a vector of it, and needs room in one piece.  So it
  * grows at once to the number of values that its overlap with the vector suggests.
  */
 static AosiAddition
-expected_addition(const SharedDictionary *shared, const AosiDictionary *own, AosiAddition missing)
+expected_addition(const SharedDictionary *shared, const AosiVector *vector, AosiAddition missing)
 {
+	const AosiDictionary *own = &vector->dictionary;
 	uint32 known = entries_of(shared).count;
 	double values = (double) known * own->count / (double) Max(own->count - missing.entries, 1);
-	double wanted = Min(SKEW * values, MAX_GROWTH * known) - known;
 
-	for (size_t entries = (size_t) Max(wanted, 0); entries > missing.entries;
-		 entries -= entries / 8 + 1)
-	{
-		AosiAddition more = {entries, missing.bytes * entries / missing.entries};
-
-		if (aosi_intern_size(shared->intern, more, size_limit()) <= size_limit())
-			return more;
-	}
-	return missing;
+	/* A vector whose values come many times each has most of the column's. */
+	if (shared == NULL)
+		return own->count > vector->rows / 4 && aosi_intern_size(NULL, missing, size_limit()) >
+													aosi_arena_size() / UNWIELDY_SHARE
+				   ? enlarge(NULL, missing, MAX_GROWTH * own->count)
+				   : missing;
+	if (known < SMALL_DICTIONARY || missing.entries <= own->count / 16)
+		return missing;
+	return enlarge(shared->intern, missing, Min(SKEW * values, MAX_GROWTH * known) - known);
 }
 
 /* Only the published dictionary grows, and only under the lock, so a lineage never forks. */
@@ -204,9 +245,8 @@ aosi_dictionary_add(AosiInterned *interned, uint64 file, uint32 column, const Ao
 			forget_codes(vector, recode);
 			missing = (AosiAddition){own->count, own->offsets[own->count]};
 		}
-		else if (entries_of(current).count >= SMALL_DICTIONARY && missing.entries > own->count / 16)
-			missing = expected_addition(current, own, missing);
-		interned->pin = replace(dictionary_key(file, column), current, missing, interval);
+		interned->pin = replace(dictionary_key(file, column), current,
+								expected_addition(current, vector, missing), interval);
 		aosi_cache_unpin(&old);
 	}
 	if (pinned(interned) != NULL && !aosi_intern_add(pinned(interned)->intern, own, recode))

@@ -87,6 +87,19 @@ $objects = arena('objects');
 $session->query($COMMON) for 1, 2;
 is(arena('objects') - $objects, 4, 'of 15 segments that a pattern does not rule out, few get grams');
 
+# The dictionary needs a quarter of the arena in one piece, when that is full of small vectors.
+$node->append_conf('postgresql.conf', 'aosi.memory_size = 48MB');
+restart();
+my $columns = join ',', map { "(g::bigint % 3 << 40) + g % 2 c$_" } 1 .. 20;
+$session->query(
+	"CREATE TABLE filler USING aosi WITH (aosi.dimensions = 'g: 6000') AS SELECT g, $columns FROM generate_series(0, 329999) g",
+	q{CREATE TABLE words USING aosi WITH (aosi.dimensions = 'g: 40000')
+	  AS SELECT g, repeat(md5((hashint4(g) % 20000)::text), 3) word FROM generate_series(0, 159999) g},
+	q{SELECT aosi.prewarm('filler')},
+	('SELECT count(DISTINCT word) FROM words') x 3);
+is($session->query(q{SELECT count(*) FROM aosi.partition_figures('words') WHERE memory_bytes BETWEEN 1 AND 200000}),
+	4, 'a full arena finds room for a large dictionary, so segments hold only codes');
+
 # The threads read around the buffers, and leave the report to the backend.
 $session->query('CREATE TABLE frail USING aosi AS SELECT a FROM t_twin');
 my $file = table_file($node, 'frail');
