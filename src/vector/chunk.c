@@ -41,8 +41,8 @@ has_much_text(const AosiVector *vector)
 }
 
 AosiStatus
-aosi_chunk_encode(const AosiVector *vector, AosiScratch *scratch, const uint8_t **bytes,
-				  size_t *size)
+aosi_chunk_encode(const AosiVector *vector, bool may_jump, AosiScratch *scratch,
+				  const uint8_t **bytes, size_t *size)
 {
 	static const uint8_t only_nulls[] = {AOSI_ENCODING_NULL};
 
@@ -52,13 +52,13 @@ aosi_chunk_encode(const AosiVector *vector, AosiScratch *scratch, const uint8_t 
 		*size = sizeof(only_nulls);
 	}
 	else if (vector->zone.kind == AOSI_VECTOR_FLOAT)
-		*bytes = aosi_floats_write(vector, scratch, size);
+		*bytes = aosi_floats_write(vector, may_jump, scratch, size);
 	else if (has_much_text(vector))
 		*bytes = aosi_phrases_write(vector, scratch, size);
 	else if (vector->zone.kind == AOSI_VECTOR_DICTIONARY)
-		*bytes = aosi_strings_write(vector, 0, scratch, size);
+		*bytes = aosi_strings_write(vector, may_jump, 0, scratch, size);
 	else
-		*bytes = aosi_integers_write(vector, 0, scratch, size);
+		*bytes = aosi_integers_write(vector, may_jump, 0, scratch, size);
 	return *bytes != NULL ? AOSI_OK : AOSI_NO_MEMORY;
 }
 

@@ -11,8 +11,8 @@
 #include "vector/chunk_reader.h"
 #include "vector/vector.h"
 
-/* `vector` comes from aosi_vector_build(). */
-extern AosiStatus aosi_chunk_encode(const AosiVector *vector, AosiScratch *scratch,
+/* `vector` comes from aosi_vector_build().  Jumps suit sorted rows, and need format 2. */
+extern AosiStatus aosi_chunk_encode(const AosiVector *vector, bool may_jump, AosiScratch *scratch,
 									const uint8_t **bytes, size_t *size);
 
 /*

@@ -24,21 +24,22 @@ typedef enum AosiEncoding
 } AosiEncoding;
 
 /* PACKED and TABLE.  The chunk follows `gap` unset bytes, which *size counts too. */
-extern uint8_t *aosi_integers_write(const AosiVector *vector, size_t gap, AosiScratch *scratch,
-									size_t *size);
+extern uint8_t *aosi_integers_write(const AosiVector *vector, bool may_jump, size_t gap,
+									AosiScratch *scratch, size_t *size);
 extern bool aosi_integers_read(AosiInput *input, AosiEncoding id, AosiVector *vector);
 extern AosiValue aosi_integers_fetch(AosiInput *input, AosiEncoding id, const AosiVector *vector,
 									 uint32_t row);
 
 /* FLOAT_BITS and FLOAT_SCALED. */
-extern uint8_t *aosi_floats_write(const AosiVector *vector, AosiScratch *scratch, size_t *size);
+extern uint8_t *aosi_floats_write(const AosiVector *vector, bool may_jump, AosiScratch *scratch,
+								  size_t *size);
 extern bool aosi_floats_read(AosiInput *input, AosiEncoding id, AosiVector *vector);
 extern AosiValue aosi_floats_fetch(AosiInput *input, AosiEncoding id, const AosiVector *vector,
 								   uint32_t row);
 
 /* DICTIONARY, with a gap likewise. */
-extern uint8_t *aosi_strings_write(const AosiVector *vector, size_t gap, AosiScratch *scratch,
-								   size_t *size);
+extern uint8_t *aosi_strings_write(const AosiVector *vector, bool may_jump, size_t gap,
+								   AosiScratch *scratch, size_t *size);
 extern bool aosi_strings_read(AosiInput *input, AosiVector *vector);
 extern AosiValue aosi_strings_fetch(AosiInput *input, const AosiVector *vector, uint32_t row);
 

@@ -77,7 +77,7 @@ integers_like(const AosiVector *vector)
 }
 
 uint8_t *
-aosi_floats_write(const AosiVector *vector, AosiScratch *scratch, size_t *size)
+aosi_floats_write(const AosiVector *vector, bool may_jump, AosiScratch *scratch, size_t *size)
 {
 	int64_t *numbers = aosi_scratch_alloc(scratch, vector->rows * sizeof(int64_t));
 	AosiVector integers = integers_like(vector);
@@ -90,7 +90,7 @@ aosi_floats_write(const AosiVector *vector, AosiScratch *scratch, size_t *size)
 	if (!aosi_vector_set_numbers(&integers, numbers, scratch))
 		return NULL;
 
-	uint8_t *chunk = aosi_integers_write(&integers, HEADER_BYTES, scratch, size);
+	uint8_t *chunk = aosi_integers_write(&integers, may_jump, HEADER_BYTES, scratch, size);
 	uint8_t *next = chunk;
 
 	if (chunk == NULL)

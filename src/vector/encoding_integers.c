@@ -100,8 +100,8 @@ try_table(const AosiVector *vector, uint8_t *chunk, size_t *size, AosiScratch *s
 	*next++ = AOSI_ENCODING_TABLE;
 	next = aosi_store_varint(next, vector->stride);
 	next = aosi_store_varint(next, count);
-	next = aosi_sequence_write(&by_row, next);
-	next = aosi_sequence_write(&distinct, next);
+	next = aosi_sequence_write(&by_row, false, next);
+	next = aosi_sequence_write(&distinct, false, next);
 	if ((size_t) (next - other) < *size)
 	{
 		*size = (size_t) (next - other);
@@ -111,7 +111,8 @@ try_table(const AosiVector *vector, uint8_t *chunk, size_t *size, AosiScratch *s
 }
 
 uint8_t *
-aosi_integers_write(const AosiVector *vector, size_t gap, AosiScratch *scratch, size_t *size)
+aosi_integers_write(const AosiVector *vector, bool may_jump, size_t gap, AosiScratch *scratch,
+					size_t *size)
 {
 	size_t bound = gap + HEADER_BOUND + aosi_sequence_bound(vector->rows, vector->width);
 	uint8_t *memory = aosi_scratch_alloc(scratch, bound);
@@ -124,7 +125,7 @@ aosi_integers_write(const AosiVector *vector, size_t gap, AosiScratch *scratch, 
 
 	*next++ = AOSI_ENCODING_PACKED;
 	next = aosi_store_varint(next, vector->stride);
-	*size = (size_t) (aosi_sequence_write(vector, next) - chunk);
+	*size = (size_t) (aosi_sequence_write(vector, may_jump, next) - chunk);
 	if (!try_table(vector, chunk, size, scratch))
 		return NULL;
 	*size += gap;

@@ -31,10 +31,10 @@ aosi_phrases_write(const AosiVector *vector, AosiScratch *scratch, size_t *size)
 	if (!aosi_phrases_compress(&vector->dictionary, scratch, &compressed.dictionary))
 		return NULL;
 	if (compressed.dictionary.phrases == NULL)
-		return aosi_strings_write(vector, 0, scratch, size);
+		return aosi_strings_write(vector, false, 0, scratch, size);
 
 	size_t book_size = write_book(compressed.dictionary.phrases, book);
-	uint8_t *chunk = aosi_strings_write(&compressed, book_size, scratch, size);
+	uint8_t *chunk = aosi_strings_write(&compressed, false, book_size, scratch, size);
 
 	return chunk != NULL ? memcpy(chunk, book, book_size) : NULL;
 }

@@ -113,7 +113,8 @@ write_block(const uint8_t *bytes, const uint32_t *offsets, uint32_t count, uint8
 }
 
 uint8_t *
-aosi_strings_write(const AosiVector *vector, size_t gap, AosiScratch *scratch, size_t *size)
+aosi_strings_write(const AosiVector *vector, bool may_jump, size_t gap, AosiScratch *scratch,
+				   size_t *size)
 {
 	const AosiDictionary *dictionary = &vector->dictionary;
 	Header header = {dictionary->count, MAX_BLOCK_SHIFT, dictionary->offsets[dictionary->count]};
@@ -140,7 +141,7 @@ aosi_strings_write(const AosiVector *vector, size_t gap, AosiScratch *scratch, s
 	next = aosi_store_varint(next, header.bytes);
 	*next++ = (uint8_t) header.shift;
 
-	uint8_t *directory = aosi_sequence_write(vector, next);
+	uint8_t *directory = aosi_sequence_write(vector, may_jump, next);
 
 	next = directory + aosi_directory_size(blocks);
 	for (uint32_t block = 0; block < blocks; block++)

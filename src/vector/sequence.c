@@ -13,6 +13,11 @@
 /* The first byte of packed numbers is their width in bits, and this flag. */
 #define DELTAS 0x80
 
+/* In its place, this starts a list of the few deltas that are too large for that width. */
+#define JUMPS 0xFF
+#define MAX_JUMPS 64
+#define JUMP_BITS 16 /* about what one takes beside its own bits */
+
 /* The first byte of a block. */
 enum
 {
@@ -29,6 +34,14 @@ typedef struct Packing
 	uint64_t base;
 	uint64_t step;
 } Packing;
+
+/* Each is added to a field. */
+typedef struct Jumps
+{
+	uint32_t count;
+	uint32_t fields[MAX_JUMPS];
+	uint64_t sizes[MAX_JUMPS];
+} Jumps;
 
 static size_t
 bytes_for(size_t bits)
@@ -92,28 +105,160 @@ pack(const uint64_t *numbers, uint32_t count, uint64_t base, unsigned bits, uint
 	return into + bytes_for(filled);
 }
 
+static uint8_t *
+write_packing(Packing packing, uint8_t *into)
+{
+	*into++ = (uint8_t) (packing.bits | (packing.deltas ? DELTAS : 0));
+	into = aosi_store_varint(into, packing.base);
+	return packing.deltas ? aosi_store_varint(into, aosi_zigzag((int64_t) packing.step)) : into;
+}
+
+static void
+take_deltas(const uint64_t *numbers, uint32_t count, uint64_t *deltas)
+{
+	for (uint32_t i = 0; i + 1 < count; i++)
+		deltas[i] = numbers[i + 1] - numbers[i];
+}
+
 uint8_t *
 aosi_numbers_write(const uint64_t *numbers, uint32_t count, uint8_t *into)
 {
 	Packing packing = choose_packing(numbers, count);
-
-	*into++ = (uint8_t) (packing.bits | (packing.deltas ? DELTAS : 0));
-	into = aosi_store_varint(into, packing.base);
-	if (!packing.deltas)
-		return pack(numbers, count, packing.base, packing.bits, into);
-
 	uint64_t deltas[AOSI_BLOCK_ROWS];
 
-	for (uint32_t i = 0; i + 1 < count; i++)
-		deltas[i] = numbers[i + 1] - numbers[i];
-	into = aosi_store_varint(into, aosi_zigzag((int64_t) packing.step));
+	into = write_packing(packing, into);
+	if (!packing.deltas)
+		return pack(numbers, count, packing.base, packing.bits, into);
+	take_deltas(numbers, count, deltas);
 	return pack(deltas, count - 1, packing.step, packing.bits, into);
 }
 
+static int64_t
+middle_of(int64_t a, int64_t b, int64_t c)
+{
+	return (a < b) == (b < c) ? b : (b < a) == (a < c) ? a : c;
+}
+
+static unsigned
+distance_bits(uint64_t delta, uint64_t usual)
+{
+	return aosi_bits_needed(aosi_zigzag((int64_t) (delta - usual)));
+}
+
+/* The distance from the usual delta beyond which a jump is cheaper than wider fields. */
+static unsigned
+choose_reach(const uint64_t *deltas, uint32_t count, uint64_t usual)
+{
+	uint32_t counts[65] = {0};
+	size_t least = SIZE_MAX;
+	size_t jump_bits = 0;
+	uint32_t jumps = 0;
+	unsigned reach = 64;
+
+	for (uint32_t i = 0; i < count; i++)
+		counts[distance_bits(deltas[i], usual)]++;
+	for (unsigned bits = 65; bits-- > 0 && jumps <= MAX_JUMPS;)
+	{
+		if ((size_t) count * bits + jump_bits < least)
+		{
+			least = (size_t) count * bits + jump_bits;
+			reach = bits;
+		}
+		jumps += counts[bits];
+		jump_bits += (size_t) counts[bits] * (bits + JUMP_BITS);
+	}
+	return reach;
+}
+
+/* Sorted rows rise steadily within each key, and jump at the next.  NULL if none does. */
+static uint8_t *
+write_with_jumps(const uint64_t *numbers, uint32_t count, uint8_t *into)
+{
+	uint64_t deltas[AOSI_BLOCK_ROWS];
+	uint32_t fields = count - 1;
+	int64_t least = 0;
+	int64_t greatest = 0;
+	Jumps jumps = {0};
+
+	if (count <= MAX_JUMPS)
+		return NULL;
+	take_deltas(numbers, count, deltas);
+
+	uint64_t usual = (uint64_t) middle_of((int64_t) deltas[0], (int64_t) deltas[1],
+										  (int64_t) deltas[fields / 2]);
+	unsigned reach = choose_reach(deltas, fields, usual);
+
+	for (uint32_t i = 0; i < fields; i++)
+	{
+		int64_t distance = (int64_t) (deltas[i] - usual);
+
+		if (distance_bits(deltas[i], usual) > reach)
+			jumps.fields[jumps.count++] = i;
+		else
+		{
+			least = distance < least ? distance : least;
+			greatest = distance > greatest ? distance : greatest;
+		}
+	}
+	if (jumps.count == 0)
+		return NULL;
+
+	Packing packing = {aosi_bits_needed((uint64_t) greatest - (uint64_t) least), true, numbers[0],
+					   usual + (uint64_t) least};
+
+	*into++ = JUMPS;
+	*into++ = (uint8_t) jumps.count;
+	for (uint32_t j = 0, next = 0; j < jumps.count; next = jumps.fields[j++] + 1)
+	{
+		uint64_t *delta = &deltas[jumps.fields[j]];
+
+		into = aosi_store_varint(into, jumps.fields[j] - next);
+		into = aosi_store_varint(into, aosi_zigzag((int64_t) (*delta - packing.step)));
+		*delta = packing.step;
+	}
+	return pack(deltas, fields, packing.step, packing.bits, write_packing(packing, into));
+}
+
+/* Replaces the numbers from `start` to `end`, if jumps save an eighth.  Returns the end. */
+static uint8_t *
+try_jumps(const uint64_t *numbers, uint32_t count, uint8_t *start, uint8_t *end)
+{
+	uint8_t other[PADDED_BYTES + (MAX_JUMPS + 2) * 2 * AOSI_MAX_VARINT_BYTES];
+	uint8_t *other_end = write_with_jumps(numbers, count, other);
+
+	if (other_end == NULL || (other_end - other) * 8 > (end - start) * 7)
+		return end;
+	memcpy(start, other, (size_t) (other_end - other));
+	return start + (other_end - other);
+}
+
+static void
+read_jumps(AosiInput *input, Jumps *jumps)
+{
+	uint32_t count = aosi_input_byte(input);
+
+	if (!aosi_input_check(input, count > 0 && count <= MAX_JUMPS))
+		return;
+	for (uint32_t next = 0; jumps->count < count; next = jumps->fields[jumps->count++] + 1)
+	{
+		jumps->fields[jumps->count] = next + (uint32_t) aosi_input_varint(input, AOSI_BLOCK_ROWS);
+		jumps->sizes[jumps->count] = (uint64_t) aosi_unzigzag(aosi_input_varint(input, UINT64_MAX));
+	}
+}
+
 static Packing
-read_packing(AosiInput *input)
+read_packing(AosiInput *input, Jumps *jumps)
 {
 	uint8_t first = aosi_input_byte(input);
+
+	jumps->count = 0;
+	if (first == JUMPS)
+	{
+		read_jumps(input, jumps);
+		first = aosi_input_byte(input);
+		aosi_input_check(input, (first & DELTAS) != 0);
+	}
+
 	Packing packing = {first & (DELTAS - 1), (first & DELTAS) != 0, 0, 0};
 
 	if (!aosi_input_check(input, packing.bits <= 64))
@@ -170,13 +315,16 @@ unpack(AosiInput *input, unsigned bits, uint64_t base, uint64_t limit, uint32_t 
 
 /* Reads the first `count` numbers. */
 static bool
-read_numbers(AosiInput *input, Packing packing, uint64_t *numbers, uint32_t count, uint64_t max)
+read_numbers(AosiInput *input, Packing packing, const Jumps *jumps, uint64_t *numbers,
+			 uint32_t count, uint64_t max)
 {
 	if (!packing.deltas)
 		return aosi_input_check(input, packing.base <= max) &&
 			   unpack(input, packing.bits, packing.base, max - packing.base, count, numbers);
 	if (!unpack(input, packing.bits, packing.step, UINT64_MAX, count - 1, numbers + 1))
 		return false;
+	for (uint32_t j = 0; j < jumps->count && jumps->fields[j] + 1 < count; j++)
+		numbers[jumps->fields[j] + 1] += jumps->sizes[j];
 
 	uint64_t sum = numbers[0] = packing.base;
 	bool above = sum > max;
@@ -192,21 +340,25 @@ read_numbers(AosiInput *input, Packing packing, uint64_t *numbers, uint32_t coun
 bool
 aosi_numbers_read(AosiInput *input, uint64_t *numbers, uint32_t count, uint64_t max)
 {
-	return read_numbers(input, read_packing(input), numbers, count, max);
+	Jumps jumps;
+	Packing packing = read_packing(input, &jumps);
+
+	return read_numbers(input, packing, &jumps, numbers, count, max);
 }
 
 /* Reads numbers as codes of the width that `max` needs, which is not 0. */
 static bool
 read_codes(AosiInput *input, uint32_t count, uint64_t max, void *codes)
 {
-	Packing packing = read_packing(input);
+	Jumps jumps;
+	Packing packing = read_packing(input, &jumps);
 	uint32_t width = aosi_code_width(max);
 
 	if (packing.deltas || packing.bits > AOSI_UNPACK32_BITS || packing.base > max || width == 8)
 	{
 		uint64_t numbers[AOSI_BLOCK_ROWS];
 
-		if (!read_numbers(input, packing, width == 8 ? codes : numbers, count, max))
+		if (!read_numbers(input, packing, &jumps, width == 8 ? codes : numbers, count, max))
 			return false;
 		if (width < 8)
 			aosi_narrow64(numbers, count, width, codes);
@@ -230,13 +382,15 @@ read_codes(AosiInput *input, uint32_t count, uint64_t max, void *codes)
 static uint64_t
 fetch_number(AosiInput *input, uint32_t index)
 {
-	Packing packing = read_packing(input);
+	Jumps jumps;
+	Packing packing = read_packing(input, &jumps);
 	uint64_t numbers[AOSI_BLOCK_ROWS];
 	uint8_t padded[PADDED_BYTES];
 	size_t at = (size_t) index * packing.bits;
 
 	if (packing.deltas)
-		return read_numbers(input, packing, numbers, index + 1, UINT64_MAX) ? numbers[index] : 0;
+		return read_numbers(input, packing, &jumps, numbers, index + 1, UINT64_MAX) ? numbers[index]
+																					: 0;
 	aosi_input_skip(input, at / 8);
 
 	const uint8_t *bytes = read_fields(input, bytes_for(at % 8 + packing.bits), padded);
@@ -254,7 +408,7 @@ aosi_sequence_bound(uint32_t rows, uint32_t width)
 }
 
 static uint8_t *
-write_block(const AosiVector *vector, uint32_t first, uint8_t *into)
+write_block(const AosiVector *vector, uint32_t first, bool may_jump, uint8_t *into)
 {
 	uint32_t rows = aosi_block_rows(vector->rows, first);
 	uint32_t count = rows;
@@ -278,11 +432,14 @@ write_block(const AosiVector *vector, uint32_t first, uint8_t *into)
 	*into++ = count == rows ? NO_NULLS : SOME_NULLS;
 	for (uint32_t i = 0; i < rows && count < rows; i += 8)
 		*into++ = (uint8_t) (vector->nulls[(first + i) / 64] >> (i % 64));
-	return aosi_numbers_write(codes, count, into);
+
+	uint8_t *end = aosi_numbers_write(codes, count, into);
+
+	return may_jump ? try_jumps(codes, count, into, end) : end;
 }
 
 uint8_t *
-aosi_sequence_write(const AosiVector *vector, uint8_t *into)
+aosi_sequence_write(const AosiVector *vector, bool may_jump, uint8_t *into)
 {
 	uint32_t blocks = vector->width == 0 && vector->nulls == NULL ? 0 : block_count(vector->rows);
 	uint8_t *directory = into + sizeof(uint32_t);
@@ -291,7 +448,7 @@ aosi_sequence_write(const AosiVector *vector, uint8_t *into)
 	for (uint32_t block = 0; block < blocks; block++)
 	{
 		aosi_directory_set(directory, block, next);
-		next = write_block(vector, block * AOSI_BLOCK_ROWS, next);
+		next = write_block(vector, block * AOSI_BLOCK_ROWS, may_jump, next);
 	}
 	aosi_store(into, (uint64_t) (next - directory), sizeof(uint32_t));
 	return next;

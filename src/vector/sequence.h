@@ -11,7 +11,7 @@
 extern size_t aosi_sequence_bound(uint32_t rows, uint32_t width);
 
 /* Returns the position after it. */
-extern uint8_t *aosi_sequence_write(const AosiVector *vector, uint8_t *into);
+extern uint8_t *aosi_sequence_write(const AosiVector *vector, bool may_jump, uint8_t *into);
 
 /*
  * Both readers leave the input after the sequence, and take a code above

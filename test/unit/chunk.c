@@ -54,6 +54,7 @@ test_random_columns(void)
 	{
 		reseed(seed);
 		aosi_bulk_is_portable = seed % 3 == 0;
+		may_jump = seed % 2 == 0;
 
 		AosiType type = column_types[below(COLUMN_TYPES)];
 		uint32_t rows = draw_rows();
@@ -67,6 +68,48 @@ test_random_columns(void)
 	}
 	for (unsigned id = 0; id < 256; id++)
 		REQUIRE((uses[id] > 0) == (aosi_chunk_encoding_name((uint8_t) id) != NULL));
+}
+
+/* Stretches that rise steadily, with noise and jumps of any size. */
+static void
+test_jumps(void)
+{
+	unsigned smaller = 0;
+
+	for (unsigned seed = 0; seed < 400; seed++)
+	{
+		reseed(seed);
+
+		uint32_t rows = 1 + below(2000);
+		uint32_t stretch = 1 + below(200);
+		uint32_t noise = 1U << below(12);
+		uint64_t number = 0;
+		AosiValue *values = allocate(&scratch, rows * sizeof(AosiValue));
+		AosiVector *vector;
+
+		for (uint32_t row = 0; row < rows; row++)
+		{
+			number += below(stretch) == 0 ? (uint64_t) below(1000) << below(64)
+										  : below(noise) - UINT64_C(5);
+			values[row] =
+				(AosiValue){.integer = (int64_t) number, .isnull = seed % 4 == 0 && below(9) == 0};
+		}
+		may_jump = false;
+
+		size_t plain = round_trip(int8_type, values, rows, &vector).size;
+
+		may_jump = true;
+
+		Chunk chunk = round_trip(int8_type, values, rows, &vector);
+
+		REQUIRE(chunk.size <= plain);
+		smaller += chunk.size * 2 < plain;
+		for (int i = 0; i < 6; i++)
+			damage(chunk, vector);
+		aosi_scratch_reset(&scratch, 64 << 20);
+	}
+	REQUIRE(smaller > 200);
+	may_jump = false;
 }
 
 static size_t
@@ -183,6 +226,8 @@ test_format(void)
 				   INTEGER(5), NOTHING, INTEGER(35), INTEGER(15));
 	REQUIRE_STORED(int8_type, "\2\1" "\5\0\0\0" "\0" "\x81\5\5\2",
 				   INTEGER(5), INTEGER(2), INTEGER(0));
+	REQUIRE_STORED(int8_type, "\2\1" "\x08\0\0\0" "\0" "\xff\1\1\x0e" "\x80\0\2",
+				   INTEGER(0), INTEGER(1), INTEGER(9), INTEGER(10));
 	REQUIRE_STORED(int8_type, "\3\1\2" "\4\0\0\0" "\0\1\0\2" "\4\0\0\0" "\0\4\0\x09",
 				   INTEGER(9), INTEGER(0), INTEGER(9));
 	REQUIRE_STORED(float8_type, "\4\0" "\0\0\0\0\0\0\xf0\x3f" "\0\0\0\0\0\0\xf0\x3f" "\2\1\0\0\0\0",
@@ -207,6 +252,7 @@ int
 main(void)
 {
 	test_random_columns();
+	test_jumps();
 	test_sizes();
 	test_long_value();
 	test_format();

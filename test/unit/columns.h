@@ -181,12 +181,14 @@ read_chunk(void *context, size_t offset, size_t size, void *into)
 	chunk->bytes_read += size;
 }
 
+static bool may_jump;
+
 static inline Chunk
 encode(const AosiVector *vector, AosiScratch *scratch)
 {
 	Chunk chunk = {0};
 
-	REQUIRE(aosi_chunk_encode(vector, scratch, &chunk.bytes, &chunk.size) == AOSI_OK);
+	REQUIRE(aosi_chunk_encode(vector, may_jump, scratch, &chunk.bytes, &chunk.size) == AOSI_OK);
 	return chunk;
 }
 

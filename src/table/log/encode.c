@@ -80,8 +80,8 @@ append_chunk(Encoding *encoding, const uint8 *chunk, Size size)
 }
 
 static AosiStatus
-make_chunk(AosiType type, const AosiValue *values, uint32 rows, const uint8 **chunk, size_t *size,
-		   AosiZone *zone)
+make_chunk(AosiType type, const AosiValue *values, uint32 rows, bool is_sorted, const uint8 **chunk,
+		   size_t *size, AosiZone *zone)
 {
 	AosiStatus status = AOSI_OK;
 	AosiVector *vector;
@@ -95,7 +95,7 @@ make_chunk(AosiType type, const AosiValue *values, uint32 rows, const uint8 **ch
 	if (status != AOSI_OK)
 		return status;
 	*zone = vector->zone;
-	return aosi_chunk_encode(vector, &column_scratch, chunk, size);
+	return aosi_chunk_encode(vector, is_sorted, &column_scratch, chunk, size);
 }
 
 /* The values of a column in the segment's order, or the positions.  NULL if memory is short. */
@@ -127,10 +127,10 @@ encode_column(Encoding *encoding, uint32 column)
 	const AosiValue *values = arrange(encoding, column);
 	const uint8 *chunk;
 	size_t size;
-	AosiStatus status = values == NULL
-							? AOSI_NO_MEMORY
-							: make_chunk(aosi_segment_types(segment)[column], values, segment->rows,
-										 &chunk, &size, &aosi_segment_zones(segment)[column]);
+	AosiStatus status = values == NULL ? AOSI_NO_MEMORY
+									   : make_chunk(aosi_segment_types(segment)[column], values,
+													segment->rows, segment->sorted_by != 0, &chunk,
+													&size, &aosi_segment_zones(segment)[column]);
 
 	if (status == AOSI_OK)
 	{

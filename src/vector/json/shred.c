@@ -163,7 +163,7 @@ encode_subcolumn(Shredder *shredder, uint32_t index, const AosiValue *values, ui
 		aosi_vector_build(aosi_json_subcolumn_type(node->kind), values, rows, passing, &vector);
 
 	if (status == AOSI_OK)
-		status = aosi_chunk_encode(vector, passing, &chunk, &node->size);
+		status = aosi_chunk_encode(vector, false, passing, &chunk, &node->size);
 	if (status != AOSI_OK)
 		return status;
 
