@@ -40,7 +40,7 @@ like(complaints($_->[0], $_->[1]), qr/^src.*$_->[2]/, "$_->[0] may not include $
   for (
 	[ 'storage/log.c', '"table/log/recorder.h"', 'higher layer' ],
 	[ 'table/log/recorder.c', '"table/write/writer.h"', 'higher layer' ],
-	[ 'storage/crc.c', '"storage/log.h"', 'circle' ],
+	[ 'storage/hidden.c', '"storage/log.h"', 'circle' ],
 	[ 'table/log/recorder.c', '"storage/hidden.h"', 'private' ],
 	[ 'vector/read.c', '"postgres.h"', 'not plain C' ],
 	[ 'vector/row.c', '"compat.h"', 'not plain C' ],
