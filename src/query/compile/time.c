@@ -200,6 +200,17 @@ compile_trunc(AosiCompiler *compiler, const AosiCall *call)
 	return time_node(compiler, call, 1, tz, (AosiTime){.mode = AOSI_TIME_FLOOR, .unit = length});
 }
 
+/* Some older servers put a bin's first instant in the bin before, ahead of the origin. */
+static bool
+server_bins_exactly(void)
+{
+	Interval step = {.time = 2};
+
+	return DatumGetTimestamp(DirectFunctionCall3(timestamp_bin, IntervalPGetDatum(&step),
+												 TimestampGetDatum(-2), TimestampGetDatum(0))) ==
+		   -2;
+}
+
 static const AosiNode *
 compile_bin(AosiCompiler *compiler, const AosiCall *call)
 {
@@ -208,7 +219,8 @@ compile_bin(AosiCompiler *compiler, const AosiCall *call)
 
 	if (!known_step(compiler, linitial(call->args), true, &step) || step <= 0 ||
 		!aosi_known_value(compiler, lthird(call->args), &origin) ||
-		DatumGetTimestamp(origin) < EARLIEST || DatumGetTimestamp(origin) > LATEST)
+		DatumGetTimestamp(origin) < EARLIEST || DatumGetTimestamp(origin) > LATEST ||
+		!server_bins_exactly())
 		return NULL;
 	return time_node(
 		compiler, call, 1, NULL,
