@@ -136,6 +136,9 @@ AS 'MODULE_PATHNAME', 'aosi_add_shard' LANGUAGE c STRICT;
 CREATE FUNCTION aosi.remove_shard(name text) RETURNS void
 AS 'MODULE_PATHNAME', 'aosi_remove_shard' LANGUAGE c STRICT;
 
+CREATE FUNCTION aosi.abandon_shard(name text) RETURNS void
+AS 'MODULE_PATHNAME', 'aosi_abandon_shard' LANGUAGE c STRICT;
+
 CREATE FUNCTION aosi.distribute(regclass, key name) RETURNS void
 AS 'MODULE_PATHNAME', 'aosi_distribute' LANGUAGE c STRICT;
 
@@ -156,6 +159,16 @@ RETURNS SETOF record AS 'MODULE_PATHNAME', 'aosi_shard_report' LANGUAGE c ROWS 3
 
 CREATE VIEW aosi.shards AS SELECT * FROM aosi.shard_report();
 GRANT SELECT ON aosi.shards TO PUBLIC;
+
+-- percentile_cont of values that come with their counts.
+CREATE FUNCTION aosi.counted_percentile_step(internal, float8, bigint, float8) RETURNS internal
+AS 'MODULE_PATHNAME', 'aosi_counted_percentile_step' LANGUAGE c IMMUTABLE PARALLEL SAFE;
+CREATE FUNCTION aosi.counted_percentile_final(internal) RETURNS float8
+AS 'MODULE_PATHNAME', 'aosi_counted_percentile_final' LANGUAGE c STRICT IMMUTABLE PARALLEL SAFE;
+
+CREATE AGGREGATE aosi.counted_percentile(value float8, count bigint, fraction float8) (
+    STYPE = internal, SFUNC = aosi.counted_percentile_step,
+    FINALFUNC = aosi.counted_percentile_final, PARALLEL = SAFE);
 
 -- Combines the shards' states of a variance.
 CREATE AGGREGATE aosi.merge_moments(float8[]) (

@@ -9,6 +9,7 @@ soak: ## run the crash, model, fault, damage, power and query tests at length, w
 	+AOSI_CRASHES=50 AOSI_WAL_CONSISTENCY=generic $(SOAK) test T=tap/crash
 	+AOSI_CUTS=100 $(SOAK) power-cuts
 	+$(SUBMAKE) random-queries SEED=$(or $(AOSI_SEED),$(shell date +%s)) QUERIES=1000000
+	+$(SUBMAKE) random-queries SEED=$(or $(AOSI_SEED),$(shell date +%s)) QUERIES=50000 SHARDS=2
 
 random-queries: ## compare QUERIES random queries with heap, from SEED on, and print every failure
 	+@rm -rf build/results/tap/random_queries

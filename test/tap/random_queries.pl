@@ -3,13 +3,13 @@
 #
 # Each seed makes tables and queries of its own.  SEED is the first, and ROUNDS or QUERIES says how many
 # follow.  KIND picks `expressions` or `plans`.  Every failure goes into failures.sql beside the logs,
-# and its tables into tables-SEED.sql.
+# and its tables into tables-SEED.sql.  SHARDS spreads the large table over that many servers.
 use strict;
 use warnings;
 use List::Util qw(head);
 use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
-use Random::Choice qw(chance);
+use Random::Choice qw(chance pick);
 use Random::Comparison qw(ON_HEAP run_all difference shrink);
 use Random::Plans qw(random_plan);
 use Random::Queries qw(random_query);
@@ -24,13 +24,14 @@ my @SIZES = (
 	{ rows => 4000, expressions => 200, plans => 80 });
 
 my $node = PostgreSQL::Test::Cluster->new('random');
-$node->init(extra => ['--locale=C.UTF-8']);
+$node->init(allows_streaming => $ENV{SHARDS}, extra => ['--locale=C.UTF-8']);
 $node->append_conf(
 	'postgresql.conf', q{
 aosi.purge_interval = 0
 autovacuum = off
 jit = off
 log_statement = none
+max_prepared_transactions = 10
 log_min_error_statement = fatal
 plan_cache_mode = force_generic_plan
 restart_after_crash = on
@@ -40,9 +41,18 @@ work_mem = 64MB
 });
 $node->start;
 
-my $MOOD = q{CREATE TYPE mood AS ENUM ('sad', 'calm', 'glad')};
+my $MOOD = $ENV{SHARDS} ? 'CREATE DOMAIN mood AS text' : q{CREATE TYPE mood AS ENUM ('sad', 'calm', 'glad')};
 $node->safe_psql('postgres', "CREATE EXTENSION aosi; $MOOD");
 $node->safe_psql('postgres', TERMS_SQL);
+$node->backup('empty') if $ENV{SHARDS};
+
+my @shards = map { PostgreSQL::Test::Cluster->new("shard$_") } 1 .. $ENV{SHARDS} // 0;
+for my $shard (@shards)
+{
+	$shard->init_from_backup($node, 'empty');
+	$shard->start;
+	$node->safe_psql('postgres', sprintf 'SELECT aosi.add_shard($$%s$$, $$%s$$)', $shard->name, $shard->connstr('postgres'));
+}
 
 my @SIMD = map { "SET aosi.simd = $_" } grep { $node->psql('postgres', "SET aosi.simd = $_") == 0 } qw(avx512 avx2 portable);
 my ($ONE, $SEVERAL) = map { "SET aosi.max_threads = $_" } 1, 4;
@@ -53,6 +63,7 @@ my $lends_memory = $node->safe_psql('postgres', q{SELECT count(*) FROM pg_settin
 my %KINDS = (
 	expressions => { make => \&random_query, variants => [ @SIMD, "$SPILL; $ONE", $REQUIRE ] },
 	plans => { make => \&random_plan, variants => [ $SEVERAL, $ONE, "$SPILL; $SEVERAL", "$SPILL; $ONE" ] });
+$_->{variants} = [$SEVERAL] for @shards ? values %KINDS : ();
 die "KIND must be one of: @{[ sort keys %KINDS ]}" if $ENV{KIND} && !$KINDS{ $ENV{KIND} };
 
 # Gives the SQL that it ran, which holds for new sessions once this returns.
@@ -133,7 +144,9 @@ for (my $seed = $first_seed; $ENV{QUERIES} ? $compared < $ENV{QUERIES} : $seed <
 {
 	srand $seed;
 	my $size = $SIZES[ $seed % @SIZES ];
-	my $tables = join '', tables_sql($size->{rows}), chance(0.3) ? "CREATE INDEX ON on_aosi.facts (id);\n" : ();
+	my $tables = join '', tables_sql($size->{rows}),
+	  @shards ? "SELECT aosi.distribute('on_aosi.facts', '@{[ pick('id', 'part') ]}');\n"
+	  : chance(0.3) ? "CREATE INDEX ON on_aosi.facts (id);\n" : ();
 	utf8::encode(my $bytes = $tables);
 	$node->safe_psql('postgres', "SET client_min_messages = warning; $bytes");
 

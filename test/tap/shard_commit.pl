@@ -63,7 +63,9 @@ for (
 	$node->append_conf('postgresql.conf', "aosi.stop_points = ''");
 	crash($victim);
 	undef $holder;
-	is($writer->finish eq '' ? 1 : 0, $commits, "$name: the client is told") if !$is_after_commit;
+	like($writer->finish, $commits ? qr/^$/ : $victim == $coordinator ? qr/./ : qr/"shard2"/,
+		"$name: the client is told")
+	  if !$is_after_commit;
 	$node->reload;
 	is(seen(session($coordinator), $batch), $outcome, "$name: all or nothing");
 	await_calm($coordinator);

@@ -210,7 +210,18 @@ is(session($shards[0])->query(q{SELECT count(*), to_regnamespace('aosi_shard') F
 		0, 'a shard can leave a coordinator that is gone');
 }
 
-$db->query(q{SELECT aosi.remove_shard('third')});
+# A shard that is lost for good.
+{
+	my $left = $remote->query('SELECT live_rows FROM aosi.tables');
+
+	fails(q{SELECT aosi.abandon_shard('third')}, qr/^55006/);
+	$db->query(q{ALTER SERVER third OPTIONS (SET dbname 'latin')});
+	fails('TABLE t', qr/^55000.*not the shard/);
+	$db->query(q{SELECT aosi.abandon_shard('third')});
+	is($db->query('SELECT count(*) FROM t'), $left, 'abandon_shard() keeps the rows of the others');
+	$expected = $db->query($digest);
+}
+
 fails(q{SELECT aosi.remove_shard('shard2')}, qr/^55000/);
 $db->query('ALTER TABLE t SET ACCESS METHOD aosi', q{SELECT aosi.remove_shard('shard2')});
 is($db->query($digest), $expected, 'SET ACCESS METHOD brings the rows back');

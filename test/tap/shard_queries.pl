@@ -82,6 +82,11 @@ SELECT count(DISTINCT 100 / n) FILTER (WHERE n > 0), count(DISTINCT n) FILTER (W
 SELECT region, count(DISTINCT tenant) FROM e GROUP BY 1 => count\(DISTINCT
 SELECT aosi.approx_count_distinct(n), aosi.first(region, ts), aosi.last(big, id) FROM e => aosi.first
 SELECT tag, percentile_cont(0.9) WITHIN GROUP (ORDER BY n), mode() WITHIN GROUP (ORDER BY n), sum(p) FROM e GROUP BY 1 => count\(\*\) FROM
+SELECT region, percentile_cont(0.37) WITHIN GROUP (ORDER BY n), percentile_cont(1) WITHIN GROUP (ORDER BY big) FILTER (WHERE id < 3), avg(price) FROM e GROUP BY 1 => On Shards: .*sum
+SELECT percentile_cont(0.5) WITHIN GROUP (ORDER BY n DESC), percentile_cont(0.3) WITHIN GROUP (ORDER BY score) FROM e
+SELECT percentile_cont(2) WITHIN GROUP (ORDER BY n) FROM e
+SELECT count(DISTINCT 1), count(*), percentile_cont(0.5) WITHIN GROUP (ORDER BY n) FROM e WHERE id < 0
+SELECT count(*) FROM e WHERE id < 0 GROUP BY 'e'::regclass IS NULL, 'e'::regclass
 SELECT n, string_agg(region, ',' ORDER BY id), array_agg(price ORDER BY id) FROM e WHERE id < 200 GROUP BY 1
 SELECT tenant, string_agg(region, ',' ORDER BY id), stddev(n), percentile_disc(0.5) WITHIN GROUP (ORDER BY price) FROM e GROUP BY 1 => On Shards: .*string_agg
 SELECT tenant, sum(big) FROM e GROUP BY 1 HAVING count(n) > 139 ORDER BY 2 DESC, 1 LIMIT 3 OFFSET 1 => HAVING .* ORDER BY 2 DESC .* LIMIT

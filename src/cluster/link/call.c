@@ -19,6 +19,9 @@
 
 #define SERVE "SELECT aosi.serve($1)"
 
+/* The commit closes so many cursors on a shard, which saves each a round trip. */
+#define MAX_LEFT_OPEN 16
+
 /* What the transaction has to do with one shard. */
 typedef struct Link
 {
@@ -27,6 +30,7 @@ typedef struct Link
 	bool is_busy;     /* so it stays after an error, until the shard rolls back */
 	bool has_branch;  /* for certain */
 	bool may_be_lost; /* a savepoint has been rolled back since the branch last answered */
+	int left_open;    /* cursors that have given all */
 	AosiCall *posted;
 	List *calls;
 } Link;
@@ -43,6 +47,7 @@ struct AosiCall
 static List *links;
 static AosiBranchId branch;
 static bool has_early_callbacks;
+static ErrorContextCallback voting;
 static void (*send_held_back)(void);
 
 static void before_votes(XactEvent event, void *argument);
@@ -325,6 +330,12 @@ aosi_call_await(AosiCall *call)
 	AosiPart part = read_part(encoded);
 
 	link->has_branch |= call->is_of_branch;
+	if (part.reply.is_last && !call->is_of_branch && link->left_open < MAX_LEFT_OPEN)
+	{
+		link->left_open++;
+		MemoryContextDelete(call->context);
+		call->cursor = NULL;
+	}
 	if (part.reply.is_last)
 		aosi_call_close(call);
 	return part;
@@ -371,6 +382,20 @@ aosi_calls_are_ready(void)
 	return has_early_callbacks;
 }
 
+/* postgres_fdw does not say which of them has failed. */
+static void
+name_voters(void *argument)
+{
+	StringInfoData names;
+	ListCell *cell;
+
+	initStringInfo(&names);
+	foreach (cell, links)
+		appendStringInfo(&names, "%s\"%s\"", names.len > 0 ? ", " : "",
+						 ((Link *) lfirst(cell))->shard.name);
+	errcontext("commit on shards %s", names.data);
+}
+
 static void
 before_votes(XactEvent event, void *argument)
 {
@@ -386,6 +411,11 @@ before_votes(XactEvent event, void *argument)
 	}
 	if (branch.epoch != 0)
 		aosi_stop_point("coordinator-before-votes");
+	if (event == XACT_EVENT_PRE_COMMIT && links != NIL)
+	{
+		voting = (ErrorContextCallback){error_context_stack, name_voters};
+		error_context_stack = &voting;
+	}
 }
 
 static void
@@ -457,6 +487,8 @@ decide(void)
 static void
 after_votes(XactEvent event, void *argument)
 {
+	if (error_context_stack == &voting)
+		error_context_stack = voting.previous;
 	if (event == XACT_EVENT_PRE_COMMIT && branch.epoch != 0)
 		decide();
 	if (event != XACT_EVENT_COMMIT && event != XACT_EVENT_ABORT && event != XACT_EVENT_PREPARE)

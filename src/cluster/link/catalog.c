@@ -158,7 +158,7 @@ read_placements(StrategyNumber strategy, Oid table)
 									 DatumGetInt16(values[1]),
 									 TextDatumGetCString(values[2]),
 									 DatumGetInt64(values[3]),
-									 ARR_DIMS(tokens)[0],
+									 ArrayGetNItems(ARR_NDIM(tokens), ARR_DIMS(tokens)),
 									 (uint64 *) ARR_DATA_PTR(tokens)};
 		placements = lappend(placements, placement);
 	}

@@ -19,7 +19,7 @@ typedef struct AosiShard
 	char *name;
 	Oid link;     /* a foreign table, through which postgres_fdw finds the server */
 	Oid database; /* of the coordinator that added it */
-	uint64 added; /* the epoch that added it, or that told it to leave */
+	uint64 added; /* an epoch */
 	bool is_leaving;
 } AosiShard;
 

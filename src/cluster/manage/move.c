@@ -153,8 +153,21 @@ aosi_distribute(PG_FUNCTION_ARGS)
 	PG_RETURN_VOID();
 }
 
+/* No key finds its shard after this, until the rows have been copied. */
+static void
+leave_out(AosiPlacement *placement, uint64 token)
+{
+	int kept = 0;
+
+	for (int i = 0; i < placement->shard_count; i++)
+		if (placement->tokens[i] != token)
+			placement->tokens[kept++] = placement->tokens[i];
+	placement->shard_count = kept;
+	aosi_write_placement(placement);
+}
+
 void
-aosi_rebalance_table(Oid table)
+aosi_rebalance_table(Oid table, const AosiShard *lost)
 {
 	Relation relation = table_open(table, AccessExclusiveLock);
 
@@ -164,10 +177,12 @@ aosi_rebalance_table(Oid table)
 				errhint("Call aosi.distribute() first."));
 	CheckTableNotInUse(relation, "aosi.rebalance()");
 
-	const AosiPlacement *old = aosi_placement_of(table, NULL);
+	AosiPlacement *old = aosi_placement_of(table, NULL);
 	AosiPlacement model = over_all_shards(old->key);
 
-	if (model.shard_count != old->shard_count ||
+	if (lost != NULL)
+		leave_out(old, lost->token);
+	if (lost != NULL || model.shard_count != old->shard_count ||
 		memcmp(model.tokens, old->tokens, old->shard_count * sizeof(uint64)) != 0)
 	{
 		copy_rows(relation, &model);
@@ -180,6 +195,6 @@ Datum
 aosi_rebalance(PG_FUNCTION_ARGS)
 {
 	lock_as_owner(PG_GETARG_OID(0), "aosi.rebalance()");
-	aosi_rebalance_table(PG_GETARG_OID(0));
+	aosi_rebalance_table(PG_GETARG_OID(0), NULL);
 	PG_RETURN_VOID();
 }

@@ -1,5 +1,5 @@
 /*
- * aosi.add_shard(), aosi.remove_shard() and aosi.shards.
+ * aosi.add_shard(), aosi.remove_shard(), aosi.abandon_shard() and aosi.shards.
  */
 #include "postgres.h"
 
@@ -19,6 +19,7 @@
 
 PG_FUNCTION_INFO_V1(aosi_add_shard);
 PG_FUNCTION_INFO_V1(aosi_remove_shard);
+PG_FUNCTION_INFO_V1(aosi_abandon_shard);
 PG_FUNCTION_INFO_V1(aosi_shard_report);
 
 /* Two anchors, and room for transactions. */
@@ -149,35 +150,69 @@ aosi_add_shard(PG_FUNCTION_ARGS)
 	PG_RETURN_VOID();
 }
 
-/* The resolver lets the shard go when it has settled all there.  A second call does not wait. */
-Datum
-aosi_remove_shard(PG_FUNCTION_ARGS)
+static AosiShard *
+find_shard(const text *name)
 {
-	const char *name = text_to_cstring(PG_GETARG_TEXT_PP(0));
-	ListCell *cell;
-
-	require_superuser("aosi.remove_shard()");
-
-	AosiShard *shard = aosi_shard_by_name(name);
+	AosiShard *shard = aosi_shard_by_name(text_to_cstring(name));
 
 	if (shard == NULL)
 		ereport(ERROR, errcode(ERRCODE_UNDEFINED_OBJECT),
-				errmsg("shard \"%s\" does not exist", name));
-	if (shard->is_leaving)
-	{
-		if (shard->added == U64FromFullTransactionId(GetTopFullTransactionIdIfAny()))
-			PG_RETURN_VOID();
-		aosi_drop_server(shard);
-		PG_RETURN_VOID();
-	}
+				errmsg("shard \"%s\" does not exist", text_to_cstring(name)));
+	return shard;
+}
+
+static void
+move_tables_off(AosiShard *shard, bool is_lost)
+{
+	ListCell *cell;
+
 	shard->is_leaving = true;
 	aosi_write_shard(shard);
 	foreach (cell, aosi_list_placements())
-		if (aosi_placement_has(lfirst(cell), shard->token))
-			aosi_rebalance_table(((AosiPlacement *) lfirst(cell))->table);
-	shard->added = U64FromFullTransactionId(GetTopFullTransactionId());
-	aosi_write_shard(shard);
+	{
+		Oid table = ((AosiPlacement *) lfirst(cell))->table;
+
+		if (!aosi_placement_has(lfirst(cell), shard->token))
+			continue;
+
+		/* It may have been dropped, or brought back, while we waited. */
+		LockRelationOid(table, AccessExclusiveLock);
+		if (aosi_find_placement(table) != NULL)
+			aosi_rebalance_table(table, is_lost ? shard : NULL);
+	}
+}
+
+/* The resolver lets the shard go when it has settled all there. */
+Datum
+aosi_remove_shard(PG_FUNCTION_ARGS)
+{
+	require_superuser("aosi.remove_shard()");
+	move_tables_off(find_shard(PG_GETARG_TEXT_PP(0)), false);
 	aosi_mark_coordinator(true);
+	PG_RETURN_VOID();
+}
+
+static void
+ask_nothing(void *shard)
+{
+	aosi_call(((AosiShard *) shard)->token, (AosiMessage){AOSI_REQUEST_SURVEY});
+}
+
+Datum
+aosi_abandon_shard(PG_FUNCTION_ARGS)
+{
+	require_superuser("aosi.abandon_shard()");
+
+	AosiShard *shard = find_shard(PG_GETARG_TEXT_PP(0));
+	const ErrorData *error = aosi_attempt(ask_nothing, shard);
+
+	if (error != NULL && error->sqlerrcode == ERRCODE_FEATURE_NOT_SUPPORTED)
+		ReThrowError((ErrorData *) error);
+	if (error == NULL)
+		ereport(ERROR, errcode(ERRCODE_OBJECT_IN_USE), errmsg("shard \"%s\" answers", shard->name),
+				errhint("aosi.remove_shard() keeps its rows."));
+	move_tables_off(shard, true);
+	aosi_drop_server(shard);
 	PG_RETURN_VOID();
 }
 

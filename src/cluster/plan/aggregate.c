@@ -3,9 +3,11 @@
 #include "access/htup_details.h"
 #include "access/transam.h"
 #include "catalog/pg_aggregate.h"
+#include "catalog/pg_operator.h"
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
 #include "parser/parse_coerce.h"
 #include "parser/parse_func.h"
 #include "utils/fmgroids.h"
@@ -199,6 +201,9 @@ keep(AosiOutput *output, const Aggref *aggregate, bool must_be_exact)
 	Aggref *result = copyObject((Aggref *) aggregate);
 	ListCell *cell;
 
+	/* With no key, a shard gives a row even for none. */
+	if (!must_be_exact && aosi_is_argument(argument_of(aggregate, 0)))
+		return NULL;
 	foreach (cell, result->args)
 	{
 		TargetEntry *argument = lfirst(cell);
@@ -239,6 +244,33 @@ aosi_split_counted(AosiOutput *output, Aggref *aggregate)
 	return keep(output, aggregate, aggregate->aggdistinct == NIL);
 }
 
+/* Each shard counts each value.  The fraction's faults are left to the real aggregate. */
+static Node *
+split_percentile(AosiOutput *output, const Aggref *aggregate)
+{
+	Node *fraction = eval_const_expressions(NULL, linitial(aggregate->aggdirectargs));
+	Node *value = argument_of(aggregate, 0);
+	Oid types[] = {FLOAT8OID, INT8OID, FLOAT8OID};
+	Aggref *count = (Aggref *) make_aggregate(F_COUNT_, INT8OID, NIL, aggregate);
+
+	if (!IsA(fraction, Const) || ((Const *) fraction)->constisnull ||
+		!(DatumGetFloat8(((Const *) fraction)->constvalue) >= 0 &&
+		  DatumGetFloat8(((Const *) fraction)->constvalue) <= 1) ||
+		linitial_node(SortGroupClause, aggregate->aggorder)->sortop != Float8LessOperator ||
+		aosi_is_argument(value) || !aosi_has_one_spelling(value) ||
+		(aggregate->aggfilter != NULL && !IsA(strip_implicit_coercions(value), Var)))
+		return NULL;
+	count->aggstar = true;
+
+	/* Integers are grouped faster than their floats. */
+	Node *key = cast(aosi_output_key(output, strip_implicit_coercions(value)), FLOAT8OID);
+
+	return make_aggregate(
+		LookupFuncName(list_make2(makeString("aosi"), makeString("counted_percentile")), 3, types,
+					   false),
+		FLOAT8OID, list_make3(key, column(output, (Node *) count), fraction), NULL);
+}
+
 static bool
 is_among(const char *name, const char *names)
 {
@@ -271,6 +303,8 @@ aosi_split_partial(AosiOutput *output, Aggref *aggregate)
 
 	if (aggregate->aggdistinct != NIL ? !is_disjoint : is_among(name, " approx_count_distinct "))
 		return keep(output, aggregate, false);
+	if (function == F_PERCENTILE_CONT_FLOAT8_FLOAT8)
+		return split_percentile(output, aggregate);
 	if (aggregate->aggorder != NIL || aggregate->aggkind != AGGKIND_NORMAL)
 		return NULL;
 	if (is_among(name, " count regr_count "))

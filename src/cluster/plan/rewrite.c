@@ -70,7 +70,7 @@ add_keys(AosiOutput *output, List *clauses, bool needs_all)
 
 		if (contain_volatile_functions(expr) ||
 			clause->eqop != lookup_type_cache(exprType(expr), TYPECACHE_EQ_OPR)->eq_opr ||
-			(aosi_output_key(output, expr) == NULL && needs_all))
+			(aosi_output_key(output, expr) == NULL && (needs_all || aosi_is_argument(expr))))
 			return false;
 	}
 	return true;

@@ -224,6 +224,26 @@ without_our_method(PlannedStmt *planned)
 	return planned;
 }
 
+static void
+refuse_if_any_shard(void)
+{
+	if (aosi_list_shards() != NIL)
+		ereport(
+			ERROR, errcode(ERRCODE_DEPENDENT_OBJECTS_STILL_EXIST),
+			errmsg("cannot drop the cluster's records while it has shards"),
+			errhint("Remove each with aosi.remove_shard(), and wait until aosi.shards is empty."));
+}
+
+/* Before the command takes locks that the resolver is using. */
+static void
+check_dropped_extensions(const DropStmt *statement)
+{
+	if (statement->removeType == OBJECT_EXTENSION &&
+		(list_member(statement->objects, makeString("aosi")) ||
+		 list_member(statement->objects, makeString("postgres_fdw"))))
+		refuse_if_any_shard();
+}
+
 /* An ALTER may run parts of itself as commands of their own. */
 static bool
 start_alteration(Alteration *alteration, Node *statement)
@@ -256,6 +276,8 @@ process_utility(PlannedStmt *given, const char *text, bool read_only_tree,
 		!IsA(statement, TransactionStmt) && !IsBinaryUpgrade && OidIsValid(aosi_shard_ledger());
 	Alteration alteration;
 
+	if (has_cluster && IsA(statement, DropStmt))
+		check_dropped_extensions((DropStmt *) statement);
 	if (!has_cluster || !start_alteration(&alteration, statement))
 	{
 		List *names = has_cluster ? copyObject(others_named(statement)) : NIL;
@@ -289,11 +311,8 @@ on_drop(Oid table, AttrNumber attnum)
 {
 	const AosiPlacement *placement = aosi_find_placement(table);
 
-	if (table == aosi_shard_ledger() && attnum == 0 && aosi_list_shards() != NIL)
-		ereport(
-			ERROR, errcode(ERRCODE_DEPENDENT_OBJECTS_STILL_EXIST),
-			errmsg("cannot drop the cluster's records while it has shards"),
-			errhint("Remove each with aosi.remove_shard(), and wait until aosi.shards is empty."));
+	if (table == aosi_shard_ledger() && attnum == 0)
+		refuse_if_any_shard();
 	if (placement == NULL || (attnum != 0 && table == aosi_table_in_alteration))
 		return;
 	if (attnum == placement->key)
