@@ -122,7 +122,7 @@ sub create_database
 	$node->safe_psql(
 		$database, qq{
 CREATE EXTENSION aosi;
-CREATE TABLE plain AS SELECT *, s::varchar AS v, s::char(7) AS c FROM (VALUES $rows) AS rows (id, n, s, few, t, digits);
+CREATE TABLE plain AS SELECT *, s::varchar AS v, s::char(7) AS c, md5(s)::uuid AS u FROM (VALUES $rows) AS rows (id, n, s, few, t, digits);
 CREATE TABLE strings USING aosi AS SELECT * FROM plain;
 } . q{
 CREATE FUNCTION outcome(query text) RETURNS text LANGUAGE plpgsql AS $$
@@ -177,6 +177,8 @@ sub compare
 @others = @wide;
 create_database('utf8', 'UTF8', 'C.UTF-8');
 compare('utf8', 1);
+is($node->safe_psql('utf8', 'SELECT verdict(' . quote($_) . ')'), 'kernel', $_)
+  for 'u::text', map { "u $_ (md5('')::uuid, md5('a')::uuid)" } 'IN', 'NOT IN';
 compare('utf8', 0.2, '"C"');
 if ($node->safe_psql('utf8', q{SELECT count(*) FROM pg_collation WHERE collname = 'tr-x-icu'}))
 {

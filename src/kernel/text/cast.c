@@ -70,3 +70,20 @@ aosi_text_of_integer(const AosiTextWork *work, const AosiValue *args, AosiValue 
 	*result = aosi_span(at, end);
 	return true;
 }
+
+bool
+aosi_text_of_uuid(const AosiTextWork *work, const AosiValue *args, AosiValue *result)
+{
+	uint8_t *start = aosi_pile_alloc(work->pile, 2 * (size_t) args[0].size + 4);
+	uint8_t *next = start;
+
+	for (uint32_t i = 0; i < args[0].size; i++)
+	{
+		if (i == 4 || i == 6 || i == 8 || i == 10)
+			*next++ = '-';
+		*next++ = (uint8_t) "0123456789abcdef"[args[0].data[i] / 16];
+		*next++ = (uint8_t) "0123456789abcdef"[args[0].data[i] % 16];
+	}
+	*result = aosi_span(start, next);
+	return true;
+}

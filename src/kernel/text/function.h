@@ -64,8 +64,8 @@ extern AosiTextFunction aosi_text_lower, aosi_text_upper, aosi_text_replace, aos
 extern AosiTextFunction aosi_text_in, aosi_text_starts_with, aosi_text_like, aosi_text_matches,
 	aosi_text_count_matches, aosi_text_extract, aosi_text_replace_matches;
 
-/* In cast.c: numbers that are written plainly. */
+/* In cast.c: numbers that are written plainly, and uuids. */
 extern AosiTextFunction aosi_text_to_integer, aosi_text_to_numeric, aosi_text_to_double,
-	aosi_text_of_integer;
+	aosi_text_of_integer, aosi_text_of_uuid;
 
 #endif

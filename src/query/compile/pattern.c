@@ -9,6 +9,7 @@
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
+#include "utils/uuid.h"
 
 #include "compat.h"
 #include "kernel/text/extent.h"
@@ -43,6 +44,13 @@ copy_text(Datum datum)
 	text *copy = DatumGetTextPCopy(datum);
 
 	return (AosiValue){.data = (uint8 *) VARDATA(copy), .size = VARSIZE(copy) - VARHDRSZ};
+}
+
+static AosiValue
+copy_uuid(Datum datum)
+{
+	return (AosiValue){.data = memcpy(palloc(UUID_LEN), DatumGetPointer(datum), UUID_LEN),
+					   .size = UUID_LEN};
 }
 
 static bool
@@ -262,13 +270,16 @@ aosi_compile_match_group(AosiCompiler *compiler, SubscriptingRef *expr)
 
 static const AosiNode *
 compile_list(AosiCompiler *compiler, ScalarArrayOpExpr *expr, const Datum *values, int count,
-			 bool is_padded)
+			 bool is_padded, bool is_uuid)
 {
 	AosiTextCall *call = aosi_make_text_call(aosi_text_in, InvalidOid);
 	AosiValue *list = palloc(count * sizeof(AosiValue));
 
 	for (int i = 0; i < count; i++)
-		list[i] = is_padded ? aosi_without_padding(copy_text(values[i])) : copy_text(values[i]);
+	{
+		list[i] = is_uuid ? copy_uuid(values[i]) : copy_text(values[i]);
+		list[i] = is_padded ? aosi_without_padding(list[i]) : list[i];
+	}
 	call->list = list;
 	call->list_size = count;
 	call->is_padded = is_padded;
@@ -304,16 +315,17 @@ aosi_compile_text_array(AosiCompiler *compiler, ScalarArrayOpExpr *expr)
 {
 	Oid function = get_opcode(expr->opno);
 	bool is_padded = function == (expr->useOr ? F_BPCHAREQ : F_BPCHARNE);
-	bool is_list = is_padded || function == (expr->useOr ? F_TEXTEQ : F_TEXTNE);
+	bool is_uuid = function == (expr->useOr ? F_UUID_EQ : F_UUID_NE);
+	bool is_list = is_padded || is_uuid || function == (expr->useOr ? F_TEXTEQ : F_TEXTNE);
 	Datum *values;
 	bool *isnull;
 	int count;
 
 	if ((!is_list && aosi_match_operator(function) == NULL) ||
-		!aosi_compares_bytes(expr->inputcollid) ||
+		(!is_uuid && !aosi_compares_bytes(expr->inputcollid)) ||
 		!aosi_known_array(compiler, lsecond(expr->args), &values, &isnull, &count) || count == 0 ||
 		count > MAX_LIST || memchr(isnull, true, count) != NULL)
 		return NULL;
-	return is_list ? compile_list(compiler, expr, values, count, is_padded)
+	return is_list ? compile_list(compiler, expr, values, count, is_padded, is_uuid)
 				   : compile_patterns(compiler, expr, values, count);
 }

@@ -163,6 +163,8 @@ compile_cast(AosiCompiler *compiler, CoerceViaIO *cast)
 
 	if (is_integer(from) && is_string(to))
 		function = aosi_text_of_integer;
+	else if (from == UUIDOID && is_string(to))
+		function = aosi_text_of_uuid;
 	else if (is_string(from) && is_integer(to))
 		function = aosi_text_to_integer;
 	else if (is_string(from) && (to == NUMERICOID || to == FLOAT8OID))
