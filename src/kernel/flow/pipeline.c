@@ -357,10 +357,10 @@ course_of(AosiPipeline *pipeline, AosiWorker *worker)
 		course = aosi_pile_zalloc(&frame->pile, sizeof(AosiCourse) + (last + 1) * sizeof(Stage));
 		course->pipeline = pipeline;
 		course->frame = frame;
-		for (int s = 0; s <= last; s++)
+		for (int s = 0, joins = 0; s <= last; s++)
 		{
-			course->stages[s].joins =
-				s == 0 ? 0 : course->stages[s - 1].joins + is_join(pipeline, s - 1);
+			joins += is_join(pipeline, s - 1);
+			course->stages[s].joins = joins;
 			if (s < last && (is_join(pipeline, s) ||
 							 (course->stages[s].joins > 0 && pipeline->steps[s].filters.count > 0)))
 				course->stages[s].fewest_lanes = FEWEST_JOINED_LANES;
