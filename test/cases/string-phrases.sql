@@ -24,6 +24,10 @@ SELECT q, digest(q) FROM unnest(ARRAY[
     'SELECT id, lag(line) OVER (ORDER BY line, id) FROM lines', $$SELECT string_agg(line, '' ORDER BY id), (array_agg(line ORDER BY id))[1] FROM lines GROUP BY id % 7$$,
     'SELECT DISTINCT ON (id % 100) line FROM lines ORDER BY id % 100, id', 'SELECT line FROM lines EXCEPT SELECT padded::text FROM lines']) q;
 
+-- Remembered answers about entries keep the least integers and NULL apart.
+CREATE TABLE counts USING :am AS SELECT ('{-2147483648,-2147483647,-2147483646,2147483647,0,NULL}'::text[])[1 + n % 6] s FROM generate_series(1, 3000) n;
+SELECT s::int, substring(s FROM '8$'), count(*) FROM counts GROUP BY 1, 2 ORDER BY 1;
+
 CREATE INDEX ON lines (id);
 SELECT digest('SELECT * FROM lines WHERE id IN (1, 5, 6, 997, 1999)', s) FROM unnest('{Index Scan,Bitmap Heap Scan}'::text[]) s;
 CALL set_options('lines', 'aosi.append_only = off');

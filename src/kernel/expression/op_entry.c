@@ -14,13 +14,22 @@
 #define MAX_STRING_ANSWERS 65536
 #define MAX_STRING_BYTES (4 * 1024 * 1024)
 
-/* What a node has learnt about each entry. */
+/*
+ * A cell has a small answer and its kind in 32 bits, so that a large dictionary
+ * costs a row one cache miss.  It is the word plus the bias, or one of two marks.
+ */
+#define CELL_BIAS ((int64_t) 1 << 31)
+#define CELL_UNKNOWN 0
+#define CELL_NULL 1
+
+/* What a node has learnt about each entry: kinds and words, or else cells. */
 typedef struct AosiAnswers
 {
 	uint64_t lineage;
 	uint32_t count;
 	uint8_t *kinds; /* an AosiAnswerKind each */
 	int64_t *words;
+	uint32_t *cells;
 	struct AosiAnswers *next;
 } AosiAnswers;
 
@@ -34,9 +43,23 @@ typedef struct EntryState
 	AosiPile pile;
 } EntryState;
 
+static bool
+has_cells(const AosiNode *node)
+{
+	const AosiNode *body = node->body;
+
+	return node->op == AOSI_OP_SYMBOL ||
+		   (body != NULL && node->is_strict &&
+			(node->type == AOSI_LANE_SYMBOL ||
+			 (body->op == AOSI_OP_TEXT && node->type == AOSI_LANE_INT && body->high <= INT32_MAX)));
+}
+
 static size_t
 answers_bytes(const AosiNode *node, size_t count)
 {
+	if (has_cells(node))
+		return sizeof(AosiAnswers) + (count + 1) * sizeof(uint32_t);
+
 	size_t words = node->type == AOSI_LANE_BOOL ? 0 : count + 1;
 
 	return sizeof(AosiAnswers) + words * sizeof(int64_t) + count + TABLE_PADDING;
@@ -47,6 +70,14 @@ static AosiAnswers *
 make_answers(void *memory, const AosiNode *node, uint64_t lineage, uint32_t count)
 {
 	AosiAnswers *answers = memory;
+
+	if (has_cells(node))
+	{
+		memset(memory, 0, answers_bytes(node, count));
+		*answers = (AosiAnswers){lineage, count, .cells = (uint32_t *) (answers + 1)};
+		return answers;
+	}
+
 	uint8_t *kinds = (uint8_t *) memory + answers_bytes(node, count) - count - TABLE_PADDING;
 
 	*answers =
@@ -60,7 +91,9 @@ make_answers(void *memory, const AosiNode *node, uint64_t lineage, uint32_t coun
 static void
 inherit_answers(AosiAnswers *answers, const AosiAnswers *from)
 {
-	for (uint32_t i = 0; i < from->count; i++)
+	for (uint32_t i = 0; i < from->count && from->cells != NULL; i++)
+		answers->cells[i] = __atomic_load_n(&from->cells[i], __ATOMIC_ACQUIRE);
+	for (uint32_t i = 0; i < from->count && from->cells == NULL; i++)
 	{
 		answers->kinds[i] = __atomic_load_n(&from->kinds[i], __ATOMIC_ACQUIRE);
 		if (answers->words != NULL && answers->kinds[i] != AOSI_ANSWER_UNKNOWN)
@@ -162,22 +195,6 @@ serve_entries(void *argument)
 	}
 }
 
-static void
-intern_entries(AosiFrame *frame, const AosiNode *node, const AosiDictionary *dictionary,
-			   const int64_t *codes, const AosiMask *lanes, AosiAnswers *answers)
-{
-	AosiValue values[AOSI_LANES];
-	int64_t symbols[AOSI_LANES];
-	int count = aosi_lane_entries(frame, dictionary, codes, lanes, values);
-
-	for (int i = 0; i < count && node->is_padded; i++)
-		values[i] = aosi_without_padding(values[i]);
-	aosi_symbols_intern(node->symbols, values, count, symbols);
-	count = 0;
-	aosi_for_each_lane(lane, lanes)
-		publish(answers, codes[lane], AOSI_ANSWER_WORD, symbols[count++]);
-}
-
 /* A lane's value, with a copy in `pile` of what it points at. */
 static AosiScalar
 lasting_lane(const AosiFrame *frame, const AosiNode *node, int lane, AosiPile *pile)
@@ -197,13 +214,10 @@ lasting_lane(const AosiFrame *frame, const AosiNode *node, int lane, AosiPile *p
 	return value;
 }
 
-/* Runs the body in one lane for each code, or in a few. */
-static void
-compute_entries(AosiFrame *frame, const AosiNode *node, const int64_t *codes, const AosiMask *lanes,
-				AosiAnswers *answers)
+/* One lane for each code, or a few. */
+static AosiMask
+choose_lanes(const int64_t *codes, const AosiMask *lanes, const AosiAnswers *answers)
 {
-	EntryState *ours = frame->registers[node->id]->state;
-	AosiPile *pile = answers->lineage == 0 ? &ours->pile : &frame->pile;
 	uint32_t latest[AOSI_LANES] = {0};
 	AosiMask chosen = {0};
 
@@ -217,6 +231,17 @@ compute_entries(AosiFrame *frame, const AosiNode *node, const int64_t *codes, co
 		if (answers->words != NULL)
 			__builtin_prefetch(answers->words + code, 1);
 	}
+	return chosen;
+}
+
+static void
+compute_entries(AosiFrame *frame, const AosiNode *node, const int64_t *codes, const AosiMask *lanes,
+				AosiAnswers *answers)
+{
+	EntryState *ours = frame->registers[node->id]->state;
+	AosiPile *pile = answers->lineage == 0 ? &ours->pile : &frame->pile;
+	AosiMask chosen = choose_lanes(codes, lanes, answers);
+
 	aosi_evaluate(frame, node->body, &chosen);
 	aosi_for_each_lane(lane, &chosen)
 	{
@@ -230,14 +255,12 @@ compute_entries(AosiFrame *frame, const AosiNode *node, const int64_t *codes, co
 
 /* Learns the answers for the lanes, and notes their kinds. */
 static void
-resolve(AosiFrame *frame, const AosiNode *node, const AosiVector *vector, const AosiMask *lanes,
-		AosiAnswers *answers, uint8_t *kinds)
+resolve(AosiFrame *frame, const AosiNode *node, const AosiMask *lanes, AosiAnswers *answers,
+		uint8_t *kinds)
 {
 	const int64_t *codes = aosi_evaluate(frame, node->args[0], lanes)->words;
 
-	if (node->op == AOSI_OP_SYMBOL)
-		intern_entries(frame, node, &vector->dictionary, codes, lanes, answers);
-	else if (node->body != NULL)
+	if (node->body != NULL)
 		compute_entries(frame, node, codes, lanes, answers);
 	else
 	{
@@ -320,6 +343,100 @@ run_body(AosiFrame *frame, const AosiNode *node, const AosiMask *active, AosiReg
 		memcpy(out->words, body->words, (size_t) frame->batch.words * 64 * sizeof(int64_t));
 }
 
+/* Computes the lanes into `out`, and fills the cells of those whose words fit. */
+static void
+fill_cells(AosiFrame *frame, const AosiNode *node, const int64_t *codes, const AosiMask *lanes,
+		   AosiAnswers *answers, AosiRegister *out)
+{
+	if (node->op == AOSI_OP_SYMBOL)
+	{
+		const AosiDictionary *dictionary = &aosi_vector_of(frame, node->args[0])->dictionary;
+		AosiValue values[AOSI_LANES];
+		int64_t symbols[AOSI_LANES];
+		int count = aosi_lane_entries(frame, dictionary, codes, lanes, values);
+
+		for (int i = 0; i < count && node->is_padded; i++)
+			values[i] = aosi_without_padding(values[i]);
+		aosi_symbols_intern(node->symbols, values, count, symbols);
+		count = 0;
+		aosi_for_each_lane(lane, lanes) out->words[lane] = symbols[count++];
+	}
+	else
+	{
+		const AosiRegister *body = aosi_evaluate(frame, node->body, lanes);
+
+		aosi_mask_blend(&out->nulls, &body->nulls, lanes);
+		frame->simd->blend(body->words, lanes, frame->batch.words, out->words);
+	}
+	aosi_for_each_lane(lane, lanes)
+	{
+		uint64_t cell = (uint64_t) out->words[lane] + CELL_BIAS;
+
+		if (aosi_mask_test(&out->nulls, lane))
+			cell = CELL_NULL;
+		else if (cell <= CELL_NULL || cell > UINT32_MAX)
+			continue;
+		__atomic_store_n(&answers->cells[codes[lane]], (uint32_t) cell, __ATOMIC_RELEASE);
+	}
+}
+
+/* Those of the lanes whose cells, which `out` has, are marked so. */
+static AosiMask
+marked(const AosiFrame *frame, const AosiRegister *out, const AosiMask *lanes, int64_t mark)
+{
+	AosiMask found = {0};
+
+	frame->simd->within(out->words, sizeof(int64_t), frame->batch.words, mark - CELL_BIAS, 0,
+						&found);
+	aosi_mask_and(&found, &found, lanes);
+	return found;
+}
+
+/* Reads the lanes' cells into `out`, and returns the lanes that are unknown. */
+static AosiMask
+read_cells(AosiFrame *frame, const int64_t *codes, const AosiMask *lanes,
+		   const AosiAnswers *answers, AosiRegister *out)
+{
+	const uint32_t *cells = answers->cells;
+	int64_t *words = out->words;
+
+	if (frame->simd->count(lanes) == frame->batch.count)
+		for (int i = 0, count = frame->batch.count; i < count; i++)
+			words[i] = __atomic_load_n(&cells[codes[i]], __ATOMIC_RELAXED) - CELL_BIAS;
+	else
+		aosi_for_each_lane(lane, lanes) words[lane] =
+			__atomic_load_n(&cells[codes[lane]], __ATOMIC_RELAXED) - CELL_BIAS;
+	atomic_thread_fence(memory_order_acquire);
+
+	AosiMask nulls = marked(frame, out, lanes, CELL_NULL);
+
+	aosi_mask_blend(&out->nulls, &nulls, lanes);
+	return marked(frame, out, lanes, CELL_UNKNOWN);
+}
+
+static void
+answer_by_cells(AosiFrame *frame, const AosiNode *node, const AosiMask *active,
+				AosiAnswers *answers, AosiRegister *out)
+{
+	const AosiRegister *entry;
+	AosiMask live;
+
+	aosi_strict_arguments(frame, node, active, out, &entry, &live);
+
+	AosiMask unknown = read_cells(frame, entry->words, &live, answers, out);
+
+	if (!aosi_mask_any(&unknown))
+		return;
+
+	AosiMask chosen = choose_lanes(entry->words, &unknown, answers);
+
+	fill_cells(frame, node, entry->words, &chosen, answers, out);
+	aosi_mask_minus(&unknown, &unknown, &chosen);
+	unknown = read_cells(frame, entry->words, &unknown, answers, out);
+	if (aosi_mask_any(&unknown))
+		fill_cells(frame, node, entry->words, &unknown, answers, out);
+}
+
 void
 aosi_op_per_entry(AosiFrame *frame, const AosiNode *node, const AosiMask *active, AosiRegister *out)
 {
@@ -335,7 +452,14 @@ aosi_op_per_entry(AosiFrame *frame, const AosiNode *node, const AosiMask *active
 	}
 
 	AosiAnswers *answers = find_answers(frame, node, &vector->dictionary, out);
-	bool is_strict = node->op == AOSI_OP_SYMBOL || node->is_strict;
+
+	if (answers->cells != NULL)
+	{
+		answer_by_cells(frame, node, active, answers, out);
+		return;
+	}
+
+	bool is_strict = node->is_strict;
 	AosiMask unknown = {0};
 	AosiMask nulls = {0};
 
@@ -350,7 +474,7 @@ aosi_op_per_entry(AosiFrame *frame, const AosiNode *node, const AosiMask *active
 		aosi_mask_minus(&unknown, &unknown, &nulls);
 	}
 	if (aosi_mask_any(&unknown))
-		resolve(frame, node, vector, &unknown, answers, kinds);
+		resolve(frame, node, &unknown, answers, kinds);
 
 	if (node->type != AOSI_LANE_BOOL)
 	{

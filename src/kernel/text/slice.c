@@ -89,7 +89,9 @@ aosi_text_right(const AosiTextWork *work, const AosiValue *args, AosiValue *resu
 static inline const uint8_t *
 pass_separator(AosiValue *rest, AosiValue separator)
 {
-	const uint8_t *at = separator.size == 0 ? NULL : aosi_find(*rest, (AosiNeedle){separator});
+	const uint8_t *at = separator.size == 0   ? NULL
+						: separator.size == 1 ? memchr(rest->data, separator.data[0], rest->size)
+											  : aosi_find(*rest, (AosiNeedle){separator});
 
 	if (at != NULL)
 		*rest = aosi_span(at + separator.size, end_of(*rest));
