@@ -82,6 +82,10 @@ $db = session($coordinator);
 	is($db->query(q{SELECT sum(in_doubt), bool_and(in_doubt_for >= '0') FROM aosi.shards}),
 		'2|1', 'aosi.shards shows what is in doubt');
 	is(seen(session($coordinator), $batch), '20|1', 'a reader finishes a commit');
+	is( $db->error(
+			q{CREATE TABLE u (k int) USING aosi; SELECT aosi.distribute('u', 'k')},
+			'INSERT INTO u SELECT generate_series(1, 9)', 'TRUNCATE u', ('INSERT INTO u VALUES (1)') x 30, 'DROP TABLE u'),
+		'', 'and so does a writer that needs its table, or room to prepare');
 	configure($coordinator, 'aosi.stop_points' => '');
 }
 

@@ -2,6 +2,7 @@
 
 #include "access/table.h"
 #include "access/xact.h"
+#include "catalog/namespace.h"
 #include "nodes/makefuncs.h"
 #include "tcop/tcopprot.h"
 #include "utils/lsyscache.h"
@@ -219,6 +220,14 @@ aosi_execution_next(AosiExecution *execution, StringInfo rows)
 		aosi_execution_end(execution);
 	AtEOXact_GUC(true, level);
 	return reply;
+}
+
+bool
+aosi_part_is_ready(const char *name)
+{
+	return OidIsValid(RangeVarGetRelidExtended(makeRangeVar(AOSI_SHARD_SCHEMA, pstrdup(name), -1),
+											   RowExclusiveLock, RVR_MISSING_OK | RVR_SKIP_LOCKED,
+											   NULL, NULL));
 }
 
 Relation

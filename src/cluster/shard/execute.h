@@ -21,6 +21,9 @@ extern void aosi_execution_end(AosiExecution *execution);
 
 extern void aosi_store_rows(StringInfo body);
 
+/* Whether the table exists, and has been locked for an insert without a wait. */
+extern bool aosi_part_is_ready(const char *name);
+
 /* A table of the shard's schema. */
 extern Relation aosi_open_part(const char *name, LOCKMODE lock);
 

@@ -67,16 +67,16 @@ find_expired(StringInfo body, StringInfo reply)
 }
 
 /*
- * Commits the branches that the coordinator has decided.  An insert depends on
- * none, and leaves their flushes to the resolver while there is room to prepare.
+ * Commits the branches that the coordinator has decided.  An insert leaves their
+ * flushes to the resolver, unless one defines its table or there is little room to prepare.
  */
 static List *
-apply_decisions(const AosiHeader *request, StringInfo message)
+apply_decisions(const AosiHeader *request, const AosiBranchId *decided, int count,
+				StringInfoData body)
 {
-	int count;
-	const AosiBranchId *decided = aosi_get_array(message, sizeof(AosiBranchId), &count);
 	bool reports = request->kind == AOSI_REQUEST_SETTLE || request->kind == AOSI_REQUEST_SURVEY;
-	bool may_wait = request->kind == AOSI_REQUEST_INSERT;
+	bool may_wait =
+		request->kind == AOSI_REQUEST_INSERT && aosi_part_is_ready(aosi_get_string(&body));
 
 	if (!reports && (count == 0 || (may_wait && count < max_prepared_xacts / 4)))
 		return NIL;
@@ -110,8 +110,10 @@ serve(StringInfo message, StringInfo reply)
 	if (request->kind <= AOSI_REQUEST_CONFIRM)
 		aosi_branch_enter(request);
 
-	List *prepared = apply_decisions(request, message);
+	int count;
+	const AosiBranchId *decided = aosi_get_array(message, sizeof(AosiBranchId), &count);
 	AosiEpochSet epochs = aosi_get_epochs(message);
+	List *prepared = apply_decisions(request, decided, count, *message);
 
 	if (request->kind == AOSI_REQUEST_INSERT || request->kind == AOSI_REQUEST_CHANGE)
 		aosi_branch_start_change(request->command);
