@@ -14,6 +14,9 @@
 #define GROUP_CHARACTERS 8
 #define FIRST_CHARACTERS UINT64CONST(0x3030303030303030)
 
+#define LONG_MESSAGE_BYTES (512 * 1024)
+#define LARGEST_KEPT_BLOCK (30 * 1024 * 1024)
+
 #ifdef WORDS_BIGENDIAN
 #define little_endian(word) pg_bswap64(word)
 #else
@@ -286,9 +289,25 @@ gather(uint64 bits)
 	return (bits & 0xFFFFFF) | (bits >> 32) << 24;
 }
 
+/*
+ * A long message is copied several times on its way, into blocks that glibc would
+ * return to the kernel after each.  It keeps twice the largest that it has freed.
+ */
+static void
+keep_freed_blocks(Size size)
+{
+	static bool is_done;
+
+	if (size >= LONG_MESSAGE_BYTES && !is_done)
+		pfree(palloc(LARGEST_KEPT_BLOCK));
+	is_done |= size >= LONG_MESSAGE_BYTES;
+}
+
 text *
 aosi_wire_encode(const StringInfoData *message)
 {
+	keep_freed_blocks(message->len);
+
 	Size size = message->len;
 	Size groups = (size + GROUP_BYTES - 1) / GROUP_BYTES;
 	text *encoded = palloc(VARHDRSZ + groups * GROUP_CHARACTERS);
@@ -317,6 +336,7 @@ aosi_wire_decode(Datum datum)
 	Size groups = VARSIZE_ANY_EXHDR(encoded) / GROUP_CHARACTERS;
 	char *data = palloc(groups * GROUP_BYTES + 2 * sizeof(uint64));
 
+	keep_freed_blocks(groups * GROUP_BYTES);
 	for (Size group = 0; group < groups; group++)
 	{
 		uint64 word;

@@ -261,8 +261,11 @@ plan_statement(Query *query, const char *text, int options, ParamListInfo parame
 		aosi_rewrite_change(query);
 	rewrite_queries((Node *) query, is_change ? query : NULL);
 
-	PlannedStmt *statement =
-		next_planner(query, text, options & ~CURSOR_OPT_PARALLEL_OK, parameters);
+	/* A worker has no connection to a shard.  What could have had workers never goes backward. */
+	if (options & CURSOR_OPT_PARALLEL_OK)
+		options = (options & ~CURSOR_OPT_PARALLEL_OK) | CURSOR_OPT_NO_SCROLL;
+
+	PlannedStmt *statement = next_planner(query, text, options, parameters);
 
 	statement->commandType = command;
 	statement->hasReturning = returns_rows;

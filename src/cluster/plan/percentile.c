@@ -62,11 +62,12 @@ aosi_counted_percentile_step(PG_FUNCTION_ARGS)
 	PG_RETURN_POINTER(tally);
 }
 
-static int
-compare_values(const void *a, const void *b)
-{
-	return float8_cmp_internal(((const Counted *) a)->value, ((const Counted *) b)->value);
-}
+#define ST_SORT sort_counted
+#define ST_ELEMENT_TYPE Counted
+#define ST_COMPARE(a, b) (float8_gt((a)->value, (b)->value) - float8_lt((a)->value, (b)->value))
+#define ST_SCOPE static
+#define ST_DEFINE
+#include "lib/sort_template.h"
 
 static double
 value_at(const Tally *tally, int64 row)
@@ -85,7 +86,7 @@ aosi_counted_percentile_final(PG_FUNCTION_ARGS)
 	Tally *tally = (Tally *) PG_GETARG_POINTER(0);
 	double place = tally->fraction * (double) (tally->rows - 1);
 
-	qsort(tally->items, tally->count, sizeof(Counted), compare_values);
+	sort_counted(tally->items, tally->count);
 
 	double low = value_at(tally, (int64) floor(place));
 	double high = value_at(tally, (int64) ceil(place));

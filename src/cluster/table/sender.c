@@ -9,7 +9,7 @@
 
 /* For all of a table's shards.  A shard seals what it gets at once, so its share should be large.
  */
-#define ALL_BATCHES_BYTES (16 * 1024 * 1024)
+#define ALL_BATCHES_BYTES (8 * 1024 * 1024)
 #define LEAST_BATCH_BYTES (1024 * 1024)
 
 /* A smaller batch is not worth two more round trips, to work beside its shard. */
