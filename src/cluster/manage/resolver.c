@@ -34,7 +34,7 @@
 
 /* All shards are visited this often, and those with decisions at most this often. */
 #define ROUND_MILLISECONDS 500
-#define PAUSE_MICROSECONDS 10000
+#define PAUSE_MICROSECONDS 20000
 
 #define STEP_MILLISECONDS 10000
 #define COMPLAINT_MILLISECONDS 60000
