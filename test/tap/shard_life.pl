@@ -70,6 +70,7 @@ is($db->query('SELECT count(*), min(live_rows), max(live_rows) FROM aosi.partiti
 	'10|10|10', 'and so does aosi.partitions');
 is($db->query(q{SELECT (SELECT count(*) FROM aosi.columns), aosi.prewarm('t'), (SELECT count(*) FROM aosi.verify('t'))}),
 	'4|100|0', 'and the other views and functions');
+await_calm($coordinator);
 like(on_shards('SELECT live_rows FROM aosi.tables'), qr/^[3-6]\d [3-6]\d$/, 'each shard has a share');
 $db->query('ANALYZE t', 'VACUUM FULL t');
 is($db->query(q{SELECT reltuples, n_distinct FROM pg_class, pg_stats
@@ -158,8 +159,25 @@ is($db->query('SELECT count(*) FROM t'), 100, 'none of that has changed the tabl
 	is($db->query(q{DELETE FROM t WHERE ts >= '2200-01-01' RETURNING 1}), "1\n1\n1", 'and fires triggers');
 }
 
+# Other ways to read and write.
+$db->query(
+	q{CREATE TABLE u (id int GENERATED ALWAYS AS IDENTITY, body text, twice int GENERATED ALWAYS AS (id * 2) STORED) USING aosi;
+	SELECT aosi.distribute('u', 'id');
+	INSERT INTO u (body) SELECT string_agg(md5(i::text), '') FROM generate_series(1, 3000) i GROUP BY i % 3 ON CONFLICT DO NOTHING;
+	ALTER TABLE u ADD drawn float8 DEFAULT random();
+	CREATE MATERIALIZED VIEW kept AS SELECT sum(twice), sum(length(body)) AS size, count(DISTINCT drawn) FROM u},
+	'DECLARE held SCROLL CURSOR WITH HOLD FOR SELECT id FROM u ORDER BY id', 'MOVE LAST held');
+is($db->query('TABLE kept') . ' ' . $db->query('FETCH PRIOR held'), '12|96000|3 2',
+	'defaults, a materialized view and a held cursor work');
+is($db->query('CLOSE held; DROP MATERIALIZED VIEW kept; ALTER TABLE u SET ACCESS METHOD heap',
+	'SELECT sum(length(body)) FROM u'), 96000, 'long values come back to a heap table');
+$db->query('DROP TABLE u');
+await_calm($coordinator);
+is(on_shards('SELECT count(*) FROM aosi.tables'), '1 1', 'and the parts are dropped');
+
 # Options.
 $db->query(q{ALTER TABLE t SET (aosi.dimensions = 'ts: 1 day, who', aosi.order_by = 'tenant'); ALTER TABLE t RENAME who TO whom});
+await_calm($coordinator);
 is(on_shards('SELECT dimensions, order_by FROM aosi.tables'),
 	'ts: 1 day, whom|tenant ts: 1 day, whom|tenant', 'options reach the shards');
 $db->query(q{ALTER TABLE t SET (aosi.retention = '5 days')});
@@ -212,6 +230,8 @@ is(session($shards[0])->query(q{SELECT count(*), to_regnamespace('aosi_shard') F
 
 # A shard that is lost for good.
 {
+	await_calm($coordinator);
+
 	my $left = $remote->query('SELECT live_rows FROM aosi.tables');
 
 	fails(q{SELECT aosi.abandon_shard('third')}, qr/^55006/);
