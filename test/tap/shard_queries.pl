@@ -26,6 +26,11 @@ for my $schema (qw(twin public))
 		CREATE TABLE other (tenant int, id int) USING $method;
 		CREATE TABLE plans AS SELECT i AS tenant, 'plan ' || i % 3 AS plan FROM generate_series(0, 15) i;
 		CREATE FUNCTION odd(int) RETURNS bool IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN \$1 % 2 = 1; END';
+		CREATE FUNCTION digits(numeric) RETURNS int IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN scale(\$1); END';
+		CREATE TABLE names (id int PRIMARY KEY, name text);
+		INSERT INTO names VALUES (0, 'a'), (1, 'b');
+		CREATE TABLE spelled (tenant int, n numeric) USING $method;
+		INSERT INTO spelled SELECT i % 7, (ARRAY[1.0, 1.00, 2])[1 + i % 3] FROM generate_series(1, 60) i;
 		CREATE VIEW recent AS SELECT id, tenant AS who, big + 1 AS more FROM e WHERE id > 100;
 		INSERT INTO e SELECT i, nullif(i % 21, 20), '2026-01-01 00:00+00'::timestamptz + i * interval '17 min',
 			(ARRAY['asia', 'Europe', 'america', NULL])[1 + i % 4], 'T' || i % 7, nullif(i % 50, 3),
@@ -36,7 +41,7 @@ for my $schema (qw(twin public))
 		INSERT INTO other SELECT i % 9, i FROM generate_series(1, 50) i});
 }
 $db->query(q{SELECT aosi.distribute('e', 'tenant'), aosi.distribute('o', 'tenant'),
-	aosi.distribute('other', 'id')}, 'ANALYZE e');
+	aosi.distribute('other', 'id'), aosi.distribute('spelled', 'tenant')}, 'ANALYZE e');
 
 sub outcome
 {
@@ -137,13 +142,60 @@ SELECT plan, l.* FROM plans, LATERAL (SELECT id FROM e WHERE e.tenant = plans.te
 WITH c AS MATERIALIZED (SELECT tenant, count(*) FROM e GROUP BY 1) SELECT count(*), max(a.count) FROM c a, c b, e WHERE a.tenant = b.tenant AND e.id = (SELECT min(count) FROM c)
 SELECT tenant FROM e INTERSECT SELECT tenant FROM other UNION ALL SELECT count(*) FROM o
 SELECT sum(100 / n) FROM e
+SELECT count(DISTINCT tenant), count(DISTINCT n) FROM e
+SELECT count(DISTINCT tenant), percentile_cont(0.5) WITHIN GROUP (ORDER BY n) FROM e
+SELECT region, count(DISTINCT tenant) FROM e GROUP BY ROLLUP (1)
+SELECT odd(n), sum(DISTINCT tenant) FROM e GROUP BY 1
+SELECT x, x || 'a', count(*) FROM (SELECT 'foo'::text x FROM e) s GROUP BY ROLLUP (x)
+SELECT region, x FROM (SELECT region, 'foo'::text x FROM e) s GROUP BY GROUPING SETS (region, x) HAVING x = 'foo'
+SELECT count(DISTINCT n + 1), n + 1 FROM e GROUP BY ROLLUP (n)
+SELECT n::float8, digits(n), count(*) FROM spelled GROUP BY n, 2
+SELECT e.tenant, names.id, count(*) FROM e JOIN names ON names.id = n GROUP BY 1, 2 HAVING name > 'a'
+SELECT id, (SELECT count(*) FROM e WHERE CASE WHEN names.id <> 0 THEN n > 2 / names.id END) FROM names
+SELECT count(*) FROM e WHERE '' = '' OR n = ''::text::int
+SELECT count(*) FROM e WHERE CASE WHEN false THEN n = (SELECT id FROM names) ELSE true END
+SELECT count(*) FROM e WHERE CASE WHEN id < 0 THEN n = (SELECT id FROM names) ELSE true END
+SELECT sum(coalesce(id, (SELECT id FROM names))) FROM e
+SELECT sum(CASE WHEN n > (SELECT max(id) FROM names) THEN 1 END) FROM e => On Shards: SELECT sum
 SQL
 
 $db->query(q{SET timezone = 'Asia/Kolkata'; SET datestyle = 'SQL, DMY'; SET intervalstyle = iso_8601});
 compare(<<'SQL');
 SELECT date_trunc('day', ts), ts::date::text, count(*), min(span::text) FROM e WHERE ts > '02/01/2026' AND span > '-1 day 30 hours' GROUP BY 1, 2 => On Shards: SELECT date_trunc
 SQL
-$db->query('RESET timezone; RESET datestyle; RESET intervalstyle');
+$db->query('RESET timezone; RESET datestyle; RESET intervalstyle; SET timezone_abbreviations = "Australia"');
+compare(q{SELECT min(ts AT TIME ZONE 'EAST') FROM e => On Shards: SELECT min});
+$db->query('RESET timezone_abbreviations');
+
+# Only the hidden rows' notes are not numbers, so an error would show one.
+$db->query('CREATE ROLE reader; GRANT USAGE ON SCHEMA twin TO reader', 'BEGIN');
+$db->query(
+	qq{SET search_path = $_; INSERT INTO o SELECT i, 0, '1' FROM generate_series(1, 5) i;
+	GRANT SELECT ON o, names TO reader; ALTER TABLE o ENABLE ROW LEVEL SECURITY;
+	CREATE POLICY own ON o USING (lower(btrim(split_part(amount::text, '-', 1))) = '0')})
+  for qw(twin public);
+$db->query('SET LOCAL ROLE reader', 'SAVEPOINT s');
+for my $sql (
+	'SELECT count(*) FROM o LEFT JOIN names ON note::int = 1 WHERE id = 1',
+	'SELECT count(*) FROM o x JOIN o y USING (tenant) LEFT JOIN names ON y.note::int = 1 WHERE id = 1')
+{
+	for my $schema (qw(twin public))
+	{
+		is(outcome($schema, $sql), 5, "a policy of $schema comes first: $sql");
+		$db->query('ROLLBACK TO s');
+	}
+}
+$db->query('ROLLBACK');
+
+for my $schema (qw(twin public))
+{
+	for my $change ('TRUNCATE o', 'ALTER TABLE o DROP amount')
+	{
+		$db->query('BEGIN', "DECLARE c CURSOR FOR SELECT sum(amount) FROM $schema.o");
+		is(outcome($schema, $change), '55006', "a cursor on $schema prevents $change");
+		$db->query('ROLLBACK');
+	}
+}
 
 # Changes, each followed by a look at all rows.
 for my $sql (grep { /\S/ } split /\n/, <<'SQL')
@@ -157,6 +209,7 @@ DELETE FROM e USING plans, (SELECT max(id) FROM other) m WHERE plans.tenant = e.
 DELETE FROM recent WHERE who = 3 AND more > 1e9
 UPDATE e SET n = n + 1, region = upper(region), p = 4 WHERE id < 500 RETURNING id, n
 UPDATE e SET n = n * 3
+UPDATE e SET n = coalesce(n, (SELECT max(id) FROM names)) WHERE id < 100
 UPDATE e SET id = NULL WHERE id = 2001
 UPDATE e SET region = region || 'too long' WHERE id = 2001
 UPDATE e SET big = amount FROM o WHERE o.tenant = e.tenant AND note = 'new'

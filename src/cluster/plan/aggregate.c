@@ -297,10 +297,12 @@ aosi_split_partial(AosiOutput *output, Aggref *aggregate)
 
 	/* Each key is on one shard. */
 	bool is_disjoint =
-		list_length(aggregate->aggdistinct) == 1 && is_among(name, " count sum ") &&
+		output->may_add_distinct && list_length(aggregate->aggdistinct) == 1 &&
+		is_among(name, " count sum ") &&
 		aosi_from_has_key(output->from, argument_of(aggregate, 0),
 						  linitial_node(SortGroupClause, aggregate->aggdistinct)->eqop);
 
+	output->adds_distinct |= is_disjoint;
 	if (aggregate->aggdistinct != NIL ? !is_disjoint : is_among(name, " approx_count_distinct "))
 		return keep(output, aggregate, false);
 	if (function == F_PERCENTILE_CONT_FLOAT8_FLOAT8)

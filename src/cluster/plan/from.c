@@ -4,6 +4,7 @@
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
 #include "optimizer/plancat.h"
 #include "parser/parsetree.h"
 #include "utils/builtins.h"
@@ -47,8 +48,24 @@ flatten(Query *query)
 	query->jointree = (FromExpr *) aosi_flatten_aliases(query, (Node *) query->jointree);
 }
 
+/* A grouping set nulls a subquery's column, but not the same expression elsewhere. */
 static bool
-can_merge(const RangeTblEntry *entry)
+gives_only_columns(const Query *query)
+{
+	ListCell *cell;
+
+	foreach (cell, query->targetList)
+	{
+		const Var *var = (Var *) lfirst_node(TargetEntry, cell)->expr;
+
+		if (!IsA(var, Var) || var->varlevelsup > 0)
+			return false;
+	}
+	return true;
+}
+
+static bool
+can_merge(const RangeTblEntry *entry, const Query *outer)
 {
 	const Query *query = entry->subquery;
 
@@ -60,6 +77,7 @@ can_merge(const RangeTblEntry *entry)
 		   query->distinctClause == NIL && query->limitCount == NULL &&
 		   query->limitOffset == NULL && query->cteList == NIL && query->rowMarks == NIL &&
 		   query->jointree->fromlist != NIL &&
+		   (outer->groupingSets == NIL || gives_only_columns(query)) &&
 		   !contain_volatile_functions((Node *) query->targetList);
 }
 
@@ -131,7 +149,8 @@ collect(AosiFrom *from, Node *node, List **merged)
 		Index varno = ((RangeTblRef *) node)->rtindex;
 		const RangeTblEntry *entry = rt_fetch(varno, from->query->rtable);
 
-		return !entry->lateral && from->query->commandType == CMD_SELECT && can_merge(entry)
+		return !entry->lateral && from->query->commandType == CMD_SELECT &&
+					   can_merge(entry, from->query)
 				   ? merge_subquery(from, varno, merged)
 				   : add_source(from, varno, false, NULL);
 	}
@@ -261,6 +280,11 @@ ship_conditions(AosiFrom *from)
 							 &from->fragment);
 	}
 	from->has_policies = levels != NIL;
+
+	/* A shard may find that a left join is an inner one, and test its condition first. */
+	foreach (cell, from->has_policies ? from->sources : NIL)
+		if (contain_leaked_vars((Node *) ((AosiSource *) lfirst(cell))->on))
+			return false;
 	from->where = aosi_ship_conditions(&from->shipment, lappend(levels, from->conditions), &rest);
 	return rest == NIL;
 }
@@ -282,6 +306,7 @@ aosi_analyze_from(const Query *query, AosiFrom *from)
 	foreach (cell, from->sources)
 		varnos = bms_add_member(varnos, (int) ((AosiSource *) lfirst(cell))->varno);
 	from->shipment = aosi_shipment(from->query->rtable, varnos);
+	from->shipment.is_change = query->commandType != CMD_SELECT;
 	return are_together(from) && ship_conditions(from);
 }
 

@@ -22,6 +22,7 @@ typedef struct ShardsState
 	CustomScanState node;
 	AosiFragment fragment;
 	List *arguments;
+	List *relations;
 	AosiReader *reader;
 	Datum *values;
 	bool *nulls;
@@ -40,15 +41,20 @@ begin_shards(CustomScanState *node, EState *estate, int flags)
 {
 	ShardsState *state = (ShardsState *) node;
 	const CustomScan *plan = (CustomScan *) node->ss.ps.plan;
+	ListCell *cell;
 
 	state->fragment = aosi_fragment_unpack(plan->custom_private);
+
+	/* So that this session cannot truncate or alter them under a cursor. */
+	foreach (cell, state->fragment.tables)
+		state->relations = lappend(state->relations, table_open(lfirst_oid(cell), NoLock));
 	state->arguments = ExecInitExprList(plan->custom_exprs, &node->ss.ps);
 	state->values = palloc(list_length(state->fragment.result_types) * sizeof(Datum));
 	state->nulls = palloc(list_length(state->fragment.result_types) * sizeof(bool));
 	if (state->fragment.kind < AOSI_FRAGMENT_CHANGE || (flags & EXEC_FLAG_EXPLAIN_ONLY))
 		return;
 
-	Relation relation = table_open(linitial_oid(state->fragment.tables), NoLock);
+	Relation relation = linitial(state->relations);
 
 	aosi_check_unpublished(relation);
 	if (estate->es_plannedstmt->commandType == CMD_UPDATE)
@@ -250,10 +256,11 @@ static void
 end_shards(CustomScanState *node)
 {
 	ShardsState *state = (ShardsState *) node;
+	ListCell *cell;
 
 	close_reader(state);
-	if (state->target != NULL)
-		table_close(state->target->ri_RelationDesc, NoLock);
+	foreach (cell, state->relations)
+		table_close(lfirst(cell), NoLock);
 }
 
 static void

@@ -66,13 +66,13 @@ aosi_has_one_spelling(Node *expr)
 		   type == TIMESTAMPOID || type == TIMESTAMPTZOID || type == UUIDOID || type == BYTEAOID;
 }
 
-/* In a grouped fragment only keys, and columns that can become keys. */
+/* In a grouped fragment only the query's keys, and columns that can become keys. */
 static Node *
 find_column(AosiOutput *output, Node *expr)
 {
 	for (int i = 0; i < list_length(output->exprs); i++)
 		if (!IsA(expr, Const) && equal(list_nth(output->exprs, i), expr) &&
-			(!output->is_grouped || bms_is_member(i + 1, output->keys)))
+			(!output->is_grouped || bms_is_member(i + 1, output->query_keys)))
 			return (Node *) var_at(output, i + 1);
 	if (!IsA(expr, Var) || ((Var *) expr)->varlevelsup > 0)
 		return NULL;

@@ -11,8 +11,11 @@ typedef struct AosiOutput
 	AosiFrom *from;
 	List *exprs;
 	List *sql;
-	Bitmapset *keys; /* the places, from 1, that the shards group by */
+	Bitmapset *keys;       /* the places, from 1, that the shards group by */
+	Bitmapset *query_keys; /* those of them that the query itself groups by */
 	bool is_grouped;
+	bool may_add_distinct; /* the shards' counts and sums of distinct keys */
+	bool adds_distinct;
 	bool has_failed;
 
 	/* What becomes of an aggregate, if the fragment is grouped. */

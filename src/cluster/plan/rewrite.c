@@ -23,6 +23,7 @@
 typedef enum Method
 {
 	WHOLE_GROUPS,
+	DISJOINT_GROUPS, /* partial, and no two rows of a group come from one shard */
 	PARTIAL_GROUPS,
 	COUNTED_ROWS,
 	DISTINCT_ROWS,
@@ -57,6 +58,17 @@ has_whole_groups(const AosiFrom *from)
 	return has_key && query->groupingSets == NIL;
 }
 
+static bool
+has_exact_columns(Node *expr)
+{
+	ListCell *cell;
+
+	foreach (cell, pull_vars_of_level(expr, 0))
+		if (!aosi_has_one_spelling(lfirst(cell)))
+			return false;
+	return true;
+}
+
 /* A key that cannot be sent is computed here, from columns that the shards group by. */
 static bool
 add_keys(AosiOutput *output, List *clauses, bool needs_all)
@@ -70,9 +82,11 @@ add_keys(AosiOutput *output, List *clauses, bool needs_all)
 
 		if (contain_volatile_functions(expr) ||
 			clause->eqop != lookup_type_cache(exprType(expr), TYPECACHE_EQ_OPR)->eq_opr ||
-			(aosi_output_key(output, expr) == NULL && (needs_all || aosi_is_argument(expr))))
+			(aosi_output_key(output, expr) == NULL &&
+			 (needs_all || aosi_is_argument(expr) || !has_exact_columns(expr))))
 			return false;
 	}
+	output->query_keys = bms_copy(output->keys);
 	return true;
 }
 
@@ -138,9 +152,10 @@ static bool
 apply(AosiFrom *from, Method method)
 {
 	static Node *(*const splits[ROWS + 1])(AosiOutput *, Aggref *) = {
-		aosi_split_whole, aosi_split_partial, aosi_split_counted};
+		aosi_split_whole, aosi_split_partial, aosi_split_partial, aosi_split_counted};
 	Query *query = from->query;
-	AosiOutput output = {from, .is_grouped = method != ROWS, .split = splits[method]};
+	AosiOutput output = {from, .is_grouped = method != ROWS, .split = splits[method],
+						 .may_add_distinct = method == DISJOINT_GROUPS};
 	const char *having = NULL;
 	const char *limit = "";
 	Node *filter = NULL;
@@ -150,8 +165,9 @@ apply(AosiFrom *from, Method method)
 				  method == WHOLE_GROUPS || method == DISTINCT_ROWS))
 		return false;
 
-	/* A shard could test it before a policy. */
-	if (method == WHOLE_GROUPS && query->havingQual != NULL && !from->has_policies)
+	/* A shard could test it before a policy, and knows no primary key of an input. */
+	if (method == WHOLE_GROUPS && query->havingQual != NULL && !from->has_policies &&
+		query->constraintDeps == NIL)
 		having = aosi_ship(&from->shipment, query->havingQual);
 	if (having != NULL)
 		query->havingQual = NULL;
@@ -164,6 +180,8 @@ apply(AosiFrom *from, Method method)
 	query->targetList = (List *) aosi_over_output(&output, (Node *) query->targetList);
 	query->havingQual = aosi_over_output(&output, query->havingQual);
 	if (output.has_failed || (output.is_grouped && output.exprs == NIL))
+		return false;
+	if (output.adds_distinct && !bms_equal(output.keys, output.query_keys))
 		return false;
 	if (method == COUNTED_ROWS)
 	{
@@ -216,6 +234,8 @@ may_serve(const AosiFrom *from, Method method)
 		return is_grouped(query) && has_whole_groups(from) &&
 			   !has_grouping_function((Node *) list_make2(query->targetList, query->havingQual),
 									  NULL);
+	if (method == DISJOINT_GROUPS)
+		return query->hasAggs && query->groupingSets == NIL;
 	if (method == DISTINCT_ROWS)
 		return !is_grouped(query) && query->distinctClause != NIL && !query->hasDistinctOn &&
 			   !query->hasWindowFuncs && !query->hasTargetSRFs;

@@ -251,6 +251,34 @@ can_write(Node *node)
 	}
 }
 
+/* Once planned, a subquery is a parameter. */
+static bool
+has_subquery(Node *node, void *context)
+{
+	return node != NULL &&
+		   (IsA(node, SubLink) || (IsA(node, Param) && ((Param *) node)->paramkind == PARAM_EXEC) ||
+			expression_tree_walker(node, has_subquery, context));
+}
+
+/* As an argument it would run, and might fail, though no row takes its branch. */
+static bool
+guards_subquery(Node *node)
+{
+	List *branches = NIL;
+	ListCell *cell;
+
+	if (IsA(node, CoalesceExpr))
+		branches = ((CoalesceExpr *) node)->args;
+	else if (IsA(node, CaseExpr))
+	{
+		foreach (cell, ((CaseExpr *) node)->args)
+			branches = lappend(lappend(branches, lfirst_node(CaseWhen, cell)->expr),
+							   lfirst_node(CaseWhen, cell)->result);
+		branches = lappend(branches, ((CaseExpr *) node)->defresult);
+	}
+	return has_subquery((Node *) list_copy_tail(branches, 1), NULL);
+}
+
 static Node *translate(Node *node, Translation *translation);
 
 /* Spelled out, since the short form cannot be written once its casts are calls. */
@@ -266,6 +294,39 @@ translate_case(const CaseExpr *given, Translation *translation)
 	result = (CaseExpr *) expression_tree_mutator((Node *) result, translate, translation);
 	translation->case_value = outer;
 	return (Node *) result;
+}
+
+static bool
+is_mutable(Oid function, void *context)
+{
+	return func_volatile(function) != PROVOLATILE_IMMUTABLE || is_local_function(function, NULL);
+}
+
+/*
+ * Arguments are all evaluated first.  So a step that a shard can fold is left to it,
+ * since its planner skips those that a CASE, AND or OR rules out, and which might fail.
+ */
+static Node *
+translate_argument(Node *node, Translation *translation)
+{
+	AosiShipment *shipment = translation->shipment;
+	int count = list_length(shipment->arguments);
+	Translation trial = {shipment};
+
+	if ((IsA(node, OpExpr) || IsA(node, FuncExpr) || IsA(node, CoerceViaIO) ||
+		 IsA(node, BoolExpr)) &&
+		can_write(node) && exprType(node) < FirstGenbkiObjectId && has_fitting_collation(node) &&
+		!check_functions_in_node(node, is_mutable, NULL))
+	{
+		Node *result = expression_tree_mutator(node, translate, &trial);
+
+		if (IsA(result, FuncExpr))
+			((FuncExpr *) result)->funcformat = COERCE_EXPLICIT_CALL;
+		if (!trial.has_failed)
+			return result;
+		shipment->arguments = list_truncate(shipment->arguments, count);
+	}
+	return as_parameter(shipment, node);
 }
 
 static Node *
@@ -286,7 +347,7 @@ translate_or_fail(Node *node, Translation *translation)
 		is_default(((Const *) node)->constcollid))
 		return node;
 	if (aosi_is_argument(node))
-		return as_parameter(translation->shipment, node);
+		return translate_argument(node, translation);
 	if (IsA(node, Var))
 		return as_column(translation->shipment, (Var *) node);
 	if (IsA(node, CaseTestExpr))
@@ -295,6 +356,8 @@ translate_or_fail(Node *node, Translation *translation)
 		node = as_array_test((SubLink *) node);
 	if (node == NULL || !can_write(node) || exprType(node) >= FirstGenbkiObjectId ||
 		!has_fitting_collation(node) || check_functions_in_node(node, is_local_function, NULL))
+		return NULL;
+	if (!translation->shipment->is_change && guards_subquery(node))
 		return NULL;
 	if (IsA(node, CaseExpr))
 		return translate_case((CaseExpr *) node, translation);

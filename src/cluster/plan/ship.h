@@ -20,6 +20,7 @@ typedef struct AosiShipment
 	List *arguments;
 	List *columns; /* Vars that have been sent */
 	List *naming;
+	bool is_change; /* what cannot be sent is refused */
 } AosiShipment;
 
 extern AosiShipment aosi_shipment(List *range_table, Bitmapset *sources);

@@ -25,10 +25,19 @@ struct AosiReader
 static void
 put_settings(StringInfo body, const char *sql)
 {
-	static const char *const names[] = {"lc_monetary",  "lc_numeric",         "lc_time",
-										"TimeZone",     "DateStyle",          "IntervalStyle",
-										"bytea_output", "extra_float_digits", "lock_timeout",
-										"aosi.simd",    "aosi.vectorize",     "aosi.max_threads"};
+	static const char *const names[] = {"lc_monetary",
+										"lc_numeric",
+										"lc_time",
+										"TimeZone",
+										"DateStyle",
+										"IntervalStyle",
+										"bytea_output",
+										"extra_float_digits",
+										"lock_timeout",
+										"aosi.simd",
+										"aosi.vectorize",
+										"aosi.max_threads",
+										"timezone_abbreviations"};
 	int first = strstr(sql, "to_char") != NULL ? 0 : 3;
 
 	aosi_put_number(body, lengthof(names) - first + 1);
