@@ -8,6 +8,9 @@
 
 #define MAX_WASTED_LANES (AOSI_LANES / 8)
 
+/* Of lanes of one group, in a batch that is fed a run at a time. */
+#define MAX_RUNS 4
+
 /* Where the lanes of a batch have their groups. */
 typedef struct Homes
 {
@@ -282,6 +285,48 @@ typedef struct Keys
 	AosiMask lost_lanes[AOSI_MAX_KEYS];
 } Keys;
 
+/* Rows in the order of their keys, as in buckets of time, let the sums run as if ungrouped. */
+static bool
+feed_runs(AosiSet *set, AosiFrame *frame, const AosiMask *active, const int64_t **columns,
+		  const Homes *homes)
+{
+	const uint32_t *offsets = homes->offsets;
+	int count = frame->batch.count;
+	int ends[MAX_RUNS];
+	int runs = 0;
+	AosiMask left = *active;
+
+	if (offsets == NULL || count < AOSI_LANES / 2)
+		return false;
+	for (int lane = 0; lane < count; ends[runs++] = lane)
+	{
+		uint32_t offset = offsets[lane];
+
+		if (runs == MAX_RUNS)
+			return false;
+		while (lane + 16 < count &&
+			   memcmp(offsets + lane, offsets + lane + 1, 16 * sizeof(uint32_t)) == 0)
+			lane += 16;
+		while (lane < count && offsets[lane] == offset)
+			lane++;
+	}
+	for (int r = 0; r < runs; r++)
+	{
+		uint32_t offset = offsets[ends[r] - 1];
+		Homes home = {.lists = homes->lists,
+					  .states = homes->states + offset,
+					  .has_new = homes->has_new && offset >= homes->first_new};
+		AosiMask run;
+
+		aosi_mask_first(&run, ends[r]);
+		aosi_mask_and(&run, &run, &left);
+		aosi_mask_minus(&left, &left, &run);
+		for (int a = 0; aosi_mask_any(&run) && a < set->aggregation->shape->accumulator_count; a++)
+			feed_accumulator(set, a, frame, &run, columns, &home);
+	}
+	return true;
+}
+
 static void
 feed_set(AosiSet *set, AosiFrame *frame, const AosiMask *active, const Keys *keys)
 {
@@ -300,10 +345,13 @@ feed_set(AosiSet *set, AosiFrame *frame, const AosiMask *active, const Keys *key
 							  : find_groups(set, frame->worker, columns, frame->batch.count,
 											(set->keys & keys->varying) == 0, offsets);
 
-	waste_idle_lanes(frame, active, offsets, &homes);
-	for (int a = 0; a < shape->accumulator_count; a++)
-		if (!is_deferred || shape->accumulators[a].is_distinct)
-			feed_accumulator(set, a, frame, active, columns, &homes);
+	if (!feed_runs(set, frame, active, columns, &homes))
+	{
+		waste_idle_lanes(frame, active, offsets, &homes);
+		for (int a = 0; a < shape->accumulator_count; a++)
+			if (!is_deferred || shape->accumulators[a].is_distinct)
+				feed_accumulator(set, a, frame, active, columns, &homes);
+	}
 
 	/* Only now, since it adds to the table that `homes` points into. */
 	for (int a = 0; a < shape->accumulator_count; a++)
