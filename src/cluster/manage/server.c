@@ -80,6 +80,7 @@ create_server_and_mapping(const char *name, List *options)
 											  {"keepalives_idle", "5"},
 											  {"keepalives_interval", "2"},
 											  {"keepalives_count", "3"},
+											  {"tcp_user_timeout", "11000"},
 											  {"options", "-c client_min_messages=error"},
 											  {"parallel_commit", "on"}};
 	CreateForeignServerStmt *server = makeNode(CreateForeignServerStmt);
