@@ -9,12 +9,10 @@
 
 #include "access/relation.h"
 #include "access/xact.h"
-#include "postmaster/bgworker.h"
 #include "postmaster/interrupt.h"
 #include "storage/ipc.h"
 #include "storage/latch.h"
 #include "storage/procarray.h"
-#include "tcop/tcopprot.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 #include "utils/timeout.h"
@@ -30,6 +28,7 @@
 #include "epoch/status.h"
 #include "memory/activity.h"
 #include "storage/stop_point.h"
+#include "table/base/background.h"
 #include "table/base/shell.h"
 
 /* All shards are visited this often, and those with decisions at most this often. */
@@ -282,24 +281,6 @@ is_due(TimestampTz *last, int milliseconds)
 	return true;
 }
 
-static void
-override_settings(void)
-{
-	static const char *const settings[][2] = {
-		{"default_transaction_isolation", "read committed"},
-		{"default_transaction_read_only", "off"},
-		{"exit_on_error", "off"},
-		{"lock_timeout", "1s"},
-#if PG_VERSION_NUM >= 170000
-		{"transaction_timeout", "0"},
-#endif
-		{"synchronous_commit", "off"},
-	};
-
-	for (Size i = 0; i < lengthof(settings); i++)
-		SetConfigOption(settings[i][0], settings[i][1], PGC_SUSET, PGC_S_OVERRIDE);
-}
-
 void
 aosi_resolver_main(Datum database)
 {
@@ -308,10 +289,10 @@ aosi_resolver_main(Datum database)
 	ListCell *cell;
 
 	pqsignal(SIGHUP, SignalHandlerForConfigReload);
-	pqsignal(SIGTERM, die);
-	BackgroundWorkerUnblockSignals();
-	override_settings();
-	BackgroundWorkerInitializeConnectionByOid(DatumGetObjectId(database), InvalidOid, 0);
+	aosi_connect_worker(DatumGetObjectId(database));
+
+	/* A deleted decision that a crash brings back does no harm. */
+	SetConfigOption("synchronous_commit", "off", PGC_SUSET, PGC_S_OVERRIDE);
 	round_context = AllocSetContextCreate(TopMemoryContext, "aosi round", ALLOCSET_DEFAULT_SIZES);
 	if (!aosi_resolver_enlist())
 		return;
