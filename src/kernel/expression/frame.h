@@ -46,7 +46,7 @@ typedef struct AosiRegister
 #define AOSI_MORSEL_ROWS (32 * AOSI_LANES)
 
 /* Rows as vectors: a piece of a table, or some that an operator has made. */
-typedef struct AosiInput
+typedef struct AosiSourceRows
 {
 	uint64_t place; /* of its first row in its stream; no two inputs of a run share one */
 	uint32_t rows;
@@ -56,10 +56,10 @@ typedef struct AosiInput
 	const AosiVector **vectors;
 
 	/* If set, it makes a vector that is NULL when it is first read, for the one worker. */
-	void (*load)(const struct AosiInput *input, AosiWorker *worker, int column);
+	void (*load)(const struct AosiSourceRows *input, AosiWorker *worker, int column);
 	void *context;
 	int piece; /* its owner's */
-} AosiInput;
+} AosiSourceRows;
 
 typedef struct AosiBatch
 {
@@ -67,7 +67,7 @@ typedef struct AosiBatch
 	int words;    /* in a mask */
 	AosiMask all; /* the first `count` lanes */
 
-	const AosiInput *input;
+	const AosiSourceRows *input;
 	uint32_t first;       /* the first row, a multiple of 64, if they are consecutive */
 	const uint32_t *rows; /* else each lane's row */
 	bool is_unfiltered;   /* zones are exact, and every visible row comes in some batch */
@@ -165,7 +165,7 @@ extern const int64_t *aosi_sink_key_words(AosiFrame *frame, const AosiNode *node
 static inline const AosiVector *
 aosi_vector_of(const AosiFrame *frame, const AosiNode *column)
 {
-	const AosiInput *input = frame->batch.input;
+	const AosiSourceRows *input = frame->batch.input;
 
 	if (column->source > 0)
 		return &frame->run->joined[column->source - 1][column->index];

@@ -292,7 +292,7 @@ prefetch_visibility(const AosiMorsel *morsel)
 }
 
 static bool
-passes_all_rows(const AosiPipeline *pipeline, const AosiInput *input)
+passes_all_rows(const AosiPipeline *pipeline, const AosiSourceRows *input)
 {
 	for (int s = input->is_proven; s < pipeline->step_count; s++)
 		if (pipeline->steps[s].filters.count > 0 || pipeline->steps[s].screen != NULL ||
@@ -305,7 +305,7 @@ static void
 run_morsel(AosiCourse *course, AosiMorsel *morsel)
 {
 	const AosiPipeline *pipeline = course->pipeline;
-	const AosiInput *input = morsel->input;
+	const AosiSourceRows *input = morsel->input;
 	uint32_t end = morsel->first + morsel->rows;
 	AosiFrame *frame = course->frame;
 
@@ -372,13 +372,13 @@ course_of(AosiPipeline *pipeline, AosiWorker *worker)
 }
 
 static bool
-is_skipped(AosiPipeline *pipeline, const AosiInput *input)
+is_skipped(AosiPipeline *pipeline, const AosiSourceRows *input)
 {
 	return pipeline->sink->skips != NULL && pipeline->sink->skips(pipeline->sink, input);
 }
 
 void
-aosi_pipeline_feed(AosiPipeline *pipeline, AosiWorker *worker, const AosiInput *input)
+aosi_pipeline_feed(AosiPipeline *pipeline, AosiWorker *worker, const AosiSourceRows *input)
 {
 	if (!is_skipped(pipeline, input))
 		run_morsel(course_of(pipeline, worker), &(AosiMorsel){.input = input, .rows = input->rows});
@@ -415,7 +415,7 @@ typedef struct Extent
 
 /* Leaves out the hidden rows at either end, which in a sorted segment may be nearly all. */
 static Extent
-visible_extent(const AosiInput *input)
+visible_extent(const AosiSourceRows *input)
 {
 	uint32_t first = 0;
 	uint32_t end = (input->rows + 63) / 64;
@@ -431,7 +431,7 @@ visible_extent(const AosiInput *input)
 
 /* Small enough to be shared out evenly, whatever the joins make of them. */
 static uint32_t
-morsel_rows(const AosiPipeline *pipeline, const AosiInput *inputs, int count)
+morsel_rows(const AosiPipeline *pipeline, const AosiSourceRows *inputs, int count)
 {
 	uint64_t all = 0;
 
@@ -449,7 +449,7 @@ morsel_rows(const AosiPipeline *pipeline, const AosiInput *inputs, int count)
 }
 
 void
-aosi_pipeline_begin_wave(AosiPipeline *pipeline, const AosiInput *inputs, int count)
+aosi_pipeline_begin_wave(AosiPipeline *pipeline, const AosiSourceRows *inputs, int count)
 {
 	uint32_t most = morsel_rows(pipeline, inputs, count);
 	size_t morsels = 0;

@@ -21,7 +21,7 @@ typedef struct AosiFilters
 
 typedef struct AosiMorsel
 {
-	const AosiInput *input;
+	const AosiSourceRows *input;
 	uint32_t first; /* a multiple of 64 */
 	uint32_t rows;
 
@@ -39,7 +39,7 @@ typedef struct AosiSink
 
 	/* These two are optional.  The second tells of inputs that are not worth reading. */
 	void (*end_morsel)(struct AosiSink *sink, AosiWorker *worker, AosiMorsel *morsel);
-	bool (*skips)(struct AosiSink *sink, const AosiInput *input);
+	bool (*skips)(struct AosiSink *sink, const AosiSourceRows *input);
 
 	int fewest_lanes;    /* a batch with fewer active lanes is packed */
 	atomic_bool is_full; /* set by the sink, to have the source pause after its morsels in hand */
@@ -89,10 +89,12 @@ typedef struct AosiPipeline
 } AosiPipeline;
 
 /* For a source that has a task of its own: sends all rows of an input through. */
-extern void aosi_pipeline_feed(AosiPipeline *pipeline, AosiWorker *worker, const AosiInput *input);
+extern void aosi_pipeline_feed(AosiPipeline *pipeline, AosiWorker *worker,
+							   const AosiSourceRows *input);
 
 /* For one that has its inputs at hand: cuts them into morsels, in place of the last wave's. */
-extern void aosi_pipeline_begin_wave(AosiPipeline *pipeline, const AosiInput *inputs, int count);
+extern void aosi_pipeline_begin_wave(AosiPipeline *pipeline, const AosiSourceRows *inputs,
+									 int count);
 
 /* Runs the morsels that are left, or until the sink is full.  Returns how many are done in all. */
 extern int aosi_pipeline_run_wave(AosiPipeline *pipeline);

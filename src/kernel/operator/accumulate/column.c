@@ -9,7 +9,7 @@
 
 /* Whether a row that cannot be seen might be the one that gives the zone this bound. */
 static bool
-may_be_hidden(const AosiInput *input, const AosiVector *vector, int64_t bound)
+may_be_hidden(const AosiSourceRows *input, const AosiVector *vector, int64_t bound)
 {
 	uint32_t hidden[AOSI_MAX_VECTOR_ROWS / ROWS_PER_LOOK];
 	uint32_t count = 0;

@@ -33,7 +33,7 @@ serve_results(void *argument)
 }
 
 static void
-load_result(const AosiInput *input, AosiWorker *worker, int column)
+load_result(const AosiSourceRows *input, AosiWorker *worker, int column)
 {
 	Giving *giving = input->context;
 	AosiAggregation *aggregation = giving->aggregation;
@@ -89,11 +89,11 @@ aosi_output_groups(AosiGrouping *grouping, AosiWorker *worker, int64_t *rows, in
 		memset(ours->loaded, 0, aggregation->shape->result_count * sizeof(AosiVector *));
 		aosi_pipeline_feed(
 			aggregation->output, worker,
-			&(AosiInput){.place = atomic_fetch_add(&aggregation->given, giving.count),
-						 .rows = giving.count,
-						 .vectors = ours->loaded,
-						 .load = load_result,
-						 .context = &giving});
+			&(AosiSourceRows){.place = atomic_fetch_add(&aggregation->given, giving.count),
+							  .rows = giving.count,
+							  .vectors = ours->loaded,
+							  .load = load_result,
+							  .context = &giving});
 	}
 	return !atomic_load_explicit(&aggregation->output->sink->is_full, memory_order_relaxed);
 }

@@ -40,7 +40,7 @@ typedef struct Probing
 	_Alignas(64) uint32_t rows[AOSI_LANES + 16];
 	uint32_t taken[AOSI_LANES]; /* matches of each lane, if they are limited */
 
-	const AosiProbe *probe;
+	const AosiJoinProbe *probe;
 	const AosiStep *step;
 	AosiCourse *course;
 	AosiFrame *frame;
@@ -76,14 +76,14 @@ try_pairs(Probing *probing, int count)
 }
 
 static inline bool
-is_flagged(const AosiProbe *probe, uint32_t row)
+is_flagged(const AosiJoinProbe *probe, uint32_t row)
 {
 	return __atomic_load_n(&probe->matched_rows[row], __ATOMIC_RELAXED) != 0;
 }
 
 /* A line of flags that is only read stays in every thread's cache. */
 static void
-flag_rows(const AosiProbe *probe, const uint32_t *rows, int count)
+flag_rows(const AosiJoinProbe *probe, const uint32_t *rows, int count)
 {
 	for (int i = 0; probe->matched_rows != NULL && i < count; i++)
 		if (!is_flagged(probe, rows[i]))
@@ -144,7 +144,7 @@ is_satisfied(const Probing *probing, int lane)
 static void
 pair_in_rounds(Probing *probing, AosiMask *lanes)
 {
-	const AosiProbe *probe = probing->probe;
+	const AosiJoinProbe *probe = probing->probe;
 	const uint32_t *rows = probe->index->rows;
 
 	if (probe->nearest > 0)
@@ -202,7 +202,7 @@ match_unique(Probing *probing, const AosiMask *lanes)
 static void
 drop_flagged(Probing *probing, AosiMask *lanes)
 {
-	const AosiProbe *probe = probing->probe;
+	const AosiJoinProbe *probe = probing->probe;
 
 	aosi_for_each_lane(
 		lane, &probing->matched) if (is_flagged(probe, probe->index->rows[probing->starts[lane]]))
@@ -213,7 +213,7 @@ drop_flagged(Probing *probing, AosiMask *lanes)
 static bool
 match_many(Probing *probing, const AosiMask *active, AosiMask *lanes)
 {
-	const AosiProbe *probe = probing->probe;
+	const AosiJoinProbe *probe = probing->probe;
 	bool wants_all = probe->gives_pairs || probe->matched_rows != NULL;
 	AosiMask lonely;
 
@@ -246,7 +246,7 @@ match_many(Probing *probing, const AosiMask *active, AosiMask *lanes)
 static void
 recall_history(Probing *probing, const AosiMask *active)
 {
-	const AosiProbe *probe = probing->probe;
+	const AosiJoinProbe *probe = probing->probe;
 	const AosiBatch *batch = &probing->frame->batch;
 
 	aosi_for_each_lane(lane, active)
@@ -268,7 +268,7 @@ recall_history(Probing *probing, const AosiMask *active)
 static void
 give_marks(Probing *probing, const AosiMask *active)
 {
-	const AosiProbe *probe = probing->probe;
+	const AosiJoinProbe *probe = probing->probe;
 	uint32_t *marks = probing->starts;
 
 	if (probe->miss_is_unknown)
@@ -285,7 +285,7 @@ give_marks(Probing *probing, const AosiMask *active)
 void
 aosi_probe(const AosiStep *step, AosiCourse *course, AosiFrame *frame, const AosiMask *active)
 {
-	const AosiProbe *probe = step->context;
+	const AosiJoinProbe *probe = step->context;
 	Probing *probing = aosi_step_state(step, course, sizeof(Probing));
 	bool pairs_in_place = probe->index->is_unique && probe->gives_pairs;
 	AosiMask lanes = *active;

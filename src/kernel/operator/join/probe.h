@@ -13,7 +13,7 @@
 /* A mark is a row of this vector of booleans. */
 extern const AosiVector aosi_mark_vector;
 
-typedef struct AosiProbe
+typedef struct AosiJoinProbe
 {
 	const AosiJoinIndex *index;
 	AosiIndexProbe by;
@@ -36,9 +36,9 @@ typedef struct AosiProbe
 	 */
 	uint8_t *history;
 	bool is_last_slice;
-} AosiProbe;
+} AosiJoinProbe;
 
-/* The `probe` of a step whose `context` is an AosiProbe. */
+/* The `probe` of a step whose `context` is an AosiJoinProbe. */
 extern void aosi_probe(const AosiStep *step, AosiCourse *course, AosiFrame *frame,
 					   const AosiMask *active);
 

@@ -59,7 +59,7 @@ aosi_gather(const AosiVector *from, uint32_t *rows, uint32_t count, bool may_lac
 }
 
 static void
-load_column(const AosiInput *input, AosiWorker *worker, int column)
+load_column(const AosiSourceRows *input, AosiWorker *worker, int column)
 {
 	Hand *hand = input->context;
 	const AosiGiver *giver = hand->giver;
@@ -116,7 +116,7 @@ give_blocks(void *context, AosiWorker *worker)
 		for (hand->first = first; hand->first < end; hand->first += AOSI_BLOCK_ROWS)
 			aosi_pipeline_feed(
 				giver->pipeline, worker,
-				&(AosiInput){
+				&(AosiSourceRows){
 					.place = giver->place + hand->first,
 					.rows =
 						end - hand->first < AOSI_BLOCK_ROWS ? end - hand->first : AOSI_BLOCK_ROWS,

@@ -51,14 +51,14 @@ typedef struct SlotSource
 	MemoryContext scratch;
 } SlotSource;
 
-static AosiInput
+static AosiSourceRows
 input_of(const AosiVector *vectors, int count, uint32 rows, AosiPile *pile)
 {
 	const AosiVector **pointers = aosi_pile_alloc(pile, count * sizeof(AosiVector *));
 
 	for (int c = 0; c < count; c++)
 		pointers[c] = &vectors[c];
-	return (AosiInput){.rows = rows, .vectors = pointers};
+	return (AosiSourceRows){.rows = rows, .vectors = pointers};
 }
 
 static bool
@@ -73,7 +73,7 @@ begin_store_wave(StoreSource *source, AosiStream *stream)
 	if (most == 0)
 		return false;
 
-	AosiInput *inputs = aosi_pile_alloc(&pile, most * sizeof(AosiInput));
+	AosiSourceRows *inputs = aosi_pile_alloc(&pile, most * sizeof(AosiSourceRows));
 
 	for (; count < most && bytes < WAVE_BYTES; count++)
 	{
@@ -128,7 +128,7 @@ aosi_read_store(AosiStream *stream, const AosiStore *store, uint32 first, uint32
 typedef struct VectorSource
 {
 	StoreSource wave;
-	AosiInput input;
+	AosiSourceRows input;
 } VectorSource;
 
 static bool

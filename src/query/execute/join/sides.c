@@ -252,7 +252,7 @@ compile_spelling(AosiCompiler *compiler, List *exprs)
 
 AosiFilters
 aosi_sides_conditions(const AosiJoinSides *sides, AosiStream *stream, List *const *outputs,
-					  List *conditions, int kept, const AosiProbe *probe)
+					  List *conditions, int kept, const AosiJoinProbe *probe)
 {
 	AosiCompiler *compiler = stream->compiler;
 	List *nodes = NIL;

@@ -66,6 +66,6 @@ extern Node *aosi_sides_resolve(void *expr, List *const *outputs);
 /* Compiles the conditions that a match must meet, with those that the index leaves open. */
 extern AosiFilters aosi_sides_conditions(const AosiJoinSides *sides, AosiStream *stream,
 										 List *const *outputs, List *conditions, int kept,
-										 const AosiProbe *probe);
+										 const AosiJoinProbe *probe);
 
 #endif

@@ -28,30 +28,30 @@ gives_pairs(AosiJoinType type)
 	return type != AOSI_JOIN_SEMI && type != AOSI_JOIN_ANTI && type != AOSI_JOIN_MARK;
 }
 
-static AosiProbe *
+static AosiJoinProbe *
 make_probe(const AosiJoinState *join, int side)
 {
 	const AosiJoinRound *round = &join->round;
-	AosiProbe *probe = palloc(sizeof(AosiProbe));
+	AosiJoinProbe *probe = palloc(sizeof(AosiJoinProbe));
 	bool is_in = boolVal(aosi_own(&join->op, AOSI_JOIN_IS_IN));
 
-	*probe = (AosiProbe){.index = &round->index,
-						 .gives_pairs = gives_pairs(join->type),
-						 .gives_matched = join->type == AOSI_JOIN_SEMI && side == AOSI_OUTER,
-						 .gives_unmatched = aosi_join_preserves(join, side),
-						 .gives_marks = join->type == AOSI_JOIN_MARK,
-						 .nearest = intVal(aosi_own(&join->op, AOSI_JOIN_NEAREST)),
-						 .on_second = join->type == AOSI_JOIN_SINGLE ? refuse_second_row : NULL,
-						 .matched_rows = round->matched_rows,
-						 .null_key_is_unknown = is_in && join->inner_has_rows,
-						 .miss_is_unknown = is_in && join->inner_has_null_key,
-						 .history = round->history,
-						 .is_last_slice = round->is_last_slice};
+	*probe = (AosiJoinProbe){.index = &round->index,
+							 .gives_pairs = gives_pairs(join->type),
+							 .gives_matched = join->type == AOSI_JOIN_SEMI && side == AOSI_OUTER,
+							 .gives_unmatched = aosi_join_preserves(join, side),
+							 .gives_marks = join->type == AOSI_JOIN_MARK,
+							 .nearest = intVal(aosi_own(&join->op, AOSI_JOIN_NEAREST)),
+							 .on_second = join->type == AOSI_JOIN_SINGLE ? refuse_second_row : NULL,
+							 .matched_rows = round->matched_rows,
+							 .null_key_is_unknown = is_in && join->inner_has_rows,
+							 .miss_is_unknown = is_in && join->inner_has_null_key,
+							 .history = round->history,
+							 .is_last_slice = round->is_last_slice};
 	return probe;
 }
 
 static void
-note_fanout(AosiStream *stream, const AosiProbe *probe)
+note_fanout(AosiStream *stream, const AosiJoinProbe *probe)
 {
 	const AosiJoinIndex *index = probe->index;
 	double fanout = (double) (index->sheet_rows - 1) / Max(index->words, 1);
@@ -78,7 +78,7 @@ static void
 add_join_step(AosiJoinState *join, AosiStream *stream, int side, bool is_stored)
 {
 	MemoryContext before = MemoryContextSwitchTo(stream->context);
-	AosiProbe *probe = make_probe(join, side);
+	AosiJoinProbe *probe = make_probe(join, side);
 	Expr *test = aosi_own(&join->op, AOSI_JOIN_TEST);
 	int varno = AOSI_JOIN_VARNO(stream->joins);
 	List *outputs[2];

@@ -136,7 +136,7 @@ aosi_table_begin_wave(AosiTableSource *table)
 	bool *is_done = aosi_pile_alloc(&table->pile, table->input_count);
 	ListCell *cell;
 
-	for (AosiInput *input = table->inputs; input < table->inputs + table->input_count; input++)
+	for (AosiSourceRows *input = table->inputs; input < table->inputs + table->input_count; input++)
 		foreach (cell, table->stream->compiler->columns)
 			input->vectors[lfirst_int(cell) - 1] =
 				aosi_scan_vector(table->scan, input->piece, (AttrNumber) lfirst_int(cell));
@@ -198,7 +198,7 @@ passes_screens(const AosiTableSource *table, int piece)
 }
 
 static bool
-take_picks(AosiTableSource *table, AosiInput *input)
+take_picks(AosiTableSource *table, AosiSourceRows *input)
 {
 	const AosiPicks *picks = table->picks != NULL ? &table->picks[input->piece] : NULL;
 
@@ -238,15 +238,15 @@ aosi_table_add_piece(AosiTableSource *table, int piece)
 	const AosiVector **vectors =
 		aosi_pile_alloc(&table->pile, aosi_scan_column_count(table->scan) * sizeof(AosiVector *));
 
-	AosiInput *input = &table->inputs[table->input_count++];
+	AosiSourceRows *input = &table->inputs[table->input_count++];
 
-	*input = (AosiInput){.place = (uint64) piece * AOSI_MAX_VECTOR_ROWS,
-						 .rows = listed->rows,
-						 .visible = listed->visible,
-						 .is_proven = listed->all_match,
-						 .has_exact_zones = true,
-						 .vectors = vectors,
-						 .piece = piece};
+	*input = (AosiSourceRows){.place = (uint64) piece * AOSI_MAX_VECTOR_ROWS,
+							  .rows = listed->rows,
+							  .visible = listed->visible,
+							  .is_proven = listed->all_match,
+							  .has_exact_zones = true,
+							  .vectors = vectors,
+							  .piece = piece};
 	if (!take_picks(table, input))
 		foreach (cell, table->stream->compiler->columns)
 			aosi_scan_announce(table->scan, piece, (AttrNumber) lfirst_int(cell));
@@ -271,8 +271,8 @@ note_listing(AosiTableSource *table)
 	if (table->input_capacity < Min(scan->piece_count, MAX_WAVE_PIECES))
 	{
 		table->input_capacity = Min(scan->piece_count, MAX_WAVE_PIECES);
-		table->inputs =
-			MemoryContextAlloc(table->stream->context, table->input_capacity * sizeof(AosiInput));
+		table->inputs = MemoryContextAlloc(table->stream->context,
+										   table->input_capacity * sizeof(AosiSourceRows));
 	}
 	return scan->piece_count;
 }

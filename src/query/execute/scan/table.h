@@ -50,7 +50,7 @@ typedef struct AosiTableSource
 
 	/* The wave. */
 	AosiPile pile;
-	AosiInput *inputs;
+	AosiSourceRows *inputs;
 	int input_count;
 	int input_capacity;
 	uint64 wave_rows;

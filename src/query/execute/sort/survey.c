@@ -108,7 +108,7 @@ is_behind(const Reading *reading, int piece)
 }
 
 static bool
-skips(AosiSink *sink, const AosiInput *input)
+skips(AosiSink *sink, const AosiSourceRows *input)
 {
 	return is_behind((Reading *) sink, input->piece);
 }
