@@ -10,6 +10,7 @@
 #include "catalog/pg_am.h"
 #include "catalog/pg_class.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
 #include "optimizer/planner.h"
@@ -115,7 +116,7 @@ static PlannedStmt *
 plan_statement(Query *query, const char *text, int options, ParamListInfo params)
 {
 	bool is_sorted = query->sortClause != NIL;
-	bool may_plan_again = aosi_vectorize != AOSI_VECTORIZE_OFF &&
+	bool may_plan_again = aosi_vectorize != AOSI_VECTORIZE_OFF && enable_seqscan &&
 						  (query->commandType == CMD_SELECT || query->commandType == CMD_INSERT) &&
 						  may_read_aosi((Node *) query, NULL);
 	Query *copy = may_plan_again ? copyObject(query) : NULL;
