@@ -23,14 +23,15 @@ my $ROUNDS_KEPT = 4;
 
 sub new
 {
-	my ($class, $node) = @_;
+	my ($class, $node, %options) = @_;
 	my $session = session($node);
 	my $by_day = q{aosi.dimensions = 'day: 1'};
+	my @orders = map { $options{unsorted} ? '' : ", aosi.order_by = '$_'" } 'n', 'tag DESC, n';
 
 	create_twins($session, 'plain', $by_day);
 	create_twins($session, 'indexed', $by_day);
-	create_twins($session, 'mutable', q{aosi.dimensions = 'day: 2, tag', aosi.append_only = off, aosi.order_by = n});
-	create_twins($session, 'keyed', "$by_day, aosi.append_only = off, aosi.order_by = 'tag DESC, n'");
+	create_twins($session, 'mutable', "aosi.dimensions = 'day: 2, tag', aosi.append_only = off$orders[0]");
+	create_twins($session, 'keyed', "$by_day, aosi.append_only = off$orders[1]");
 	$session->query("ALTER TABLE $_ ADD PRIMARY KEY (id)", "CREATE INDEX ON $_ (n)")
 	  for qw(indexed keyed);
 	$session->query('ALTER TABLE keyed_twin ADD PRIMARY KEY (id)');

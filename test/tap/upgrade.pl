@@ -52,7 +52,7 @@ sub work_and_crash
 	my $session = session($node);
 
 	is(library($session), $lib, 'the first server has the old library');
-	$workload = AosiWorkload->new($node);
+	$workload = AosiWorkload->new($node, unsorted => 1);
 	create_twins($session, 'hashed', q{aosi.dimensions = 'day: 1, tag: hash 2'});
 	on_twins($session, 'hashed', 'INSERT INTO @ SELECT * FROM samples(1, 9000, 0, 2)', 'VACUUM @', 'CHECKPOINT',
 		'INSERT INTO @ SELECT * FROM samples(10000, 300, 1, 2)', 'DELETE FROM @ WHERE day = 0');
