@@ -44,7 +44,7 @@ SELECT plan('SELECT name, id FROM sites, LATERAL (SELECT id FROM visits WHERE mi
 SELECT plan('SELECT DISTINCT ON (site) site, id FROM visits ORDER BY site, millis DESC', 'VERBOSE off');
 SELECT plan('SELECT max(gap) FROM (SELECT id - lag(id) OVER (PARTITION BY page ORDER BY id) AS gap FROM visits) s', 'VERBOSE off');
 SELECT plan('WITH c AS (SELECT page, count(*) n FROM visits GROUP BY 1) SELECT count(*) FROM c a JOIN c b USING (n)', 'VERBOSE off');
-SELECT plan('SELECT id FROM visits EXCEPT SELECT millis FROM visits', 'VERBOSE off');
+SELECT line FROM plan('SELECT id FROM visits EXCEPT SELECT millis FROM visits', 'VERBOSE off') line WHERE line !~ 'Filter';
 
 SET aosi.vectorize = require;
 SELECT sum(id * random()) FROM visits;

@@ -114,7 +114,9 @@ sub finish
 {
 	my ($self) = @_;
 
-	return $self->{handle}->pg_result ? '' : $self->_last_error;
+	# Newer drivers take a cancel for a success.
+	return $self->_last_error unless $self->{handle}->pg_result;
+	return $self->{handle}->state eq '57014' ? '57014 canceled' : '';
 }
 
 # Repeats a query until it returns something true.

@@ -5,7 +5,8 @@ use warnings;
 use AosiTest;
 use Test::More;
 
-my $node = new_server('main', 'aosi.memory_size' => '8MB', 'aosi.max_threads' => 3, 'aosi.max_helper_threads' => 2);
+my $node = new_server('main', init => [ no_data_checksums => 1 ],
+	'aosi.memory_size' => '8MB', 'aosi.max_threads' => 3, 'aosi.max_helper_threads' => 2);
 my $session = session($node);
 
 sub arena { return $session->query("SELECT $_[0] FROM aosi.memory") }
