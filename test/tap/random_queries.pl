@@ -2,8 +2,9 @@
 # and with so little memory that everything spills.
 #
 # Each seed makes tables and queries of its own.  SEED is the first, and ROUNDS or QUERIES says how many
-# follow.  KIND picks `expressions` or `plans`.  Every failure goes into failures.sql beside the logs,
-# and its tables into tables-SEED.sql.  SHARDS spreads the large table over that many servers.
+# follow.  KIND picks `expressions`, `plans` or `fragments`.  Every failure goes into failures.sql beside
+# the logs, and its tables into tables-SEED.sql.  SHARDS spreads the large table over that many servers.
+# EACH gives every seed small tables, and that many queries of each kind.
 use strict;
 use warnings;
 use List::Util qw(head);
@@ -11,6 +12,7 @@ use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
 use Random::Choice qw(chance pick);
 use Random::Comparison qw(ON_HEAP run_all difference shrink);
+use Random::Fragments qw(random_fragment);
 use Random::Plans qw(random_plan);
 use Random::Queries qw(random_query);
 use Random::Tables qw(tables_sql);
@@ -19,9 +21,10 @@ use Test::More;
 
 # Seeds take turns at these numbers of rows, and of queries of each kind.
 my @SIZES = (
-	{ rows => 40_000, expressions => 40, plans => 15 },
-	{ rows => 300, expressions => 400, plans => 300 },
-	{ rows => 4000, expressions => 200, plans => 80 });
+	{ rows => 40_000, expressions => 40, plans => 15, fragments => 20 },
+	{ rows => 300, expressions => 400, plans => 300, fragments => 500 },
+	{ rows => 4000, expressions => 200, plans => 80, fragments => 150 });
+@SIZES = { rows => 300, map { $_ => $ENV{EACH} } qw(expressions plans fragments) } if $ENV{EACH};
 
 my $node = PostgreSQL::Test::Cluster->new('random');
 $node->init(allows_streaming => $ENV{SHARDS}, extra => ['--locale=C.UTF-8']);
@@ -63,6 +66,7 @@ my $lends_memory = $node->safe_psql('postgres', q{SELECT count(*) FROM pg_settin
 my %KINDS = (
 	expressions => { make => \&random_query, variants => [ @SIMD, "$SPILL; $ONE", $REQUIRE ] },
 	plans => { make => \&random_plan, variants => [ $SEVERAL, $ONE, "$SPILL; $SEVERAL", "$SPILL; $ONE" ] });
+$KINDS{fragments} = { make => \&random_fragment } if @shards;
 $_->{variants} = [$SEVERAL] for @shards ? values %KINDS : ();
 die "KIND must be one of: @{[ sort keys %KINDS ]}" if $ENV{KIND} && !$KINDS{ $ENV{KIND} };
 
@@ -119,7 +123,7 @@ sub check_kind
 	my ($seed, $kind, $size) = @_;
 	srand $seed;
 	my @queries = sort { length $a->{sql} <=> length $b->{sql} } map { $KINDS{$kind}{make}->($size->{rows}) } 1 .. $size->{$kind};
-	my $patience = $kind eq 'plans' ? '; SET statement_timeout = ' . (500 + $size->{rows} / 25) : '';
+	my $patience = $kind ne 'expressions' ? '; SET statement_timeout = ' . (500 + $size->{rows} / 25) : '';
 	my @heap = run_all($node, ON_HEAP . $patience, map { $_->{sql} } @queries);
 	$queries[$_]{heap} = $heap[$_] for 0 .. $#queries;
 

@@ -142,6 +142,8 @@ SELECT plan, l.* FROM plans, LATERAL (SELECT id FROM e WHERE e.tenant = plans.te
 WITH c AS MATERIALIZED (SELECT tenant, count(*) FROM e GROUP BY 1) SELECT count(*), max(a.count) FROM c a, c b, e WHERE a.tenant = b.tenant AND e.id = (SELECT min(count) FROM c)
 SELECT tenant FROM e INTERSECT SELECT tenant FROM other UNION ALL SELECT count(*) FROM o
 SELECT sum(100 / n) FROM e
+SELECT id FROM e WHERE tag > 'U' AND 100 / n > 1
+SELECT 1 + 1, 1 + 1 IS NULL, count(*) FROM e GROUP BY ROLLUP (1 + 1)
 SELECT count(DISTINCT tenant), count(DISTINCT n) FROM e
 SELECT count(DISTINCT tenant), percentile_cont(0.5) WITHIN GROUP (ORDER BY n) FROM e
 SELECT region, count(DISTINCT tenant) FROM e GROUP BY ROLLUP (1)
@@ -241,6 +243,23 @@ $db->query(q{SET search_path = public; SET plan_cache_mode = force_generic_plan;
 is($db->query("EXECUTE one($_)"), $db->query("SELECT count(*) FROM twin.e WHERE tenant = $_"),
 	"a generic plan finds key $_")
   for 1 .. 4;
+
+# The outer INSERT's rows are sent inside the savepoint, and again after the inner one's.
+$db->query(
+	q{CREATE FUNCTION public.seen_so_far() RETURNS int LANGUAGE plpgsql AS $$
+	DECLARE c refcursor; seen int;
+	BEGIN
+		OPEN c FOR SELECT count(*) FROM o WHERE note = 'outer';
+		BEGIN
+			INSERT INTO o SELECT generate_series(1, 10);
+			RAISE division_by_zero;
+		EXCEPTION WHEN division_by_zero THEN FETCH c INTO seen;
+		END;
+		RETURN seen;
+	END $$});
+is(outcome($_, q{INSERT INTO o SELECT i, public.seen_so_far(), 'outer' FROM generate_series(1, 4) i RETURNING amount}),
+	"0\n1\n2\n3", "a cursor on $_ sees rows from before a savepoint")
+  for qw(twin public);
 
 # Many parts, in both directions.
 $db->query(q{CREATE TABLE wide (id int, filler text) USING aosi; SELECT aosi.distribute('wide', 'id');

@@ -80,6 +80,9 @@ add_keys(AosiOutput *output, List *clauses, bool needs_all)
 		const SortGroupClause *clause = lfirst(cell);
 		Node *expr = get_sortgroupclause_expr(lfirst(cell), output->from->query->targetList);
 
+		/* Before 18, the planner folds a constant key elsewhere, whatever its grouping set. */
+		if (output->from->query->groupingSets != NIL && aosi_is_argument(expr))
+			return false;
 		if (contain_volatile_functions(expr) ||
 			clause->eqop != lookup_type_cache(exprType(expr), TYPECACHE_EQ_OPR)->eq_opr ||
 			(aosi_output_key(output, expr) == NULL &&

@@ -420,7 +420,7 @@ char *
 aosi_ship_conditions(AosiShipment *shipment, List *levels, List **rest)
 {
 	StringInfoData all;
-	bool lacks_lower = false;
+	bool lacks_earlier = false;
 	ListCell *level;
 	ListCell *cell;
 
@@ -428,12 +428,11 @@ aosi_ship_conditions(AosiShipment *shipment, List *levels, List **rest)
 	foreach (level, levels)
 	{
 		const char *guard = pstrdup(all.data);
-		bool lacks_any = false;
 
 		foreach (cell, (List *) lfirst(level))
 		{
 			bool may_leak = contain_leaked_vars(lfirst(cell));
-			const char *sql = may_leak && lacks_lower ? NULL : aosi_ship(shipment, lfirst(cell));
+			const char *sql = may_leak && lacks_earlier ? NULL : aosi_ship(shipment, lfirst(cell));
 
 			if (sql == NULL)
 				*rest = lappend(*rest, lfirst(cell));
@@ -441,9 +440,8 @@ aosi_ship_conditions(AosiShipment *shipment, List *levels, List **rest)
 				appendStringInfo(&all, " AND CASE WHEN %s THEN %s ELSE false END", guard, sql);
 			else
 				appendStringInfo(&all, "%s%s", all.len > 0 ? " AND " : "", sql);
-			lacks_any |= sql == NULL;
+			lacks_earlier |= sql == NULL;
 		}
-		lacks_lower |= lacks_any;
 	}
 	return all.len > 0 ? psprintf(" WHERE %s", all.data) : "";
 }

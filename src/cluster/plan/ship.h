@@ -33,8 +33,8 @@ extern char *aosi_ship_key(AosiShipment *shipment, Node *expr, bool is_sorted);
 
 /*
  * `levels` has a list of conditions for each level of security, lowest first.  None
- * that could leak is evaluated before the lower levels.  Returns a WHERE clause or
- * nothing, and adds the conditions that it leaves out to `rest`.
+ * that could leak, or fail, is evaluated before the lower levels or before an earlier one
+ * that is left out.  Returns a WHERE clause or nothing, and adds those left out to `rest`.
  */
 extern char *aosi_ship_conditions(AosiShipment *shipment, List *levels, List **rest);
 

@@ -22,6 +22,9 @@ typedef struct Branch
 	 */
 	List *commands;
 	List *local_commands;
+
+	/* Whether the local one before it is unused, for an outer statement whose rows come later. */
+	List *has_spare;
 } Branch;
 
 static Branch branch;
@@ -74,29 +77,58 @@ aosi_branch_make_anchor(uint64 token)
 		aosi_anchor_name(token, U64FromFullTransactionId(GetTopFullTransactionId())));
 }
 
-void
-aosi_branch_start_change(CommandId command)
+static CommandId
+next_local_command(void)
 {
 	CommandCounterIncrement();
-
-	CommandId local = GetCurrentCommandId(true);
-	MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
-
-	if (branch.commands == NIL || command > llast_oid(branch.commands))
-	{
-		branch.commands = lappend_oid(branch.commands, command);
-		branch.local_commands = lappend_oid(branch.local_commands, local);
-	}
-	MemoryContextSwitchTo(caller);
+	return GetCurrentCommandId(true);
 }
 
-static CommandId
-first_hidden_command(CommandId command)
+/* The place of the first command that is not before this one. */
+static int
+place_of(CommandId command)
 {
 	int i = list_length(branch.commands);
 
 	while (i > 0 && list_nth_oid(branch.commands, i - 1) >= command)
 		i--;
+	return i;
+}
+
+static void
+note_command(int place, CommandId command, CommandId local, bool has_spare)
+{
+	MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
+
+	branch.commands = list_insert_nth_oid(branch.commands, place, command);
+	branch.local_commands = list_insert_nth_oid(branch.local_commands, place, local);
+	branch.has_spare = list_insert_nth_int(branch.has_spare, place, has_spare);
+	MemoryContextSwitchTo(caller);
+}
+
+CommandId
+aosi_branch_start_change(CommandId command)
+{
+	CommandId local = next_local_command();
+	int place = place_of(command);
+
+	if (place == list_length(branch.commands))
+		note_command(place, command, next_local_command(), true);
+	else if (list_nth_oid(branch.commands, place) != command)
+	{
+		if (!list_nth_int(branch.has_spare, place))
+			return local;
+		lfirst_int(list_nth_cell(branch.has_spare, place)) = false;
+		note_command(place, command, list_nth_oid(branch.local_commands, place) - 1, false);
+	}
+	return list_nth_oid(branch.local_commands, place);
+}
+
+static CommandId
+first_hidden_command(CommandId command)
+{
+	int i = place_of(command);
+
 	return i < list_length(branch.commands) ? list_nth_oid(branch.local_commands, i)
 											: GetCurrentCommandId(false);
 }

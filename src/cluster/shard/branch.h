@@ -34,8 +34,11 @@ extern void aosi_branch_enter(const AosiHeader *request);
 /* Has the COMMIT prepare this transaction as an anchor. */
 extern void aosi_branch_make_anchor(uint64 token);
 
-/* Starts a local command for a change of that command of the coordinator's. */
-extern void aosi_branch_start_change(CommandId command);
+/*
+ * Starts a local command for a change of that command of the coordinator's.  Returns
+ * the one for its new rows, which may arrive after those of later commands.
+ */
+extern CommandId aosi_branch_start_change(CommandId command);
 
 /* Sees the commits of `epochs`, and the branch's changes before the request's command. */
 extern Snapshot aosi_branch_snapshot(const AosiHeader *request, const AosiEpochSet *epochs);

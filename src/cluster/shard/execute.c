@@ -244,7 +244,7 @@ aosi_open_part(const char *name, LOCKMODE lock)
 
 /* The coordinator has filled in defaults, and checked privileges and constraints. */
 void
-aosi_store_rows(StringInfo body)
+aosi_store_rows(StringInfo body, CommandId command)
 {
 	Relation relation = aosi_open_part(aosi_get_string(body), RowExclusiveLock);
 	AosiRowType layout = aosi_get_layout(body);
@@ -252,7 +252,6 @@ aosi_store_rows(StringInfo body)
 	TupleDesc descriptor = RelationGetDescr(relation);
 	const int *places = match_columns(descriptor, &layout);
 	TupleTableSlot *slot = table_slot_create(relation, NULL);
-	CommandId command = GetCurrentCommandId(true);
 
 	for (; aosi_get_row(&rows, &layout, slot->tts_values, slot->tts_isnull); ExecClearTuple(slot))
 	{

@@ -19,7 +19,7 @@ extern AosiReply aosi_execution_next(AosiExecution *execution, StringInfo rows);
 /* For one that is given up before its last part. */
 extern void aosi_execution_end(AosiExecution *execution);
 
-extern void aosi_store_rows(StringInfo body);
+extern void aosi_store_rows(StringInfo body, CommandId command);
 
 /* Whether the table exists, and has been locked for an insert without a wait. */
 extern bool aosi_part_is_ready(const char *name);

@@ -115,7 +115,7 @@ serve(StringInfo message, StringInfo reply)
 	AosiEpochSet epochs = aosi_get_epochs(message);
 	List *prepared = apply_decisions(request, decided, count, *message);
 
-	if (request->kind == AOSI_REQUEST_INSERT || request->kind == AOSI_REQUEST_CHANGE)
+	if (request->kind == AOSI_REQUEST_CHANGE)
 		aosi_branch_start_change(request->command);
 	switch (request->kind)
 	{
@@ -123,7 +123,7 @@ serve(StringInfo message, StringInfo reply)
 		case AOSI_REQUEST_CHANGE:
 			return aosi_execution_start(message, aosi_branch_snapshot(request, &epochs));
 		case AOSI_REQUEST_INSERT:
-			aosi_store_rows(message);
+			aosi_store_rows(message, aosi_branch_start_change(request->command));
 			break;
 		case AOSI_REQUEST_DEFINE:
 			aosi_shard_await_anchor(request->token);

@@ -1,0 +1,6 @@
+# A short run of tap/random_queries, with the large table on two shards.
+use strict;
+use warnings;
+
+local %ENV = (SHARDS => 2, ROUNDS => 1, EACH => 100, %ENV);
+do './test/tap/random_queries.pl' or die $@ || $!;
