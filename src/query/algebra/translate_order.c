@@ -1,5 +1,8 @@
 /*
  * From plan nodes to rels: sorts, and the nodes that count on one.
+ *
+ * Sort, Unique and Limit pass on their input's columns.  Their own target lists
+ * repeat its constants, even one that a grouping set has made NULL.
  */
 #include "postgres.h"
 
@@ -20,12 +23,6 @@ typedef struct Windowing
 	AosiRel *rel;
 } Windowing;
 
-static List *
-own_outputs(const Plan *plan, const AosiPart *input)
-{
-	return (List *) aosi_over_inputs(get_tlist_exprs(plan->targetlist, true), input->outputs, NIL);
-}
-
 AosiPart
 aosi_take_sort(AosiPlanner *planner, Plan *plan, AosiDemand demand)
 {
@@ -42,7 +39,6 @@ aosi_take_sort(AosiPlanner *planner, Plan *plan, AosiDemand demand)
 			aosi_make_key(list_nth(part.outputs, sort->sortColIdx[i] - 1), sort->collations[i],
 						  get_equality_op_for_ordering_op(sort->sortOperators[i], NULL),
 						  sort->sortOperators[i], sort->nullsFirst[i]));
-	part.outputs = own_outputs(plan, &part);
 	return part;
 }
 
@@ -79,8 +75,7 @@ aosi_take_unique(AosiPlanner *planner, Unique *plan, AosiDemand demand)
 		part.rel->order_keys = order;
 		part.rel->count = (Expr *) aosi_bigint(1);
 	}
-	return aosi_finish_part(planner, &plan->plan, demand, part, NIL,
-							own_outputs(&plan->plan, &part));
+	return aosi_finish_part(planner, &plan->plan, demand, part, NIL, part.outputs);
 }
 
 static bool
@@ -132,8 +127,7 @@ aosi_take_limit(AosiPlanner *planner, Limit *plan, AosiDemand demand)
 	part.rel->has_ties = plan->limitOption == LIMIT_OPTION_WITH_TIES;
 	part.rel->plan = &plan->plan;
 	part.rel->rows = plan->plan.plan_rows;
-	return aosi_finish_part(planner, &plan->plan, demand, part, NIL,
-							own_outputs(&plan->plan, &part));
+	return aosi_finish_part(planner, &plan->plan, demand, part, NIL, part.outputs);
 }
 
 /* Makes each window function a column. */
