@@ -2,5 +2,5 @@
 use strict;
 use warnings;
 
-local %ENV = (SHARDS => 2, ROUNDS => 1, EACH => 100, %ENV);
+local %ENV = (SHARDS => 2, KIND => 'fragments', ROUNDS => 1, EACH => 250, %ENV);
 do './test/tap/random_queries.pl' or die $@ || $!;
