@@ -7,6 +7,7 @@ soak: ## run the crash, model, fault, damage, power and query tests at length, w
 	+AOSI_CRASHES=500 AOSI_ROUNDS=100 AOSI_DAMAGES=5000 $(SOAK) test \
 		T='tap/crash tap/shard_crash tap/model tap/publish_model tap/faults tap/damage'
 	+AOSI_CRASHES=50 AOSI_WAL_CONSISTENCY=generic $(SOAK) test T=tap/crash
+	+AOSI_CANCEL_ROWS=200000 $(SOAK) test T=tap/cancel
 	+AOSI_CUTS=100 $(SOAK) power-cuts
 	+$(SUBMAKE) random-queries SEED=$(or $(AOSI_SEED),$(shell date +%s)) QUERIES=1000000
 	+$(SUBMAKE) random-queries SEED=$(or $(AOSI_SEED),$(shell date +%s)) QUERIES=50000 SHARDS=2

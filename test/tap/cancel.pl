@@ -9,11 +9,8 @@ use AosiTest;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-my $ROWS = setting('CANCEL_ROWS', 200000);
+my $ROWS = setting('CANCEL_ROWS', 0);
 my $MOST = 0.4;
-
-my $library = PostgreSQL::Test::Utils::tempdir() . '/stopwatch.so';
-system_or_bail("cc -shared -fPIC -D_GNU_SOURCE -I$ENV{PG_SERVER_HEADERS} -o $library test/mock/stopwatch.c");
 
 # A helper thread runs the same loops, and stops when the backend does.
 my $node = new_server('main', 'aosi.max_threads' => 1, max_parallel_workers => 0, 'aosi.memory_size' => '64MB');
@@ -48,6 +45,17 @@ for (
 	}
 	$session->query('ROLLBACK');
 }
+
+# The rest depends on processor time, so it is left to `make soak`.
+if (!$ROWS)
+{
+	is(server_faults($node), '', 'the log shows no crash, no leak and no damage');
+	done_testing();
+	exit;
+}
+
+my $library = PostgreSQL::Test::Utils::tempdir() . '/stopwatch.so';
+system_or_bail("cc -shared -fPIC -D_GNU_SOURCE -I$ENV{PG_SERVER_HEADERS} -o $library test/mock/stopwatch.c");
 
 $session->query(
 	"CREATE FUNCTION stopwatch_start() RETURNS void LANGUAGE c AS '$library'",
