@@ -18,7 +18,7 @@ async function runClients(connect, count, queries, answers) {
 		}
 	};
 	while (connections.length < count) connections.push(await connect());
-	await runAll(connections[0], 0);
+	await Promise.all(connections.map(runAll));
 	times.length = 0;
 
 	const end = performance.now() + SPAN;
@@ -39,22 +39,17 @@ export default async function report(lab) {
 		const answers = [];
 		for (const query of queries) answers.push(await data.expected(query));
 		const database = await data.load('aosi');
-		const engines = {
-			aosi: () => lab.server.connect(database, DEFAULTS),
-			DuckDB: () => data.duckdb(),
-		};
-		for (const [engine, connect] of Object.entries(engines)) {
-			const label = `${suite?.name ?? 'events and flights'} on ${engine}`;
-			progress(label);
-			const one = await runClients(connect, 1, queries, answers);
-			const eight = await runClients(connect, 8, queries, answers);
-			rows.push([
-				label,
-				...[one.rate, eight.rate].map(figure),
-				ratio(eight.rate / one.rate),
-				...[median(eight.times), Math.max(...eight.times)].map(figure),
-			]);
-		}
+		const connect = () => lab.server.connect(database, DEFAULTS);
+		const label = suite?.name ?? 'events and flights';
+		progress(label);
+		const one = await runClients(connect, 1, queries, answers);
+		const eight = await runClients(connect, 8, queries, answers);
+		rows.push([
+			label,
+			...[one.rate, eight.rate].map(figure),
+			ratio(eight.rate / one.rate),
+			...[median(eight.times), Math.max(...eight.times)].map(figure),
+		]);
 	}
 	const header = ['Queries a second', 'One client', 'Eight', 'Eight / one'];
 	return { paragraphs: [table([...header, 'Median of eight, ms', 'Longest, ms'], rows)] };
